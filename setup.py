@@ -1,0 +1,49 @@
+"""Compile every ``.pyx`` file of the package; all else is in pyproject.toml.
+
+``SKTSVOL_BOUNDSCHECK=1`` builds kernels that check each array access.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("SKTSVOL_BOUNDSCHECK") == "1"
+
+# No flag here changes a result or ties the build to one processor.
+FLAGS = (
+    ["/O2"]
+    if sys.platform == "win32"
+    else ["-O1" if CHECKED else "-O3", "-g0", "-fno-math-errno", "-fno-wrapv"]
+)
+HEADERS = [str(path) for path in Path("sktsvol").rglob("*.h")]
+
+extensions = [
+    Extension(
+        ".".join(path.with_suffix("").parts),
+        [str(path)],
+        include_dirs=[str(path.parent), "sktsvol/base", numpy.get_include()],
+        depends=HEADERS,
+        define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
+        extra_compile_args=FLAGS,
+    )
+    for path in sorted(Path("sktsvol").rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
