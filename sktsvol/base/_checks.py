@@ -1,0 +1,120 @@
+"""Checks of settings and arguments.
+
+Each message names the argument, the rule and the value received. A wrong type is a
+``TypeError`` and a wrong value a ``ValueError``.
+"""
+
+import math
+import os
+import sys
+import warnings
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._typing import Seed
+
+#: Sizes past which a call is refused before it allocates. doc/limits.md lists them.
+LIMITS = {
+    "horizon": 1_000_000,
+    "simulated rows": 200_000_000,
+    "lag": 100_000,
+    "factors": 100,
+    "stored draws": 200_000_000,
+    "file bytes": 4 * 2**30,
+}
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+def check_limit(name: str, value: float, limit: str) -> None:
+    """Refuse ``value`` if it passes ``LIMITS[limit]``."""
+    if value > LIMITS[limit]:
+        raise ValueError(
+            f"{name} is {value:,}, above the limit on {limit} of {LIMITS[limit]:,}."
+        )
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return ``value``, which must be one of the strings ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        allowed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
+    return value
+
+
+def check_bool(name: str, value: Any) -> bool:
+    """Return ``value``, which must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def check_int(name: str, value: Any, low: int = 1, limit: str | None = None) -> int:
+    """Return ``value``, an integer of at least ``low`` and within a named limit."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer; got {value!r}.")
+    number = int(value)
+    if number < low:
+        raise ValueError(f"{name} must be at least {low}; got {number}.")
+    if limit is not None:
+        check_limit(name, number, limit)
+    return number
+
+
+def check_real(
+    name: str,
+    value: Any,
+    low: float = -math.inf,
+    high: float = math.inf,
+    ends: str = "()",
+) -> float:
+    """Return ``value``, a number in an interval whose ``ends`` are such as "[)"."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number; got {value!r}.")
+    number = float(value)
+    above = number >= low if ends[0] == "[" else number > low
+    below = number <= high if ends[1] == "]" else number < high
+    if not (above and below):
+        raise ValueError(
+            f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}; got {number!r}."
+        )
+    return number
+
+
+def check_fixed(fixed_params: Any, names: Collection[str]) -> dict[str, float]:
+    """Return ``fixed_params``, a mapping or a Series, as finite floats by label."""
+    if fixed_params is None:
+        return {}
+    if not (isinstance(fixed_params, Mapping) or hasattr(fixed_params, "to_dict")):
+        raise TypeError(
+            f"fixed_params must map parameter names to numbers; got {fixed_params!r}."
+        )
+    fixed = {}
+    for name, value in fixed_params.items():
+        if name not in names:
+            raise ValueError(
+                f"fixed_params names {name!r}, which this model lacks; its "
+                f"parameters are {', '.join(names)}."
+            )
+        fixed[name] = check_real(f"fixed_params[{name!r}]", value)
+    return fixed
+
+
+def check_rng(random_state: Seed) -> np.random.Generator:
+    """Return a generator for ``random_state``, never NumPy's global one."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    if random_state is not None and not isinstance(random_state, np.random.Generator):
+        check_int("random_state", random_state, 0)
+    return np.random.default_rng(random_state)
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,174 @@
+"""The rows that an estimator has seen, and the rule for which of them are earlier."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ._clock import check_same_clock, continue_index, to_index
+from ._rows import Layout, Rows
+from ._table import format_label
+from ._typing import Array, State
+
+#: Undated rows repeat the training rows when they agree with them as far as this
+#: many that are neither zero nor NaN. Later rows do not count, or else changing one
+#: would change the forecasts before it.
+_FINGERPRINT = 5
+
+
+class History:
+    """The training rows and those of later updates, in buffers that grow in place.
+
+    A stream calls ``skip`` in place of ``append``: its rows are counted but not
+    kept, so memory stays flat and only what follows them can be predicted.
+    """
+
+    def __init__(self, rows: Rows) -> None:
+        self.layout = rows.layout
+        self.clock = rows.clock
+        self.n_train = self.n_kept = self.n_seen = len(rows)
+        self.values = rows.values.copy()
+        self.stamps = None if rows.stamps is None else rows.stamps.copy()
+        self.last = None if self.stamps is None or not len(rows) else self.stamps[-1]
+        self._index = rows.index  # for residuals; not saved, as the stamps rebuild it
+
+    def head(self, n: int) -> Rows:
+        """Return the first ``n`` rows seen."""
+        stamps = None if self.stamps is None else self.stamps[:n]
+        return Rows(self.values[:n], self.layout, stamps, self.clock)
+
+    def training(self) -> Rows:
+        """Return the training rows, labelled if they came as pandas."""
+        rows, index = self.head(self.n_train), self._index
+        if index is None and rows.stamps is not None:
+            index = to_index(rows.stamps, self.clock)
+        elif index is None and self.layout.labels is not None:
+            index = pd.RangeIndex(self.n_train)
+        return Rows(rows.values, self.layout, rows.stamps, self.clock, index)
+
+    def n_earlier(self, rows: Rows, ticks: bool) -> int:
+        """Return how many of the rows seen come before ``rows``."""
+        if self.stamps is None or rows.stamps is None:
+            return 0 if self._repeats(rows.values) else self.n_seen
+        check_same_clock(rows.clock, self.clock)
+        first = rows.stamps[0]
+        if self._follows(first, ticks) and not (
+            first == self.last and self.n_kept and first == self.stamps[0]
+        ):
+            return self.n_seen
+        n = int(np.searchsorted(self.stamps[: self.n_kept], first))
+        if n == self.n_kept < self.n_seen:
+            raise ValueError(
+                f"X starts at {self._show(first)}, among streamed rows that were not "
+                f"kept; start after {self._show(self.last)} or pass restart=True."
+            )
+        return n
+
+    def check_follows(self, rows: Rows, ticks: bool) -> None:
+        """Refuse rows that do not come after all of those seen."""
+        if self.stamps is None:
+            if len(rows) >= _FINGERPRINT and self._repeats(rows.values):
+                raise ValueError(
+                    "X must hold new rows only, but repeats the training rows from "
+                    "row 0."
+                )
+            return
+        check_same_clock(rows.clock, self.clock)
+        assert rows.stamps is not None
+        self.check_after(rows.stamps[0], ticks, "X")
+
+    def check_after(self, stamp: Any, ticks: bool, name: str) -> None:
+        """Refuse a first stamp that is not later than the last one seen."""
+        if not self._follows(stamp, ticks):
+            raise ValueError(
+                f"{name} must start after the last row seen, {self._show(self.last)}; "
+                f"it starts at {self._show(stamp)}."
+            )
+
+    def append(self, rows: Rows) -> None:
+        """Keep ``rows``, unless earlier ones were skipped."""
+        if self.n_kept == self.n_seen:
+            values = _extend(self.values, self.n_kept, rows.values)
+            if self.stamps is not None and rows.stamps is not None:
+                self.stamps = _extend(self.stamps, self.n_kept, rows.stamps)
+            self.values = values
+            self.n_kept += len(rows)
+        self.skip(len(rows), None if rows.stamps is None else rows.stamps[-1])
+
+    def skip(self, n: int, last: Any) -> None:
+        """Count ``n`` more rows, the final one stamped ``last``."""
+        self.n_seen += n
+        if self.stamps is not None:
+            self.last = last
+
+    def future_index(self, n: int) -> Any:
+        """Return the next ``n`` labels if the stamps are regular, or else None."""
+        if self.stamps is None or self.n_kept < self.n_seen:
+            return None
+        return continue_index(self.stamps[: self.n_kept], self.clock, n)
+
+    def to_plain(self) -> State:
+        """Return what is saved."""
+        rows, layout = self.head(self.n_kept), self.layout
+        return {
+            "values": rows.values,
+            "stamps": rows.stamps,
+            "clock": self.clock,
+            "last": None if self.last is None else np.array([self.last]),
+            "n_train": self.n_train,
+            "n_seen": self.n_seen,
+            "ndim": layout.ndim,
+            "n_columns": layout.n_columns,
+            "labels": layout.labels,
+            "taken": layout.taken,
+        }
+
+    @classmethod
+    def from_plain(cls, saved: State) -> "History":
+        """Rebuild what ``to_plain`` saved."""
+        layout = Layout(*(saved[k] for k in ("ndim", "n_columns", "labels", "taken")))
+        self = cls(Rows(saved["values"], layout, saved["stamps"], saved["clock"]))
+        self.n_train, self.n_seen = saved["n_train"], saved["n_seen"]
+        self.last = None if saved["last"] is None else saved["last"][0]
+        return self
+
+    def _follows(self, stamp: Any, ticks: bool) -> bool:
+        return self.last is None or (stamp >= self.last if ticks else stamp > self.last)
+
+    def _repeats(self, values: Array) -> bool:
+        train = self.values[: self.n_train]
+        n, found = min(len(values), len(train)), 0
+        for start in range(0, n, 64):
+            span = slice(start, min(start + 64, n))
+            ours, theirs = train[span], values[span]
+            same = ((ours == theirs) | (np.isnan(ours) & np.isnan(theirs))).all(axis=1)
+            agreed = len(same) if same.all() else int(same.argmin())
+            found += int((np.abs(ours[:agreed]) > 0).any(axis=1).sum())
+            if found >= _FINGERPRINT:
+                return True
+            if agreed < len(same):
+                return False
+        # Too few rows for a fingerprint. A zero or a common tick size can match by
+        # chance, so ask for a row that stands nowhere else in the training rows.
+        telling = train[:n][(np.abs(train[:n]) > 0).any(axis=1)]
+        return n > 0 and (
+            n == len(train)
+            or any(
+                ((train == row) | np.isnan(row)).all(1).sum() == 1 for row in telling
+            )
+        )
+
+    def _show(self, stamp: Any) -> str:
+        return format_label(to_index(np.array([stamp]), self.clock)[0])
+
+
+def _extend(buffer: NDArray[Any], n: int, new: NDArray[Any]) -> NDArray[Any]:
+    """Write ``new`` after the first ``n`` entries, in a larger buffer if need be."""
+    end, dtype = n + len(new), np.promote_types(buffer.dtype, new.dtype)
+    if end > len(buffer) or dtype != buffer.dtype:
+        grown = np.empty((max(end, n + n // 2), *buffer.shape[1:]), dtype)
+        grown[:n] = buffer[:n]
+        buffer = grown
+    buffer[n:end] = new
+    return buffer

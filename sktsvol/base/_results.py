@@ -1,0 +1,260 @@
+"""The statsmodels results of a fit. All that is costly is computed on first use."""
+
+from functools import cached_property
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import LikelihoodModelResults
+
+from ._checks import check_real
+from ._diagnostics import chain_diagnostics, residual_tests
+from ._records import Block, Report
+from ._summary import TextSummary
+from ._table import format_label
+from ._text import format_number
+from ._typing import Array, Data
+
+if TYPE_CHECKING:
+    from ._forecaster import Forecaster
+
+
+class _ArrayResults(LikelihoodModelResults):
+    """The same estimates without labels, as statsmodels' tests want them."""
+
+    def cov_params(self, r_matrix: Any = None, *args: Any, **kwargs: Any) -> Array:
+        """Let a parameter with no variance spoil only the restrictions on it."""
+        if r_matrix is None or args or kwargs.get("cov_p") is not None:
+            return super().cov_params(r_matrix, *args, **kwargs)
+        cov = self.normalized_cov_params * (kwargs.get("scale") or self.scale)
+        kwargs["cov_p"] = np.nan_to_num(cov)
+        result = super().cov_params(r_matrix, **kwargs)
+        spoilt = np.asarray(r_matrix)[..., np.isnan(np.diag(cov))].any(axis=-1)
+        return np.where(np.expand_dims(spoilt, -1), np.nan, result).reshape(
+            np.shape(result)
+        )
+
+
+class Results(LikelihoodModelResults):
+    """Labelled estimates, their errors, tests and the summary of one fit.
+
+    A parameter that is fixed or on a bound has NaN for a standard error.
+    """
+
+    use_t = False
+    scale = 1.0
+
+    def __init__(self, estimator: "Forecaster") -> None:
+        # The parent's constructor wants the covariance at once, so it is not called.
+        self._estimator = estimator
+        self._estimate = estimator._fitted.estimate
+        self._rows = estimator._fitted.history.training()
+        self.params = estimator.params_
+        names, labels = list(self.params.index), self._rows.layout.taken_labels
+        one_series = estimator._modelled(self._rows).shape[1] == 1
+        named = labels and one_series and labels[0] is not None
+        self.model = SimpleNamespace(
+            endog_names=str(labels[0]) if labels and named else "y",
+            exog_names=names,
+            data=SimpleNamespace(param_names=names, cov_names=names, xnames=names),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self._estimator, "results_")
+
+    @cached_property
+    def _report(self) -> Report:
+        return self._estimator._report(self._estimate, self._rows)
+
+    @property
+    def llf(self) -> float:
+        """Log likelihood of the training rows."""
+        return float(self._report.llf)
+
+    @property
+    def nobs(self) -> int:
+        """Number of rows in the likelihood."""
+        return int(self._report.nobs)
+
+    @property
+    def df_model(self) -> int:
+        """Number of estimated parameters."""
+        count = self._report.n_params
+        return len(self.params) - len(self._estimate.fixed) if count is None else count
+
+    @property
+    def df_resid(self) -> int:
+        """Rows less estimated parameters."""
+        return self.nobs - self.df_model
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self.df_model - 2 * self.llf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return float(np.log(max(self.nobs, 1))) * self.df_model - 2 * self.llf
+
+    @property
+    def resid(self) -> Data:
+        """One-step errors of the training rows."""
+        resid = self._report.resid.copy()
+        names = "resid" if resid.ndim == 1 else self._rows.layout.taken_labels
+        return self._rows.label(resid, names)
+
+    @property
+    def std_resid(self) -> Data:
+        """One-step errors over their forecast standard deviation."""
+        if self._report.std_resid is None:
+            raise AttributeError("This model has no standardised residuals.")
+        return self._rows.label(self._report.std_resid.copy(), "std_resid")
+
+    @property
+    def cov_type(self) -> str:
+        """How the covariance of the estimates is computed."""
+        if self._report.posterior is not None:
+            return "posterior"
+        return self._estimate.extras.get("cov_type", "sandwich")
+
+    @cached_property
+    def normalized_cov_params(self) -> Array:
+        """Covariance of the estimates, without labels."""
+        free, posterior = self._estimate.free, self._report.posterior
+        cov = np.full((len(self.params),) * 2, np.nan)
+        if free:
+            where = self.params.index.get_indexer(free)
+            cov[np.ix_(where, where)] = (
+                self._estimator._covariance(self._estimate, self._rows)
+                if posterior is None
+                else np.cov([posterior[name].ravel() for name in free])
+            )
+        unknown = ~(np.diag(cov) > 0)
+        cov[unknown], cov[:, unknown] = np.nan, np.nan
+        return cov
+
+    @cached_property
+    def _plain(self) -> _ArrayResults:
+        params, cov = self.params.to_numpy(), self.normalized_cov_params
+        plain = _ArrayResults(self.model, params, cov)
+        plain.df_resid = self.df_resid
+        return plain
+
+    @property
+    def bse(self) -> pd.Series:
+        """Standard errors; for a sampler, posterior standard deviations."""
+        errors = np.sqrt(np.diag(self.normalized_cov_params))
+        return pd.Series(errors, self.params.index, name="bse")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Estimates over their standard errors."""
+        return (self.params / self.bse).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided normal p-values against zero."""
+        return pd.Series(self._plain.pvalues, self.params.index, name="pvalues")
+
+    def cov_params(self, *args: Any, **kwargs: Any) -> Data:
+        """Return the covariance of the estimates; arguments are statsmodels'."""
+        if args or kwargs:
+            return self._plain.cov_params(*args, **kwargs)
+        names = self.params.index
+        return pd.DataFrame(self.normalized_cov_params, names, names, copy=True)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return normal intervals or, for a sampler, equal-tailed posterior ones."""
+        alpha, posterior = check_real("alpha", alpha, 0, 1), self._report.posterior
+        ends = pd.DataFrame(self._plain.conf_int(alpha), self.params.index)
+        if posterior is not None:
+            for name in self._estimate.free:
+                ends.loc[name] = np.quantile(
+                    posterior[name], [alpha / 2, 1 - alpha / 2]
+                )
+        return ends
+
+    def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """Test linear restrictions one at a time, such as ``"rho = 1"``."""
+        return self._plain.t_test(r_matrix, *args, **kwargs)
+
+    def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
+        """Test linear restrictions jointly."""
+        return self._plain.wald_test(r_matrix, *args, **kwargs)
+
+    def summary(self, alpha: float = 0.05) -> TextSummary:
+        """Return the fit as tables, with intervals of coverage ``1 - alpha``."""
+        report = self._report
+        blocks = [self._top_block()]
+        if len(self.params):
+            blocks.append(self._params_block(alpha))
+        blocks += report.blocks
+        if report.std_resid is not None:
+            tests = self._residual_tests
+            cells = [[format_number(s), _p(p)] for s, p in tests.to_numpy()]
+            headers, title = ["statistic", "p-value"], "Standardised residuals"
+            blocks.append(Block(cells, list(tests.index), headers, title))
+        return TextSummary(blocks, [*self._notes(), *report.notes])
+
+    @cached_property
+    def _residual_tests(self) -> pd.DataFrame:
+        return residual_tests(np.asarray(self.std_resid))
+
+    def _top_block(self) -> Block:
+        index, facts = self._rows.index, {"Dep. Variable": self.model.endog_names}
+        facts["Method"] = self._report.method
+        if index is not None and len(index):
+            facts["Sample"] = f"{format_label(index[0])} to {format_label(index[-1])}"
+        facts |= {
+            "No. Observations": str(self.nobs),
+            "Missing rows": str(self._estimate.n_missing),
+            "Log-Likelihood": f"{self.llf:.3f}",
+            "AIC": f"{self.aic:.3f}",
+            "BIC": f"{self.bic:.3f}",
+            "Converged": "no" if self._estimate.failure else "yes",
+            "Covariance Type": self.cov_type,
+            **self._report.facts,
+        }
+        title = f"{type(self._estimator).__name__} results"
+        stubs = [f"{name}:" for name in facts]
+        return Block([[value] for value in facts.values()], stubs, None, title)
+
+    def _params_block(self, alpha: float) -> Block:
+        ends, posterior = self.conf_int(alpha), self._report.posterior
+        limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+        errors, z, p, cells = self.bse, self.tvalues, self.pvalues, []
+        for name, value in self.params.items():
+            line = [format_number(x) for x in (value, errors[name], *ends.loc[name])]
+            if posterior is None:
+                line[2:2] = [format_number(z[name], 4), _p(p[name])]
+            elif name in self._estimate.free:
+                rhat, ess = chain_diagnostics(posterior[name])
+                line += [_p(rhat), format_number(np.round(ess), 9)]
+            else:
+                line += ["n/a", "n/a"]
+            cells.append(line)
+        if posterior is None:
+            headers = ["coef", "std err", "z", "P>|z|", *limits]
+        else:
+            headers = ["mean", "sd", *limits, "R-hat", "ESS"]
+        return Block(cells, list(self.params.index), headers)
+
+    def _notes(self) -> list[str]:
+        estimate, notes = self._estimate, []
+        if estimate.failure:
+            notes.append(f"The fit did not converge: {estimate.failure}.")
+        unknown = [name for name in estimate.free if np.isnan(self.bse[name])]
+        for why, names in [
+            ("Fixed", estimate.fixed),
+            ("On a bound, so no standard error", estimate.at_bound),
+            ("No standard error is available for", unknown),
+        ]:
+            if names:
+                notes.append(f"{why}: {', '.join(names)}.")
+        return notes
+
+
+def _p(value: float) -> str:
+    return "n/a" if np.isnan(value) else f"{value:.3f}"

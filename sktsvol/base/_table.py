@@ -1,0 +1,249 @@
+"""Users' containers (arrays, lists, pandas, polars) seen as one kind of table."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from ._typing import Array, Data, Mask
+
+#: Larger values are refused, so that their squares and sums stay finite.
+LARGEST = 1e100
+
+
+def describe_rows(index: pd.Index | None, bad: Mask, most: int = 1) -> str:
+    """Say how many rows are flagged in ``bad`` and which come first."""
+    where = np.flatnonzero(bad)
+    if index is None:
+        first = ", ".join(f"row {i}" for i in where[:most])
+    else:
+        first = ", ".join(map(format_label, index[where[:most]]))
+    if len(where) == 1:
+        return f"1 row, at {first}"
+    return f"{len(where)} rows, first at {first}"
+
+
+def format_label(label: Any) -> str:
+    """Write an index label as a person would: midnight is just the date."""
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        return str(label.date())
+    return str(label)
+
+
+class Table:
+    """The columns of ``X``; only those that a model takes need to be numbers.
+
+    Attributes
+    ----------
+    labels : list or None
+        Column labels. None for an array.
+    index : pandas.Index or None
+        Row labels for the outputs. None for an array.
+    times : pandas.Index or None
+        The index, or under a plain integer index the frame's only date column.
+    ndim, n_columns : int
+        Dimensions of ``X``, and its columns without that date column.
+    """
+
+    def __init__(self, X: Data, name: str = "X") -> None:
+        self.name = name
+        self.labels: list[Any] | None = None
+        self.index: pd.Index | None = None
+        self.times: pd.Index | None = None
+        if not isinstance(X, np.ndarray) and type(X).__module__.startswith("polars"):
+            X = _from_polars(X)
+        if isinstance(X, pd.Series) and _is_one_row(X):
+            X = X.to_frame().T.infer_objects()
+        if isinstance(X, pd.Series):
+            self.ndim, self.n_columns, self.labels = 1, 1, [X.name]
+            self.index = self.times = X.index
+        elif isinstance(X, pd.DataFrame):
+            X, self.index, self.times = _split_dates(X)
+            self.ndim, self.n_columns = 2, X.shape[1]
+            self.labels = _flatten(X.columns).tolist()
+        else:
+            X = _as_array(X, name)
+            self.ndim = X.ndim
+            X = X[:, None] if X.ndim == 1 else X
+            self.n_columns = X.shape[1]
+        if not len(X) or not self.n_columns:
+            raise ValueError(
+                f"{name} must not be empty; got {len(X)} row(s) and {self.n_columns} "
+                f"feature(s) (shape={X.shape}) while a minimum of 1 is required."
+            )
+        self._data = X
+
+    def locate(self, column: Any, argument: str = "column") -> int:
+        """Return the position of ``column``, which is a position or a label."""
+        if isinstance(column, Integral) and not isinstance(column, bool):
+            if not -self.n_columns <= int(column) < self.n_columns:
+                raise ValueError(
+                    f"{argument}={column} is out of range: {self.name} has "
+                    f"{self.n_columns} feature(s)."
+                )
+            return int(column) % self.n_columns
+        if self.labels is None:
+            raise ValueError(
+                f"{argument}={column!r} is a name, but {self.name} is an array and "
+                "has none; give a position or pass a DataFrame."
+            )
+        labels = self.labels
+        if isinstance(column, tuple) and self.ndim == 2:
+            labels = self._data.columns.tolist()
+        found = [i for i, label in enumerate(labels) if label == column]
+        if len(found) != 1:
+            raise ValueError(
+                f"{argument}={column!r} must name exactly one column of {self.name}; "
+                f"it names {len(found)} of {self.show_labels()}."
+            )
+        return found[0]
+
+    def single(self, column: Any, besides: Sequence[int] = ()) -> int:
+        """Return the position of the one series to model, without guessing."""
+        if column is not None:
+            if self.ndim == 1 and isinstance(column, str) and self.labels in _UNNAMED:
+                return 0
+            return self.locate(column)
+        rest = [i for i in range(self.n_columns) if i not in besides]
+        if len(rest) != 1:
+            shown = f" {self.show_labels()}" if self.labels else ""
+            raise ValueError(
+                f"{self.name} has {self.n_columns} columns{shown}, but one series is "
+                "needed; choose it with column= (a name or a position)."
+            )
+        return rest[0]
+
+    def named(self, name: str) -> list[int]:
+        """Return the positions of the columns called ``name`` in any case."""
+        return [
+            i
+            for i, label in enumerate(self.labels or ())
+            for part in (label if isinstance(label, tuple) else (label,))
+            if isinstance(part, str) and part.strip().lower() == name
+        ]
+
+    def show_labels(self, positions: Sequence[int] | None = None) -> str:
+        """List the first few column labels for a message."""
+        labels = self.labels or []
+        labels = labels if positions is None else [labels[i] for i in positions]
+        more = ", ..." if len(labels) > 8 else ""
+        return f"[{', '.join(map(repr, labels[:8]))}{more}]"
+
+    def take(self, positions: Sequence[int]) -> Array:
+        """Return columns as C-ordered float64, finite or NaN; maybe without a copy."""
+        data = self._data
+        whole = list(positions) == list(range(self.n_columns))
+        if isinstance(data, np.ndarray):
+            values = data if whole else data[:, positions]
+        elif isinstance(data, pd.Series):
+            values = self._numbers(data, 0)[:, None]
+        elif whole and (data.dtypes == np.float64).all():
+            values = data.to_numpy()
+        else:
+            values = np.column_stack(
+                [self._numbers(data.iloc[:, i], i) for i in positions]
+            )
+        values = np.require(values, np.float64, ["C", "A"])
+        flat = values.ravel()
+        with np.errstate(all="ignore"):
+            plain = flat @ flat < LARGEST**2  # one quick pass clears most input
+        if not plain and (bad := np.abs(values) > LARGEST).any():
+            k = int(bad.any(axis=0).argmax())
+            raise ValueError(
+                f"{self.describe(positions[k])} holds infinity or a value beyond "
+                f"{LARGEST:g} in {describe_rows(self.times, bad[:, k])}; mark a "
+                "missing value with NaN."
+            )
+        return values
+
+    def describe(self, position: int) -> str:
+        """Name a column for a message."""
+        label = self.labels[position] if self.labels else position
+        if self.ndim == 1 and (label is None or not self.labels):
+            return self.name
+        return f"Column {label!r} of {self.name}"
+
+    def _numbers(self, column: pd.Series, position: int) -> Array:
+        if column.dtype == np.float64:
+            return column.to_numpy()
+        if column.dtype.kind in "cmM":
+            raise TypeError(
+                f"{self.describe(position)} must hold real numbers; got {column.dtype}."
+            )
+        numbers = pd.to_numeric(column, errors="coerce")
+        bad = (numbers.isna() & column.notna()).to_numpy()
+        if bad.any():
+            raise ValueError(
+                f"{self.describe(position)} must hold numbers, but does not in "
+                f"{describe_rows(self.times, bad)}: {column.iloc[bad.argmax()]!r}."
+            )
+        return numbers.to_numpy(np.float64, na_value=np.nan)
+
+
+_UNNAMED = (None, [None])
+
+
+def _as_array(X: Data, name: str) -> Array:
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(np.float64), np.nan)
+    if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
+        raise TypeError(f"{name} must hold real numbers; got {X.dtype}.")
+    if type(X) is not np.ndarray or X.dtype != np.float64:
+        if X is None or np.isscalar(X):
+            raise TypeError(f"{name} must be a sequence of rows; got {X!r}.")
+        X = check_array(
+            X,
+            dtype=np.float64,
+            ensure_2d=False,
+            allow_nd=True,
+            ensure_all_finite=False,
+            ensure_min_samples=0,
+            ensure_min_features=0,
+            input_name=name,
+        )
+    if X.ndim not in (1, 2):
+        raise ValueError(f"{name} must have 1 or 2 dimensions; got shape {X.shape}.")
+    return X
+
+
+def _from_polars(X: Data) -> pd.Series | pd.DataFrame:
+    """Convert column by column, which unlike ``to_pandas`` needs no pyarrow."""
+
+    def convert(column: Data) -> pd.Series:
+        series = pd.Series(column.to_numpy(), name=column.name or None)
+        zone = getattr(column.dtype, "time_zone", None)
+        return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
+
+    if not hasattr(X, "get_columns"):
+        return convert(X)
+    frame = pd.DataFrame({column.name: convert(column) for column in X.get_columns()})
+    frame, _, times = _split_dates(frame)
+    return frame.set_axis(times)
+
+
+def _is_one_row(X: pd.Series) -> bool:
+    """Tell ``frame.iloc[i]``, which is named by its date, from a time series."""
+    dated = pd.DatetimeIndex | pd.PeriodIndex
+    return isinstance(X.name, pd.Timestamp | pd.Period) and not isinstance(
+        X.index, dated
+    )
+
+
+def _split_dates(X: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index, pd.Index]:
+    """Return the data, the index and the times of a frame."""
+    if X.index.dtype.kind in "iu" and not isinstance(X.index, pd.PeriodIndex):
+        dated = np.array([dtype.kind == "M" for dtype in X.dtypes], dtype=bool)
+        if dated.sum() == 1:
+            return X.loc[:, ~dated], X.index, pd.Index(X.iloc[:, dated.argmax()])
+    return X, X.index, X.index
+
+
+def _flatten(columns: pd.Index) -> pd.Index:
+    """Drop the levels that tell no columns apart, such as yfinance's one ticker."""
+    for level in reversed(range(columns.nlevels)):
+        if columns.nlevels > 1 and columns.get_level_values(level).nunique() == 1:
+            columns = columns.droplevel(level)
+    return columns

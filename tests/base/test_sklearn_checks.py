@@ -1,0 +1,62 @@
+"""scikit-learn's own estimator checks, on every class."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from sktsvol.base import Rows, Table
+
+from .. import samples
+from ..cases import CASES
+
+EXCUSED = {
+    "check_methods_sample_order_invariance": "rows are time, so their order matters",
+    "check_methods_subset_invariance": "a row's forecast uses the rows before it",
+    "check_fit1d": "a 1-D series is valid input",
+    "check_fit2d_predict1d": "a 1-D series is valid input",
+}
+
+
+class FromNoise:
+    """Turns the checks' arbitrary numbers into valid prices or bars."""
+
+    _by_name = False
+
+    def _select(self, table: Table):
+        return [0]
+
+    def _check_rows(self, rows: Rows):
+        move = np.tanh(rows.values / 3) / 50
+        if self.takes_bars:
+            spread = 0.01 + np.abs(move)
+            move = np.hstack([0 * move, 0.7 * spread + move, move - spread, move])
+            move[:, 1:3] = np.sort(move, axis=1)[:, [-1, 0]] + [0.002, -0.002]
+        return super()._check_rows(replace(rows, values=100 * np.exp(move)))
+
+
+def adapt(case):
+    estimator = case.new(**case.checks)
+    if case.make not in (samples.bars, samples.prices):
+        return estimator
+    name = f"Adapted{type(estimator).__name__}"
+    members = {"takes_bars": case.make is samples.bars, "__module__": __name__}
+    globals()[name] = type(name, (FromNoise, type(estimator)), members)  # for pickle
+    return globals()[name](**estimator.get_params(deep=False))
+
+
+# The checks' samples are tiny and hold no volatility to find.
+@pytest.mark.filterwarnings("ignore::sktsvol.exceptions.DataWarning")
+@pytest.mark.filterwarnings("ignore::sktsvol.exceptions.ConvergenceWarning")
+@parametrize_with_checks(
+    [adapt(case) for case in CASES if case.checks is not None],
+    expected_failed_checks=lambda _: EXCUSED,
+)
+def test_sklearn_check(estimator, check):
+    check(estimator)
+
+
+def test_every_class_is_checked():
+    checked = {type(case.estimator) for case in CASES if case.checks is not None}
+    assert checked == {type(case.estimator) for case in CASES}

@@ -1,0 +1,65 @@
+"""The estimators that the contract tests run on. A model joins with a line in CASES."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import pytest
+from sklearn.base import clone
+
+from sktsvol.base import CausalEstimator, Forecaster, VolatilityForecaster
+from sktsvol.preprocessing import LogReturns
+
+from . import samples
+from .base.minimal_model import Smoother
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    name: str
+    estimator: CausalEstimator
+    make: Callable
+    #: Forecasts before a changed row may move this much, relative to their size: 0
+    #: unless the filter uses an FFT.
+    rounding: float = 0.0
+    #: False for a form that depends on the units by its nature.
+    unit_free: bool = True
+    #: Settings for scikit-learn's checks, whose samples have 10 to 100 rows of a few
+    #: columns; None if another case of the class runs them.
+    checks: dict | None = None
+
+    def new(self, **settings):
+        return clone(self.estimator).set_params(**settings)
+
+    @cache  # noqa: B019
+    def _data(self):
+        return self.make()
+
+    @property
+    def data(self):
+        return self._data().copy()
+
+    @property
+    def split(self):
+        data = self.data
+        return data.iloc[:-60], data.iloc[-60:]
+
+
+FIRST = {"column": 0}
+
+# fmt: off
+CASES = [
+    Case("minimal", Smoother(), samples.returns, checks=FIRST),
+    Case("log-returns", LogReturns(), samples.prices, checks=FIRST),
+]
+# fmt: on
+
+
+def cases_of(kind):
+    chosen = [case for case in CASES if isinstance(case.estimator, kind)]
+    return pytest.mark.parametrize("case", chosen, ids=lambda case: case.name)
+
+
+every_estimator = cases_of(CausalEstimator)
+every_forecaster = cases_of(Forecaster)
+every_volatility_model = cases_of(VolatilityForecaster)
