@@ -14,6 +14,7 @@ from ._bars import (
     previous_prices,
     select_bars,
 )
+from ._calendar import Steps, infer_calendar, place_future, place_rows
 from ._checks import (
     LIMITS,
     check_bool,

@@ -23,6 +23,7 @@ LIMITS = {
     "lag": 100_000,
     "factors": 100,
     "stored draws": 200_000_000,
+    "curve values": 200_000_000,
     "file bytes": 4 * 2**30,
 }
 

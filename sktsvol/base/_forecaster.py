@@ -43,10 +43,6 @@ class Forecaster(CausalEstimator):
         """Return the columns of ``forecast`` for the rows that follow ``state``."""
         raise NotImplementedError
 
-    def _score_rows(self, estimate: Estimate, columns: Columns) -> Array:
-        """Return the score of each filtered row, NaN where it is missing."""
-        raise NotImplementedError
-
     def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
         """Return ``n`` new rows of the model's columns, of shape (n, k)."""
         raise NotImplementedError
@@ -60,6 +56,13 @@ class Forecaster(CausalEstimator):
         raise NotImplementedError
 
     # What a model may replace
+
+    def _score_rows(self, estimate: Estimate, columns: Columns) -> Array:
+        """Return each filtered row's score: minus its mean squared error, or NaN."""
+        errors = columns["actual"] - columns["mean"]
+        errors = errors.reshape(len(errors), -1)
+        with np.errstate(invalid="ignore"):
+            return -np.nansum(errors**2, axis=1) / (~np.isnan(errors)).sum(axis=1)
 
     def _modelled(self, rows: Rows) -> Array:
         """Return the columns that are forecast, without regressors."""
@@ -175,16 +178,18 @@ class Forecaster(CausalEstimator):
             Their dates. By default a regular index is continued; after any other,
             such as trading days, the rows are numbered from 1.
         coverage : float, default=0.9
-            Probability between the ``lower`` and ``upper`` columns.
+            Probability between the ``lower`` and ``upper`` columns. Curves have no
+            such columns, and refuse another value.
 
         Returns
         -------
         DataFrame
             One row a step. A volatility model gives ``mean``, ``volatility``,
-            ``lower`` and ``upper``, then columns of its own.
+            ``lower`` and ``upper``, then columns of its own. A model of curves gives
+            one column a bin.
         """
         future, labels = self._future(horizon, index, coverage)
-        return pd.DataFrame(self._forecast_ahead(future), labels)
+        return self._label_forecast(self._forecast_ahead(future), future, labels)
 
     def simulate(self, n: int, random_state: Seed = None) -> Data:
         """Draw a new series from the fitted model.
@@ -242,6 +247,19 @@ class Forecaster(CausalEstimator):
     def _forecast_ahead(self, future: Future) -> Columns:
         fit = self._fitted
         return self._forecast(fit.estimate, fit.state, future)
+
+    def _label_forecast(
+        self, columns: Columns, future: Future, labels: pd.Index
+    ) -> pd.DataFrame:
+        if self._kind != "curve":
+            return pd.DataFrame(columns, labels)
+        if future.coverage != 0.9:
+            raise ValueError(
+                f"coverage={future.coverage!r} has no effect on a forecast of curves, "
+                "which has one column a bin; use FunctionalAR.forecast_bands."
+            )
+        bins = self._fitted.history.layout.taken_labels
+        return pd.DataFrame(columns["mean"], labels, bins)
 
     def _future(
         self, horizon: int, index: Any, coverage: float
