@@ -24,6 +24,7 @@ from ._checks import (
     check_limit,
     check_real,
     check_rng,
+    collect_warnings,
     warn,
 )
 from ._clock import Stamps, read_clock, to_index

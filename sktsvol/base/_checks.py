@@ -8,7 +8,9 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from typing import Any
 
@@ -28,6 +30,7 @@ LIMITS = {
 }
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+_COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
 
 
 def check_limit(name: str, value: float, limit: str) -> None:
@@ -113,8 +116,25 @@ def check_rng(random_state: Seed) -> np.random.Generator:
     return np.random.default_rng(random_state)
 
 
+@contextmanager
+def collect_warnings() -> Iterator[list[Warning]]:
+    """Gather this thread's warnings in a list, for a loop to report once.
+
+    ``warnings.catch_warnings`` is process-wide, so it is unsafe on worker threads.
+    """
+    collected: list[Warning] = []
+    token = _COLLECTED.set(collected)
+    try:
+        yield collected
+    finally:
+        _COLLECTED.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (collected := _COLLECTED.get()) is not None:
+        collected.append(category(message))
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
