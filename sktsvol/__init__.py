@@ -1,5 +1,9 @@
 """Volatility and seasonal forecasting models as scikit-learn estimators."""
 
+from .lms import LMSVolatility
+
 __version__ = "0.1.0"
 
-__all__: list[str] = []
+__all__ = [
+    "LMSVolatility",
+]

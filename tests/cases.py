@@ -7,6 +7,7 @@ from functools import cache
 import pytest
 from sklearn.base import clone
 
+from sktsvol import LMSVolatility
 from sktsvol.base import CausalEstimator, Forecaster, VolatilityForecaster
 from sktsvol.preprocessing import LogReturns
 
@@ -51,6 +52,9 @@ FIRST = {"column": 0}
 CASES = [
     Case("minimal", Smoother(), samples.returns, checks=FIRST),
     Case("log-returns", LogReturns(), samples.prices, checks=FIRST),
+    Case("lms", LMSVolatility(), samples.returns, checks=FIRST),
+    Case("lms-paper", LMSVolatility(rule="paper", step_size=0.2),
+         lambda: 15 * samples.returns() - 0.15**2 / 2, unit_free=False),
 ]
 # fmt: on
 

@@ -1,0 +1,202 @@
+"""From settings and rows to an estimate, and from that to standard errors."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..base import (
+    NU_BOUNDS,
+    Array,
+    Estimate,
+    Rows,
+    State,
+    covariance,
+    fit_nu,
+    information,
+    nu_scores,
+    warn,
+)
+from ..exceptions import DataWarning
+from ._filter import NO_STAMP, RULES, gaps_before
+from ._paper import too_slow
+from ._rule import Choice, Params
+from ._settings import RANGES, Settings
+from ._time import Pools, Sample, is_dated, resolve_unit, stamps_of
+
+#: ``nu`` is fitted to at most this many of the latest returns. More would cost a long
+#: series many times its one pass, to refine an estimate already good to a few percent.
+TAIL_ROWS = 100_000
+
+#: A stream has no length, so the paper's rule is held to this time constant.
+_STREAM_ROWS = 10_000
+
+
+def estimate(
+    settings: Settings, time_unit: Any, rows: Rows, warm: Estimate | None, fewest: int
+) -> Estimate:
+    """Learn all that ``settings`` leaves open."""
+    rule, extras = RULES[settings.rule], _extras(settings, time_unit, rows)
+    sample = training_sample(extras, rows)
+    n_missing = None
+    if sample.elapsed is not None:
+        if (n := int((~np.isnan(sample.returns)).sum())) < fewest - 1:
+            raise ValueError(
+                f"X is too short: LMSVolatility needs returns at {fewest - 1} stamps "
+                f"after the first; got {n}."
+            )
+        stamps = stamps_of(rows)
+        n_missing = int((np.isnan(rows.values[:, 0]) | (stamps == stamps[0])).sum())
+    variance = sample.mean_square(settings.given["mu"])
+    given, first = _levels(settings, variance)
+    same_rule = warm is not None and warm.extras["rule"] == settings.rule
+    choice = rule.choose(
+        sample, given, first, warm.params if warm and same_rule else None
+    )
+    params, at_bound = dict(choice.params), list(choice.at_bound)
+    head, tail = sample[:-TAIL_ROWS], sample[-TAIL_ROWS:]
+    tracker = rule.track(params, rule.start(first), head.returns, head.elapsed, None)
+    z, _, tracker = rule.standardise(params, tracker, tail)
+    if "nu" not in params:
+        params["nu"] = fit_nu(np.clip(z, -1e100, 1e100))
+        at_bound += ["nu"] if params["nu"] in NU_BOUNDS else []
+    doubts = rule.doubts(params, sample, variance)
+    if tracker.get("overshoots"):
+        doubts.append(
+            f"{tracker['overshoots']} steps of the paper's rule would have made the "
+            "volatility negative, and halved it instead; lower step_size"
+        )
+    _warn(doubts)
+    found = _assemble(settings, extras, Choice(params, at_bound, choice.failure), first)
+    final = {"tracker": tracker} if sample.elapsed is None else None
+    return replace(found, final=final, n_missing=n_missing)
+
+
+def open_stream(settings: Settings, time_unit: Any, rows: Rows) -> Estimate:
+    """Begin a stream whose settings leave nothing to learn but, at most, the start."""
+    if settings.clock == "index" and time_unit is None and is_dated(stamps_of(rows)):
+        raise ValueError(
+            "time_unit must be given, such as '1s', to stream dated rows at given "
+            "settings: step_size and leak are per time unit, so it cannot be left to "
+            "depend on the first chunk."
+        )
+    rule, extras = RULES[settings.rule], _extras(settings, time_unit, rows)
+    sample = training_sample(extras, rows)
+    variance = sample.mean_square(settings.given["mu"])
+    if settings.initial_volatility is not None:
+        variance = settings.initial_volatility**2
+    given, first = _levels(settings, variance)
+    if settings.rule == "paper":
+        if np.count_nonzero(~np.isnan(sample.returns)) >= _STREAM_ROWS:
+            _warn(rule.doubts(given, sample, sample.mean_square(given["mu"])))
+        else:
+            span = sample.mean_span if len(sample) else 1.0
+            _warn(too_slow(given, first * first, span, _STREAM_ROWS))
+    return replace(_assemble(settings, extras, Choice(given), first), n_missing=0)
+
+
+def training_sample(extras: State, rows: Rows) -> Sample:
+    """Return the returns of ``rows``, pooled by stamp if the clock is the index."""
+    returns, gaps = rows.values[:, 0], gaps_before(extras, rows, NO_STAMP)
+    if gaps is None:
+        return Sample(returns)
+    return Pools.gather(returns, gaps, NO_STAMP).sample()
+
+
+def parameter_covariance(estimate: Estimate, rows: Rows) -> Array:
+    """Return the covariance of the free parameters, given the long-run volatility.
+
+    The equations are stacked: Gaussian quasi-likelihood for the recursion, then the
+    t likelihood of its standardised returns for ``nu``.
+    """
+    rule, sample = (
+        RULES[estimate.extras["rule"]],
+        training_sample(estimate.extras, rows),
+    )
+    names = [name for name in estimate.free if name != "long_run_volatility"]
+
+    def standardise(params: Params) -> tuple[Array, Array]:
+        return rule.standardise(params, estimate.initial["tracker"], sample)[:2]
+
+    def terms(params: Params) -> Array:
+        z, spot = standardise(params)
+        return -np.log(spot) - z * z / 2
+
+    def score(params: Params, name: str) -> Array:
+        value = params[name]
+        if name == "nu":
+            scores = nu_scores(standardise(params)[0], value)
+            scores[:-TAIL_ROWS] = 0
+            return scores
+        h = 1e-5 * (1 if name == "leverage" else min(value, abs(1 - value)))
+        above, below = (terms(params | {name: value + d}) for d in (h, -h))
+        return (above - below) / (2 * h)
+
+    def scores(x: Array) -> Array:
+        params = estimate.params | dict(zip(names, x.tolist(), strict=True))
+        table = np.column_stack([score(params, name) for name in names])
+        return table[~np.isnan(sample.returns)]
+
+    cov = np.full((len(estimate.free),) * 2, np.nan)
+    if names:
+        where = [estimate.free.index(name) for name in names]
+        with np.errstate(all="ignore"):
+            parts = information(scores, np.array([estimate.params[k] for k in names]))
+        cov[np.ix_(where, where)] = covariance(*parts, estimate.extras["cov_type"])
+    return cov
+
+
+def _extras(settings: Settings, time_unit: Any, rows: Rows) -> State:
+    extras: State = {
+        "rule": settings.rule,
+        "clock": settings.clock,
+        "cov_type": settings.cov_type,
+    }
+    if settings.clock == "index":
+        stamps = stamps_of(rows)
+        extras |= {
+            "time_unit": resolve_unit(time_unit, stamps),
+            "dated": is_dated(stamps),
+        }
+    return extras
+
+
+def _levels(settings: Settings, variance: float) -> tuple[Params, float]:
+    """Return the given parameters with a long-run level, and the first volatility."""
+    given = dict(settings.given)
+    level = given.get("long_run_volatility", math.sqrt(variance))
+    if not 1e-110 < level < 1e110:
+        raise ValueError(
+            "X must give a volatility to start from, but the root mean square of its "
+            f"usable returns about the drift is {level:g}; pass more rows, rescale "
+            "them, or start a stream from initial_volatility."
+        )
+    if settings.rule == "squared":
+        given["long_run_volatility"] = level
+    return given, settings.initial_volatility or level
+
+
+def _assemble(
+    settings: Settings, extras: State, choice: Choice, first: float
+) -> Estimate:
+    params = {k: choice.params[k] for k in RANGES[settings.rule] if k in choice.params}
+    initial: State = {"tracker": RULES[settings.rule].start(first)}
+    if settings.clock == "index":
+        initial |= NO_STAMP
+    return Estimate(
+        params,
+        initial,
+        extras,
+        failure=choice.failure,
+        fixed=[name for name in params if name in settings.given],
+        at_bound=choice.at_bound,
+    )
+
+
+def _warn(doubts: list[str]) -> None:
+    if doubts:
+        warn(
+            f"LMSVolatility cannot track these data: {'. Also, '.join(doubts)}.",
+            DataWarning,
+        )

@@ -1,0 +1,86 @@
+"""Rows through a rule, on either clock.
+
+The state is a rule's ``"tracker"``. Under ``clock="index"`` the newest ``"stamp"``
+stays open, as more ticks may share it: the tracker is the one before it, and
+``"pooled"`` and ``"span"`` are its return so far and the time that it covers. The
+first stamp has a span of 0, since nothing says when its return began.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..base import Array, Columns, Estimate, Rows, State
+from ._paper import PaperRule
+from ._rule import Rule
+from ._squared import SquaredRule
+from ._time import Pools, elapsed_time, position, stamps_of
+
+RULES: dict[str, Rule] = {"squared": SquaredRule(), "paper": PaperRule()}
+
+#: The state of the index clock before any row.
+NO_STAMP = {"stamp": None, "pooled": math.nan, "span": 0.0}
+
+
+def gaps_before(extras: State, rows: Rows, state: State) -> Array | None:
+    """Return the time before each row, or None if the clock counts rows."""
+    if extras["clock"] == "rows":
+        return None
+    return elapsed_time(rows, state["stamp"], extras["time_unit"], extras["dated"])
+
+
+def advance(
+    estimate: Estimate, rows: Rows, state: State, wanted: bool
+) -> tuple[Columns, State]:
+    """Return the outputs for ``rows``, if ``wanted``, and the state after them."""
+    gaps = gaps_before(estimate.extras, rows, state)
+    columns, state = run(estimate, rows.values[:, 0], gaps, state, wanted)
+    if gaps is not None:
+        state["stamp"] = position(stamps_of(rows), -1)
+    return columns, state
+
+
+def run(
+    estimate: Estimate, returns: Array, gaps: Array | None, state: State, wanted: bool
+) -> tuple[Columns, State]:
+    """Filter returns that come ``gaps`` apart; the new state lacks its stamp."""
+    rule, params = RULES[estimate.extras["rule"]], estimate.params
+    if gaps is None:
+        spot = np.empty(len(returns)) if wanted else None
+        state = {"tracker": rule.track(params, state["tracker"], returns, None, spot)}
+        if spot is None:
+            return {}, state
+        return {
+            "actual": returns,
+            "mean": rule.mean(params, spot),
+            "volatility": spot,
+            "spot_volatility": spot,
+        }, state
+    pools = Pools.gather(returns, gaps, state)
+    # A stamp enters the tracker when a later one opens; the last stays open.
+    closed = pools.spans * np.append(pools.opens, False)
+    spot = np.empty(len(closed)) if wanted else None
+    state = {
+        "tracker": rule.track(params, state["tracker"], pools.sums, closed, spot),
+        "pooled": float(pools.sums[-1]),
+        "span": float(pools.spans[-1]),
+    }
+    if spot is None:
+        return {}, state
+    spot, known = spot[1:], pools.spans[1:] > 0
+    spans = np.where(known, pools.spans[1:], 1.0)
+    return {
+        "actual": np.where(known & ~np.isnan(returns), pools.sums[1:], np.nan),
+        "earlier": np.where(pools.opens, np.nan, pools.sums[:-1]),
+        "mean": rule.mean(params, spot) * spans,
+        "volatility": spot * np.sqrt(spans),
+        "spot_volatility": spot,
+    }, state
+
+
+def spot_volatility(estimate: Estimate, state: State) -> float:
+    """Return the volatility after every row, those of the open stamp included."""
+    pooled: Any = state.get("pooled", math.nan)
+    step = RULES[estimate.extras["rule"]].step
+    return step(estimate.params, state["tracker"], pooled, state.get("span", 0.0))[1]

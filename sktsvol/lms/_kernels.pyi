@@ -1,0 +1,35 @@
+from ..base import Array, State
+
+def track_squared(
+    params: dict[str, float],
+    tracker: State,
+    returns: Array,
+    elapsed: Array | None,
+    out: Array | None,
+) -> State: ...
+def step_squared(
+    params: dict[str, float], tracker: State, r: float, span: float
+) -> tuple[State, float]: ...
+def simulate_squared(
+    params: dict[str, float], tracker: State, draws: Array
+) -> None: ...
+def track_paper(
+    params: dict[str, float],
+    tracker: State,
+    returns: Array,
+    elapsed: Array | None,
+    out: Array | None,
+) -> State: ...
+def step_paper(
+    params: dict[str, float], tracker: State, r: float, span: float
+) -> tuple[State, float]: ...
+def simulate_paper(params: dict[str, float], tracker: State, draws: Array) -> None: ...
+def quasi_loss(
+    errors: Array,
+    elapsed: Array | None,
+    v: float,
+    step_rate: float,
+    leak_rate: float,
+    leverage: float,
+) -> tuple[float, list[float], list[float]]: ...
+def pool(returns: Array, gaps: Array, sums: Array, spans: Array) -> None: ...

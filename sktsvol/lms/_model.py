@@ -1,0 +1,337 @@
+"""The estimator ``LMSVolatility``."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..base import (
+    Array,
+    Columns,
+    Data,
+    Estimate,
+    Fitted,
+    Future,
+    History,
+    Report,
+    Rows,
+    State,
+    VolatilityForecaster,
+    central_interval,
+    draw_student,
+    format_number,
+    public,
+)
+from . import _estimation
+from ._filter import RULES, advance, gaps_before, run, spot_volatility
+from ._settings import Settings
+from ._stream import read_value, take_tick
+from ._time import one_stamp_index, resolve_unit, stamps_of
+
+
+@public("sktsvol")
+class LMSVolatility(VolatilityForecaster):
+    """Track volatility online with a least-mean-squares (LMS) step.
+
+    For a return ``r`` over an elapsed time ``D``, with ``e = r - drift * D``, the
+    default rule moves the variance per time unit ``v`` in two steps::
+
+        v += (1 - (1 - step_size)**D) * ((1 - leverage * sign(e)) * e**2 / D - v)
+        v += (1 - (1 - leak)**D) * (long_run_volatility**2 - v)
+
+    A row's forecast is a Student t of variance ``v * D``, from the ``v`` before it.
+    With ``leak=0`` and ``leverage=0`` this is pandas' ``ewm(adjust=False)``.
+
+    Parameters
+    ----------
+    rule : {"squared", "paper"}, default="squared"
+        ``"paper"`` is the recursion of Lahalle, Baili and Oksman (2008). It sees
+        volatility only through the Ito term of a known drift, so on real prices it
+        follows the price level; it warns when it cannot track the data.
+    step_size : float or "auto", default="auto"
+        The weight, in [0, 1), of one time unit of returns; the paper's lambda under
+        its rule. ``"auto"`` chooses by Gaussian quasi-likelihood, here and below.
+    leak : float or "auto", default="auto"
+        The share, in [0, 1), of the way to the long-run variance in one time unit.
+    leverage : float or "auto", default="auto"
+        In [-1, 1]. At 1 a fall counts twice and a rise not at all.
+    drift : float, default=0.0
+        The mean return per time unit, reported as ``mu``. Under the paper's rule it
+        is the drift of the price, and the mean log return is less by ``v / 2``.
+    initial_volatility : float, optional
+        The volatility before the first row; by default, the long-run one.
+    long_run_volatility : float, optional
+        By default, the root of the training mean of ``e**2 / D``.
+    clock : {"rows", "index"}, default="rows"
+        Whether each row lasts one time unit, or the time since the stamp before it
+        in a datetime, timedelta, period or numeric index. Rows that share a stamp
+        are summed into one return. The first stamp only starts the clock, and its
+        rows count as missing.
+    time_unit : str, timedelta or float, optional
+        Under ``clock="index"``: a duration such as ``"1s"`` for dates, by default
+        the median gap; a number for other indexes, by default 1.
+    column : str or int, optional
+        The column of returns, if ``X`` has several.
+    fixed_params : mapping, optional
+        Values to hold, by the labels of ``params_``.
+    warm_start : bool, default=False
+        Offer the previous fit's parameters to the search as a start.
+    cov_type : {"sandwich", "hessian", "opg"}, default="sandwich"
+        How standard errors are computed.
+
+    Attributes
+    ----------
+    params_ : Series
+        ``mu``, ``step_size``, ``leak``, ``leverage``, ``long_run_volatility`` and
+        ``nu``; the paper's rule has ``mu``, ``step_size`` and ``nu``.
+
+    Examples
+    --------
+    >>> from sktsvol import LMSVolatility
+    >>> from sktsvol.datasets import load_sp500
+    >>> returns = 100 * load_sp500()["close"].pct_change()
+    >>> model = LMSVolatility().fit(returns[:"2008"])
+    >>> model.params_[["step_size", "leak", "leverage"]].round(2).tolist()
+    [0.07, 0.01, 1.0]
+    >>> model.predict_volatility(returns["2009":]).shape
+    (2516,)
+    """
+
+    _features = ("mean", "volatility", "spot_volatility")
+
+    def __init__(
+        self,
+        *,
+        rule: str = "squared",
+        step_size: float | str = "auto",
+        leak: float | str = "auto",
+        leverage: float | str = "auto",
+        drift: float = 0.0,
+        initial_volatility: float | None = None,
+        long_run_volatility: float | None = None,
+        clock: str = "rows",
+        time_unit: Any = None,
+        column: Any = None,
+        fixed_params: Mapping[str, float] | None = None,
+        warm_start: bool = False,
+        cov_type: str = "sandwich",
+    ) -> None:
+        self.rule = rule
+        self.step_size = step_size
+        self.leak = leak
+        self.leverage = leverage
+        self.drift = drift
+        self.initial_volatility = initial_volatility
+        self.long_run_volatility = long_run_volatility
+        self.clock = clock
+        self.time_unit = time_unit
+        self.column = column
+        self.fixed_params = fixed_params
+        self.warm_start = warm_start
+        self.cov_type = cov_type
+
+    # Streams
+
+    def partial_fit(self, X: Data, y: Any = None) -> Self:
+        """Take in the next chunk of a stream, in constant memory.
+
+        On an unfitted model, what the settings leave open is learnt from this first
+        chunk, as by :meth:`fit`, and held from then on. If ``step_size``, ``leak``,
+        ``leverage`` and the volatility levels are given, any split into chunks gives
+        the same state, and returns are normal unless ``fixed_params`` gives ``nu``.
+
+        Unlike :meth:`update` it keeps no rows, so only later ones can be predicted.
+
+        Parameters
+        ----------
+        X : array-like, Series or DataFrame
+            Returns that come after all of those seen.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The estimator. If the call raises, it is left as it was.
+
+        Examples
+        --------
+        >>> from sktsvol import LMSVolatility
+        >>> model = LMSVolatility(
+        ...     step_size=0.5, leak=0, leverage=0, initial_volatility=1.0
+        ... )
+        >>> model.partial_fit([7.0]).partial_fit([5.0, 5.0]).spot_volatility_
+        5.0
+        """
+        settings = Settings.read(self)
+        if self.__sklearn_is_fitted__():
+            fit = self._fit
+            rows = self._read(X, fit.history.layout)
+            self._check_unchanged(settings, rows)
+            if fit.history.stamps is not None:
+                fit.history.check_follows(rows, self._ticks)
+        elif settings.to_learn:
+            rows = self._read(X)
+            if len(rows) < self._min_rows:
+                raise ValueError(
+                    f"X is too short: the first chunk needs at least {self._min_rows} "
+                    f"rows to learn {', '.join(settings.to_learn)}; got {len(rows)}. "
+                    "Give those settings to start from any number of rows."
+                )
+            return self.fit(rows)
+        else:
+            rows = self._read(X)
+            estimate = _estimation.open_stream(settings, self.time_unit, rows)
+            stamps = None if rows.stamps is None else rows.stamps[:0]
+            history = History(Rows(rows.values[:0], rows.layout, stamps, rows.clock))
+            fit = Fitted(estimate, history, estimate.initial)
+        fit.state = self._advance(fit.estimate, rows, fit.state)
+        fit.history.skip(len(rows), None if rows.stamps is None else rows.stamps[-1])
+        self._fit = fit
+        return self
+
+    def tick(self, value: float, time: Any = None) -> float:
+        """Take in one return of a live feed, as :meth:`partial_fit` does but faster.
+
+        Parameters
+        ----------
+        value : float
+            The return; NaN if it is missing.
+        time : Timestamp, datetime, datetime64, timedelta, Period or float, optional
+            Its stamp. Needed if the rows seen have dates, or ``clock="index"``.
+
+        Returns
+        -------
+        float
+            The new :attr:`spot_volatility_`.
+
+        Examples
+        --------
+        >>> from sktsvol import LMSVolatility
+        >>> model = LMSVolatility(
+        ...     step_size=0.5, leak=0, leverage=0, initial_volatility=1.0
+        ... )
+        >>> model.tick(7.0)
+        5.0
+        """
+        value = read_value(value)
+        if "_fit" in self.__dict__:
+            return take_tick(self._fit, value, time)
+        if time is None:
+            return self.partial_fit([value]).spot_volatility_
+        first = pd.Series([value], one_stamp_index(time, self._ticks))
+        return self.partial_fit(first).spot_volatility_
+
+    @property
+    def spot_volatility_(self) -> float:
+        """The volatility per root of a time unit, after the last row seen."""
+        return spot_volatility(self._fitted.estimate, self._fit.state)
+
+    @property
+    def n_samples_seen_(self) -> int:
+        """Number of rows seen since the fit or the stream began."""
+        return self._fitted.history.n_seen
+
+    @property
+    def time_unit_(self) -> pd.Timedelta | float | None:
+        """The time unit in use; None if the clock counts rows."""
+        extras = self._fitted.estimate.extras
+        unit = extras.get("time_unit")
+        return pd.Timedelta(round(unit), "ns") if unit and extras["dated"] else unit
+
+    def _check_unchanged(self, settings: Settings, rows: Rows) -> None:
+        """Refuse to go on with a stream under settings that it would not obey."""
+        estimate = self._fit.estimate
+        wanted = {"rule": settings.rule, "clock": settings.clock} | settings.given
+        if self.time_unit is not None and rows.clock == self._fit.history.clock:
+            wanted["time_unit"] = resolve_unit(self.time_unit, stamps_of(rows))
+        in_use = estimate.extras | estimate.params
+        for name, value in wanted.items():
+            if in_use.get(name) != value:
+                raise ValueError(
+                    f"{'drift' if name == 'mu' else name} has changed since the model "
+                    "was fitted, and partial_fit holds the settings; restore it, or "
+                    "start a new model from this one's spot_volatility_."
+                )
+
+    # The contract
+
+    @property
+    def _ticks(self) -> bool:
+        return self.clock == "index"
+
+    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+        settings = Settings.read(self)
+        return _estimation.estimate(
+            settings, self.time_unit, rows, start, self._min_rows
+        )
+
+    def _filter(
+        self, estimate: Estimate, rows: Rows, state: State
+    ) -> tuple[Columns, State]:
+        return advance(estimate, rows, state, True)
+
+    def _advance(self, estimate: Estimate, rows: Rows, state: State) -> State:
+        return advance(estimate, rows, state, False)[1]
+
+    def _score_rows(self, estimate: Estimate, columns: Columns) -> Array:
+        density = self._density(estimate, columns)
+        scores = density.logpdf(columns["actual"])
+        if "earlier" in columns:  # a stamp's scores add up to that of its whole return
+            scores -= np.nan_to_num(density.logpdf(columns["earlier"]))
+        return scores
+
+    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+        # A row yet to come moves the expected variance as a missing one does.
+        unseen = np.full(future.horizon, np.nan)
+        if future.stamps is None:
+            gaps = np.ones(future.horizon) if "stamp" in state else None
+        else:
+            layout, clock = self._fit.history.layout, self._fit.history.clock
+            rows = Rows(unseen[:, None], layout, future.stamps, clock)
+            gaps = gaps_before(estimate.extras, rows, state)
+        columns = run(estimate, unseen, gaps, state, True)[0]
+        return {
+            "mean": columns["mean"].copy(),
+            "volatility": columns["volatility"],
+            **central_interval(self._density(estimate, columns), future.coverage),
+            "spot_volatility": columns["spot_volatility"],
+        }
+
+    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+        draws = draw_student(rng, estimate.params.get("nu", np.inf), n)
+        rule = RULES[estimate.extras["rule"]]
+        rule.simulate(estimate.params, estimate.initial["tracker"], draws)
+        return draws[:, None]
+
+    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+        first = spot_volatility(estimate, estimate.initial)
+        facts = {
+            "Rule": estimate.extras["rule"],
+            "Time unit": str(self.time_unit_ or "one row"),
+            "Start-up": f"volatility {format_number(first)}",
+            "Distribution": "Student t" if "nu" in estimate.params else "normal",
+        }
+        if not len(rows):
+            note = "The model was only streamed: it kept no rows to measure a fit on."
+            empty = np.empty(0)
+            return Report(np.nan, 0, empty, "streamed", facts=facts, notes=[note])
+        columns, _ = self._filter(estimate, rows, estimate.initial)
+        resid = columns["actual"] - columns["mean"]
+        if "earlier" in columns:  # keep one residual a stamp: that of its whole return
+            seen, stamps = np.flatnonzero(~np.isnan(resid)), stamps_of(rows)
+            resid[seen[:-1][stamps[seen[:-1]] == stamps[seen[1:]]]] = np.nan
+        return Report(
+            llf=np.nansum(self._score_rows(estimate, columns)),
+            nobs=int(np.count_nonzero(~np.isnan(resid))),
+            resid=resid,
+            std_resid=resid / columns["volatility"],
+            method="Gaussian quasi-likelihood, then t",
+            facts=facts,
+        )
+
+    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        if not len(rows):
+            return np.full((len(estimate.free),) * 2, np.nan)
+        return _estimation.parameter_covariance(estimate, rows)

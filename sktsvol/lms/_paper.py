@@ -1,0 +1,87 @@
+"""The rule of Lahalle, Baili and Oksman: a step on the error in the log price."""
+
+import math
+
+import numpy as np
+from scipy import optimize
+
+from ..base import Array, State
+from . import _kernels
+from ._rule import Choice, Params, Rule
+from ._time import Sample
+
+#: Step sizes tried, times the mean gap. The relative noise of the estimate is about
+#: the root of half of this, so more than 1 is of no use.
+_GRID = np.geomspace(1e-4, 1, 13)
+
+
+class PaperRule(Rule):
+    """The tracker holds the paper's two estimates, its last error and a count."""
+
+    track = staticmethod(_kernels.track_paper)
+    step = staticmethod(_kernels.step_paper)
+    simulate = staticmethod(_kernels.simulate_paper)
+
+    def start(self, volatility: float) -> State:
+        return {
+            "volatility": volatility,
+            "trial": volatility,
+            "error": 0.0,
+            "overshoots": 0,
+        }
+
+    def mean(self, params: Params, spot: Array) -> Array:
+        return params["mu"] - spot * spot / 2
+
+    def choose(
+        self, sample: Sample, given: Params, first: float, warm: Params | None
+    ) -> Choice:
+        if "step_size" in given:
+            return Choice(given)
+
+        def loss(log_step: float) -> float:
+            params = given | {"step_size": math.exp(log_step)}
+            z, spot, _ = self.standardise(params, self.start(first), sample)
+            with np.errstate(over="ignore"):
+                return min(float(np.nanmean(2 * np.log(spot) + z * z)), 1e100)
+
+        grid = np.log(_GRID / sample.mean_span)
+        if warm is not None and grid[0] < math.log(warm["step_size"] or 1e-300):
+            grid = np.union1d(grid, min(math.log(warm["step_size"]), grid[-1]))
+        losses = [loss(x) for x in grid]
+        i = int(np.argmin(losses))
+        around = grid[max(i - 1, 0)], grid[min(i + 1, len(grid) - 1)]
+        found = optimize.minimize_scalar(loss, bounds=around, method="bounded")
+        x = found.x if found.fun < losses[i] else grid[i]
+        at_bound = ["step_size"] if x in (grid[0], grid[-1]) else []
+        return Choice(given | {"step_size": math.exp(x)}, at_bound)
+
+    def doubts(self, params: Params, sample: Sample, variance: float) -> list[str]:
+        seen = ~np.isnan(sample.returns)
+        spans = np.broadcast_to(sample.spans, seen.shape)[seen]
+        found = too_slow(params, variance, float(spans.mean()), len(spans))
+        # The rule settles where its mean error is zero, whatever the variance is.
+        total = float(spans.sum())
+        drift = float(sample.returns[seen].sum()) / total
+        spread = sample.mean_square(drift)
+        implied, error = 2 * (params["mu"] - drift), 2 * math.sqrt(spread / total)
+        if abs(implied - spread) > max(4 * error, spread / 2):
+            found.append(
+                "the paper's rule reads the variance from twice the gap between drift "
+                f"and the mean return, which is {implied:.3g}, while the returns have "
+                f"variance {spread:.3g}; it needs the true drift and plain log "
+                "returns, not percent"
+            )
+        return found
+
+
+def too_slow(params: Params, variance: float, span: float, n: int) -> list[str]:
+    """Say so if the rule needs more than ``n`` rows to follow a change."""
+    speed = params["step_size"] * variance * span * span
+    if speed * n >= 1:
+        return []
+    rows = 1 / speed if speed else math.inf
+    return [
+        f"the paper's rule has a time constant of {rows:,.0f} rows, more than {n:,}, "
+        "so it follows the price level and not volatility"
+    ]

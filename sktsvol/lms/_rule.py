@@ -1,0 +1,57 @@
+"""What the two update rules have in common."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..base import Array, State
+from ._time import Sample
+
+Params = dict[str, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """The parameters of a recursion, and how the search for them ended."""
+
+    params: Params
+    at_bound: list[str] = field(default_factory=list)
+    failure: str = ""
+
+
+class Rule:
+    """A recursion for the spot volatility. Its state is a *tracker*."""
+
+    #: The kernels: many rows, one row, and returns drawn from the recursion.
+    track: Callable[[Params, State, Array, Array | None, Array | None], State]
+    step: Callable[[Params, State, float, float], tuple[State, float]]
+    simulate: Callable[[Params, State, Array], None]
+
+    def start(self, volatility: float) -> State:
+        """Return the tracker before the first row."""
+        raise NotImplementedError
+
+    def mean(self, params: Params, spot: Array) -> Array:
+        """Return the expected return per time unit at each spot volatility."""
+        raise NotImplementedError
+
+    def choose(
+        self, sample: Sample, given: Params, first: float, warm: Params | None
+    ) -> Choice:
+        """Complete ``given`` by quasi-likelihood, from the volatility ``first``."""
+        raise NotImplementedError
+
+    def doubts(self, params: Params, sample: Sample, variance: float) -> list[str]:
+        """Say why the rule does not suit a sample of this mean ``variance``."""
+        raise NotImplementedError
+
+    def standardise(
+        self, params: Params, tracker: State, sample: Sample
+    ) -> tuple[Array, Array, State]:
+        """Return standardised returns, spot volatilities and the next tracker."""
+        spot = np.empty(len(sample))
+        tracker = self.track(params, tracker, sample.returns, sample.elapsed, spot)
+        errors = sample.returns - self.mean(params, spot) * sample.spans
+        with np.errstate(over="ignore"):
+            return errors / (spot * np.sqrt(sample.spans)), spot, tracker

@@ -1,0 +1,98 @@
+"""The estimator's settings, checked and gathered."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..base import (
+    COV_TYPES,
+    check_bool,
+    check_choice,
+    check_fixed,
+    check_real,
+)
+
+_Range = tuple[float, float, str]
+
+_VOLATILITY: _Range = (1e-100, 1e100, "[]")
+_DRIFT: _Range = (-1e50, 1e50, "[]")
+_NU: _Range = (2, math.inf, "()")
+
+#: The parameters of each rule, in order, with the values that they may be given.
+RANGES: dict[str, dict[str, _Range]] = {
+    "squared": {
+        "mu": _DRIFT,
+        "step_size": (0, 1, "[)"),
+        "leak": (0, 1, "[)"),
+        "leverage": (-1, 1, "[]"),
+        "long_run_volatility": _VOLATILITY,
+        "nu": _NU,
+    },
+    "paper": {"mu": _DRIFT, "step_size": (0, 1e50, "[]"), "nu": _NU},
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Settings:
+    """Checked settings; ``given`` holds each parameter that is not to be learnt."""
+
+    rule: str
+    clock: str
+    cov_type: str
+    given: dict[str, float]
+    initial_volatility: float | None
+
+    @classmethod
+    def read(cls, model: Any) -> "Settings":
+        """Check the settings of an ``LMSVolatility``."""
+        rule = check_choice("rule", model.rule, RANGES)
+        clock = check_choice("clock", model.clock, ("rows", "index"))
+        if clock == "rows" and model.time_unit is not None:
+            raise ValueError(
+                f"time_unit={model.time_unit!r} needs clock='index'; under "
+                "clock='rows' the time unit is one row."
+            )
+        check_bool("warm_start", model.warm_start)
+        first = model.initial_volatility
+        if first is not None:
+            first = check_real("initial_volatility", first, *_VOLATILITY)
+        cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
+        return cls(rule, clock, cov_type, _given(model, rule), first)
+
+    @property
+    def to_learn(self) -> list[str]:
+        """The parameters that the recursion needs and only a sample can supply."""
+        unused = ["nu"]
+        if self.given.get("leak") == 0:
+            unused.append("long_run_volatility")
+        return [k for k in RANGES[self.rule] if k not in (*self.given, *unused)]
+
+
+def _given(model: Any, rule: str) -> dict[str, float]:
+    ranges = RANGES[rule]
+    given: dict[str, float] = {}
+    for name in ("step_size", "leak", "leverage", "long_run_volatility"):
+        value = getattr(model, name)
+        if name == "long_run_volatility":
+            if value is None:
+                continue
+        elif isinstance(value, str):
+            if value == "auto":
+                continue
+            raise ValueError(f"{name} must be 'auto' or a number; got {value!r}.")
+        if name in ranges:
+            given[name] = check_real(name, value, *ranges[name])
+        elif check_real(name, value) != 0 or name == "long_run_volatility":
+            raise ValueError(
+                f"{name}={value!r} needs rule='squared'; the paper's rule has none."
+            )
+    if drift := check_real("drift", model.drift, *_DRIFT):
+        given["mu"] = drift
+    for name, value in check_fixed(model.fixed_params, ranges).items():
+        check_real(f"fixed_params[{name!r}]", value, *ranges[name])
+        if given.setdefault(name, value) != value:
+            raise ValueError(
+                f"fixed_params[{name!r}]={value!r} contradicts "
+                f"{'drift' if name == 'mu' else name}={given[name]!r}; give one."
+            )
+    return {"mu": 0.0} | given

@@ -1,0 +1,52 @@
+"""One tick at a time, without arrays: the arithmetic of ``_filter`` on floats."""
+
+import math
+from typing import Any
+
+from ..base import Fitted, check_real
+from ._filter import RULES
+from ._time import SHORTEST_GAP, read_time
+
+
+def read_value(value: Any) -> float:
+    """Return one return as a float, finite or NaN."""
+    if isinstance(value, float) and not abs(value) > 1e100:
+        return float(value)
+    if value != value and not isinstance(value, complex):
+        return math.nan
+    return check_real("value", value, -1e100, 1e100, "[]")
+
+
+def take_tick(fit: Fitted, value: float, time: Any) -> float:
+    """Move ``fit`` on by one row, or not at all; return the spot volatility."""
+    history, state, stamp = fit.history, fit.state, None
+    params, extras = fit.estimate.params, fit.estimate.extras
+    step = RULES[extras["rule"]].step
+    if history.clock:
+        stamp, now = read_time(time, history.clock)
+    elif time is not None:
+        raise ValueError(
+            f"time must be None, as the rows seen so far have no dates; got {time!r}."
+        )
+    if extras["clock"] == "rows":
+        if stamp is not None:
+            history.check_after(stamp, False, "time")
+        tracker, spot = step(params, state["tracker"], value, 1.0)
+        fit.state = {"tracker": tracker}
+    else:
+        tracker, pooled, span = state["tracker"], state["pooled"], state["span"]
+        gap = (now - state["stamp"]) / extras["time_unit"]
+        if SHORTEST_GAP <= gap <= 1 / SHORTEST_GAP:
+            tracker, pooled, span = step(params, tracker, pooled, span)[0], value, gap
+        elif gap != 0:
+            history.check_after(stamp, True, "time")
+            raise ValueError(
+                f"time must be 0 or from {SHORTEST_GAP:g} to {1 / SHORTEST_GAP:g} time "
+                f"units after the last stamp; it is {gap:g}."
+            )
+        elif not math.isnan(value):
+            pooled = value if math.isnan(pooled) else pooled + value
+        spot = step(params, tracker, pooled, span)[1]
+        fit.state = {"tracker": tracker, "pooled": pooled, "span": span, "stamp": now}
+    history.skip(1, stamp)
+    return spot

@@ -1,0 +1,223 @@
+"""Elapsed time between ticks, and the pooling of those that share a stamp.
+
+Stamps are compared as Python numbers: nanoseconds for dates and timedeltas, which
+makes every zone and resolution alike, and otherwise the index's own values.
+"""
+
+import datetime
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import Array, Rows, Stamps, State, check_real, read_clock
+from . import _kernels
+
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+
+#: Gaps, in time units, must lie between this and its inverse, or else be zero.
+SHORTEST_GAP = 1e-50
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """One return a stamp, and the time that each covers; None for one unit each."""
+
+    returns: Array
+    elapsed: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def __getitem__(self, span: slice) -> "Sample":
+        elapsed = None if self.elapsed is None else self.elapsed[span]
+        return Sample(self.returns[span], elapsed)
+
+    @property
+    def spans(self) -> Array | float:
+        """The elapsed times, in a form that broadcasts."""
+        return 1.0 if self.elapsed is None else self.elapsed
+
+    @property
+    def mean_span(self) -> float:
+        """The mean elapsed time."""
+        return 1.0 if self.elapsed is None else float(self.elapsed.mean())
+
+    def errors(self, mu: float) -> Array:
+        """Return each return less its drift, per root of elapsed time."""
+        if self.elapsed is None:
+            return self.returns - mu if mu else self.returns
+        return (self.returns - mu * self.elapsed) / np.sqrt(self.elapsed)
+
+    def mean_square(self, mu: float) -> float:
+        """Return the mean square of the observed errors; NaN if there is none."""
+        errors = self.errors(mu)
+        with np.errstate(over="ignore"):
+            total = errors @ errors
+            if np.isnan(total):
+                errors = errors[~np.isnan(errors)]
+                total = errors @ errors
+        return float(total) / len(errors) if len(errors) else math.nan
+
+
+@dataclass(frozen=True, slots=True)
+class Pools:
+    """Each row's stamp so far. Entry 0 is that of the row before the first.
+
+    Attributes
+    ----------
+    sums, spans : ndarray of shape (n + 1,)
+        The stamp's return up to the row, and the time since the stamp before.
+    opens : ndarray of shape (n,)
+        Whether the row is the first of its stamp.
+    """
+
+    sums: Array
+    spans: Array
+    opens: Any
+
+    @classmethod
+    def gather(cls, returns: Array, gaps: Array, state: State) -> "Pools":
+        """Pool ``returns``, which go on from the open stamp of ``state``."""
+        sums, spans = np.empty((2, len(returns) + 1))
+        sums[0], spans[0] = state["pooled"], state["span"]
+        _kernels.pool(returns, gaps, sums, spans)
+        return cls(sums, spans, gaps > 0)
+
+    def sample(self) -> Sample:
+        """Return the whole return of each stamp whose span is known."""
+        whole = np.append(self.opens, True) & (self.spans > 0)
+        return Sample(self.sums[whole], self.spans[whole])
+
+
+def stamps_of(rows: Rows) -> Stamps:
+    """Return the stamps of ``rows``, which must have some."""
+    if rows.stamps is None:
+        raise ValueError(
+            "clock='index' needs X to be a Series or DataFrame with a datetime, "
+            "timedelta, period or numeric index; it has none of these."
+        )
+    return rows.stamps
+
+
+def is_dated(stamps: Stamps) -> bool:
+    """Tell dates and timedeltas from plain numbers."""
+    return stamps.dtype.kind in "mM"
+
+
+def position(stamps: Stamps, i: int) -> int | float:
+    """Return one stamp as a Python number."""
+    if is_dated(stamps):
+        return int(stamps.view(np.int64)[i]) * _resolution(stamps)
+    return stamps[i].item()
+
+
+def raw_gaps(stamps: Stamps, last: float | None) -> Array:
+    """Return the time before each stamp; the first gets 0 if none came before it."""
+    gaps = np.empty(len(stamps))
+    gaps[0] = 0 if last is None else position(stamps, 0) - last
+    if stamps.dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            gaps[1:] = np.diff(stamps.astype(np.float64, copy=False))
+    else:  # subtract before rounding; unsigned, as a gap may pass 2**63
+        gaps[1:] = np.diff(stamps.astype(np.int64).view(np.uint64))
+        gaps[1:] *= _resolution(stamps)
+    return gaps
+
+
+def elapsed_time(rows: Rows, last: float | None, unit: float, dated: bool) -> Array:
+    """Return the gap before each row in time units.
+
+    For a model of dates, plain numbers count time units: ``simulate`` gives those.
+    """
+    stamps = stamps_of(rows)
+    if is_dated(stamps) and not dated:
+        raise ValueError(
+            "X has dates, but the model's time unit is that of a numeric index; use "
+            "one kind of index throughout."
+        )
+    gaps = raw_gaps(stamps, last)
+    with np.errstate(over="ignore"):
+        gaps /= unit if is_dated(stamps) == dated else 1.0
+    bad = (gaps > 1 / SHORTEST_GAP) | ((gaps < SHORTEST_GAP) & (gaps != 0))
+    if bad.any():
+        raise ValueError(
+            f"Gaps between stamps must be 0 or from {SHORTEST_GAP:g} to "
+            f"{1 / SHORTEST_GAP:g} time units, but are not in {rows.describe(bad)}."
+        )
+    return gaps
+
+
+def resolve_unit(time_unit: Any, stamps: Stamps) -> float:
+    """Return the setting ``time_unit`` on the scale of ``position``."""
+    if not is_dated(stamps):
+        if isinstance(time_unit, str | datetime.timedelta | np.timedelta64):
+            raise TypeError(
+                "time_unit must be a number for a numeric or period index; got "
+                f"{time_unit!r}."
+            )
+        return 1.0 if time_unit is None else check_real("time_unit", time_unit, 0)
+    if time_unit is None:
+        gaps = raw_gaps(stamps, None)
+        if not gaps.any():
+            raise ValueError("X must have more than one stamp, but has only one.")
+        return float(np.quantile(gaps[gaps > 0], 0.5, method="lower"))
+    rule = f"time_unit must be a positive duration such as '1s'; got {time_unit!r}."
+    if not isinstance(time_unit, str | datetime.timedelta | np.timedelta64):
+        raise TypeError(rule)
+    try:
+        bare = isinstance(time_unit, str) and time_unit.isalpha()
+        unit = pd.Timedelta(f"1{time_unit}" if bare else time_unit)
+    except ValueError as error:
+        raise ValueError(rule) from error
+    # pandas would read a number without a unit as nanoseconds.
+    if not unit > pd.Timedelta(0) or str(time_unit).strip().isdigit():
+        raise ValueError(rule)
+    return float(position(np.array([unit.asm8]), 0))
+
+
+def read_time(time: Any, clock: str) -> tuple[Any, int | float]:
+    """Return one time as a stamp of ``clock`` and as its ``position``, quickly."""
+    if clock == "number":
+        if type(time) is int or (type(time) is float and math.isfinite(time)):
+            return time, time
+        if isinstance(time, Real) and not isinstance(time, np.timedelta64):
+            number = check_real("time", time)
+            return time, int(time) if isinstance(time, Integral) else number
+    elif clock.startswith("period"):
+        if isinstance(time, pd.Period) and clock == f"period:{time.freqstr}":
+            return time.ordinal, time.ordinal
+    elif isinstance(time, _DURATIONS if clock == "elapsed" else _DATES):
+        read = (pd.Timedelta if clock == "elapsed" else pd.Timestamp)(time)
+        zoned = getattr(read, "tzinfo", None) is not None
+        if read is not pd.NaT and zoned == clock.startswith("zoned"):
+            stamp = read.asm8
+            try:
+                return stamp, read.value
+            except OverflowError:  # outside the years that nanoseconds can hold
+                return stamp, position(np.array([stamp]), 0)
+    raise TypeError(
+        f"time must be a stamp like those seen, on the clock {clock!r}; got {time!r}."
+    )
+
+
+def one_stamp_index(time: Any, ticks: bool) -> pd.Index:
+    """Return the index of a stream's first tick."""
+    index = pd.Index([time])
+    if read_clock(index, ticks, "time")[0] is None:
+        raise TypeError(
+            "time must be a date, a duration or, under clock='index', a number; got "
+            f"{time!r}."
+        )
+    return index
+
+
+_DATES = (datetime.date, np.datetime64, str)
+_DURATIONS = (datetime.timedelta, np.timedelta64)
+
+
+def _resolution(stamps: Stamps) -> int:
+    return _NANOSECONDS[np.datetime_data(stamps.dtype)[0]] if is_dated(stamps) else 1
