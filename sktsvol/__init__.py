@@ -1,9 +1,11 @@
 """Volatility and seasonal forecasting models as scikit-learn estimators."""
 
+from .functional import FunctionalAR
 from .lms import LMSVolatility
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "FunctionalAR",
     "LMSVolatility",
 ]

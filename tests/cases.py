@@ -7,8 +7,9 @@ from functools import cache
 import pytest
 from sklearn.base import clone
 
-from sktsvol import LMSVolatility
+from sktsvol import FunctionalAR, LMSVolatility
 from sktsvol.base import CausalEstimator, Forecaster, VolatilityForecaster
+from sktsvol.baselines import Naive, SeasonalNaive
 from sktsvol.preprocessing import LogReturns
 
 from . import samples
@@ -55,6 +56,13 @@ CASES = [
     Case("lms", LMSVolatility(), samples.returns, checks=FIRST),
     Case("lms-paper", LMSVolatility(rule="paper", step_size=0.2),
          lambda: 15 * samples.returns() - 0.15**2 / 2, unit_free=False),
+    Case("functional", FunctionalAR(), samples.curves, checks={"season": 1}),
+    Case("functional-lags", FunctionalAR(lags=(1, 3), link="sqrt", basis="fourier",
+                                         penalty="gcv"), samples.curves),
+    Case("naive-level", Naive(), lambda: samples.prices() - 100, checks={}),
+    Case("seasonal-naive-level", SeasonalNaive(), lambda: samples.curves()["bin9"]),
+    Case("seasonal-naive-curves", SeasonalNaive(), samples.curves,
+         checks={"season": 2}),
 ]
 # fmt: on
 

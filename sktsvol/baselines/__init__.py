@@ -1,3 +1,8 @@
 """Reference models under the same contract, to compare against."""
 
-__all__: list[str] = []
+from ._naive import Naive, SeasonalNaive
+
+__all__ = [
+    "Naive",
+    "SeasonalNaive",
+]

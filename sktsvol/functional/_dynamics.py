@@ -1,0 +1,157 @@
+"""A fitted model, run over observed days and on into the future.
+
+The state holds, for each day of the season, its ``baseline``, its plain ``means`` and
+its ``counts`` of observed days; the ``recent`` scores, oldest first; the ``last`` step
+seen; and whether all values so far were ``nonnegative``.
+"""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import base
+from ..base import Array, Estimate, Future, Mask, Rows, State, Steps
+from ._basis import Smoother, get_smoother, interpolate_gaps
+from ._kernels import run_baseline
+
+LINKS = ("identity", "sqrt", "log1p")
+
+
+def apply_link(link: str, rows: Rows) -> Array:
+    """Return the values on the scale that is modelled."""
+    if link == "identity":
+        return rows.values
+    if (bad := np.asarray((rows.values < 0).any(axis=1))).any():
+        raise ValueError(
+            f"X must not be negative under link={link!r}, but is in "
+            f"{rows.describe(bad)}."
+        )
+    return np.sqrt(rows.values) if link == "sqrt" else np.log1p(rows.values)
+
+
+def fill_days(
+    smoother: Smoother, values: Array, curves: Array, steps: Steps, state: State
+) -> Array:
+    """Complete the ``curves`` of days that lack bins, in place; return the new means.
+
+    A gap takes the mean of the earlier days at that point of the season, plus the
+    day's departure from that mean, interpolated.
+    """
+    means, counts, done = state["means"].copy(), state["counts"].copy(), 0
+    for i in np.flatnonzero(np.isnan(curves[:, 0])).tolist():
+        if np.isnan(values[i]).all():
+            continue
+        run_baseline(curves[done:i], steps[done:i], 0.0, means, counts)
+        usual = means[steps[i] % len(means)] @ smoother.on_bins
+        curves[i] = smoother.project(usual + interpolate_gaps(values[i] - usual))
+        done = i
+    run_baseline(curves[done:], steps[done:], 0.0, means, counts)
+    return means
+
+
+@dataclass(frozen=True, slots=True)
+class Pass:
+    """One pass over days, in coordinates. Rows on closed weekdays are left out.
+
+    ``scored`` flags the days that are observed and have a baseline of earlier days.
+    """
+
+    is_open: Mask
+    steps: Steps
+    curves: Array
+    baselines: Array
+    forecasts: Array
+    scored: Mask
+    state: State
+
+
+class Dynamics:
+    """The parts of an estimate, as arrays."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        extras = estimate.extras
+        self.initial = estimate.initial
+        self.calendar, self.link = extras["calendar"], extras["link"]
+        self.weight, self.lags = extras["baseline_weight"], extras["lags"]
+        self.smoother = get_smoother(
+            extras["basis"], extras["n_bins"], extras["n_basis"], extras["penalty"]
+        )
+        #: Coordinates of the eigenfunctions, one a column.
+        self.vectors: Array = extras["eigenvectors"]
+        k = self.vectors.shape[1]
+        #: Coefficients by lag, forecast component and earlier component.
+        self.operator = np.reshape([*estimate.params.values()], (len(self.lags), k, k))
+
+    def run(self, rows: Rows, state: State) -> Pass:
+        """Pass over ``rows``, which follow ``state``."""
+        steps, is_open = base.place_rows(self.calendar, rows, state["last"])
+        values = apply_link(self.link, rows)
+        values = values if is_open.all() else values[is_open]
+        curves = self.smoother.project(values)
+        means = fill_days(self.smoother, values, curves, steps, state)
+        nonnegative = state["nonnegative"] and not (rows.values < 0).any()
+        state = state | {"means": means, "nonnegative": nonnegative}
+        return self.recurse(curves, steps, is_open, state)
+
+    def recurse(self, curves: Array, steps: Steps, is_open: Mask, state: State) -> Pass:
+        """Run the baseline and the autoregression over smoothed days."""
+        baseline, counts = state["baseline"].copy(), state["counts"].copy()
+        before, started = run_baseline(curves, steps, self.weight, baseline, counts)
+        scored = started & ~np.isnan(curves[:, 0])
+        if not len(steps):
+            return Pass(is_open, steps, curves, before, before, scored, state)
+        reach, last = max(self.lags), state["last"]
+        at = reach + steps - (steps[0] if last is None else last + 1)
+        scores = np.full((at[-1] + 1, self.vectors.shape[1]), np.nan)
+        scores[:reach] = state["recent"]
+        scores[at[scored]] = (curves - before)[scored] @ self.vectors
+        terms = list(zip(self.lags, self.operator, strict=True))
+        for i in np.flatnonzero(np.isnan(scores).any(axis=1)).tolist():
+            scores[i] = sum(block @ scores[i - lag] for lag, block in terms)
+        expected = sum(scores[at - lag] @ block.T for lag, block in terms)
+        state = state | {
+            "baseline": baseline,
+            "counts": counts,
+            "recent": scores[-reach:].copy(),
+            "last": int(steps[-1]),
+        }
+        forecasts = before + expected @ self.vectors.T
+        return Pass(is_open, steps, curves, before, forecasts, scored, state)
+
+    def check_size(self, name: str, n_curves: int) -> None:
+        """Refuse more curves than memory is meant to hold."""
+        size = n_curves * self.smoother.on_bins.shape[1]
+        base.check_limit(f"{name} times the bins", size, "curve values")
+
+    def days_ahead(self, state: State, future: Future) -> Steps:
+        """Return where the rows of a forecast fall, the next day being 0."""
+        self.check_size("horizon", future.horizon)
+        last = state["last"]
+        steps = base.place_future(self.calendar, future.stamps, future.horizon, last)
+        return steps - last - 1
+
+    def walk(self, state: State, shocks: Iterable[Array | float]) -> Iterator[Array]:
+        """Yield the days after ``state``, given the coordinates of their errors.
+
+        Shocks of shape (paths, size) run that many paths at once.
+        """
+        baseline, counts = list(state["baseline"]), state["counts"].copy()
+        recent = deque(state["recent"], maxlen=max(self.lags))
+        terms = list(zip(self.lags, self.operator, strict=True))
+        for step, shock in enumerate(shocks, state["last"] + 1):
+            expected = sum(recent[-lag] @ block.T for lag, block in terms)
+            departure, slot = expected @ self.vectors.T + shock, step % len(counts)
+            yield baseline[slot] + departure
+            counts[slot] += 1
+            gain = max(self.weight, 1 / counts[slot])
+            baseline[slot] = baseline[slot] + gain * departure
+            recent.append(departure @ self.vectors)
+
+    def unlink(self, values: Array, nonnegative: bool | Mask) -> Array:
+        """Return values in the data's units, cut at zero where ``nonnegative``."""
+        values = np.maximum(values, np.where(nonnegative, 0.0, -np.inf))
+        if self.link == "identity":
+            return values
+        return values**2 if self.link == "sqrt" else np.expm1(values)

@@ -1,0 +1,122 @@
+"""The functional autoregression under the contract of ``base``."""
+
+from itertools import repeat
+
+import numpy as np
+import pandas as pd
+
+from .. import base
+from ..base import Array, Columns, Estimate, Future, Report, Rows, State
+from . import _report
+from ._dynamics import Dynamics
+from ._errors import complete, past_errors
+from ._fitting import check_settings, estimate_model
+
+
+class CurveModel(base.Forecaster):
+    """The hooks of the contract, and the fitted attributes."""
+
+    _kind = "curve"
+    _features = _predicts = ("mean",)
+    _few_rows = 42
+
+    def _select(self, table: base.Table) -> list[int]:
+        if table.n_columns < 2:
+            raise ValueError(
+                "X must hold one curve a row, of 2 bins or more; got 1 feature(s). "
+                "sktsvol.preprocessing.to_curves cuts a series into curves."
+            )
+        return list(range(table.n_columns))
+
+    def _modelled(self, rows: Rows) -> Array:
+        return rows.values
+
+    def _feature_names(self) -> list[str]:
+        layout = self._fitted.history.layout
+        return [f"mean[{label}]" for label in layout.taken_labels or layout.taken]
+
+    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+        given = self.get_params()
+        return estimate_model(rows, check_settings(given, rows.values.shape[1]))
+
+    def _advance(self, estimate: Estimate, rows: Rows, state: State) -> State:
+        return Dynamics(estimate).run(rows, state).state
+
+    def _filter(
+        self, estimate: Estimate, rows: Rows, state: State
+    ) -> tuple[Columns, State]:
+        model = Dynamics(estimate)
+        done = model.run(rows, state)
+        negative = (rows.values < 0).any(axis=1)
+        cut = state["nonnegative"] & (np.cumsum(negative) == negative)
+        mean = np.full(rows.values.shape, np.nan)
+        mean[done.is_open] = done.forecasts @ model.smoother.on_bins
+        mean = model.unlink(mean, cut[:, None])
+        return {"actual": rows.values, "mean": mean}, done.state
+
+    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+        model = Dynamics(estimate)
+        ahead = model.days_ahead(state, future)
+        curves = np.array([*model.walk(state, repeat(0.0, ahead[-1] + 1))])
+        values = curves[ahead] @ model.smoother.on_bins
+        return {"mean": model.unlink(values, state["nonnegative"])}
+
+    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+        model = Dynamics(estimate)
+        model.check_size("n", n)
+        errors, state = past_errors(model, self._fitted.history.training())
+        errors = complete(errors)
+        errors = (errors - errors.mean(axis=0))[rng.integers(len(errors), size=n)]
+        shocks = model.smoother.project(errors)
+        expected = np.array([*model.walk(state, shocks)]) - shocks
+        values = expected @ model.smoother.on_bins + errors
+        return model.unlink(values, state["nonnegative"])
+
+    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+        mean = self._filter(estimate, rows, estimate.initial)[0]["mean"]
+        return _report.report(estimate, rows, rows.values - mean)
+
+    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        return _report.covariance(estimate, rows)
+
+    @property
+    def n_components_(self) -> int:
+        """Number of components in the autoregression; 0 is the baseline alone."""
+        return self._fitted.estimate.extras["eigenvectors"].shape[1]
+
+    @property
+    def baseline_weight_(self) -> float:
+        """Weight of the newest day in the baseline."""
+        return self._fitted.estimate.extras["baseline_weight"]
+
+    @property
+    def penalty_(self) -> float:
+        """Weight of the roughness penalty in the smoothing."""
+        return self._fitted.estimate.extras["penalty"]
+
+    @property
+    def eigenvalues_(self) -> pd.Series:
+        """Variance along every component, kept or not, numbered from 1."""
+        values = self._fitted.estimate.extras["eigenvalues"]
+        return pd.Series(values.copy(), _numbered(len(values)), name="eigenvalue")
+
+    @property
+    def eigenfunctions_(self) -> pd.DataFrame:
+        """The components kept, bins by components, each of unit L2 norm."""
+        model = Dynamics(self._fitted.estimate)
+        values = model.smoother.on_bins.T @ model.vectors
+        bins = self._fitted.history.layout.taken_labels
+        return pd.DataFrame(values, bins, _numbered(values.shape[1]))
+
+    @property
+    def kernel_(self) -> Array:
+        """The operator's kernel by lag, earlier day's bin and forecast day's bin."""
+        shapes = self.eigenfunctions_.to_numpy()
+        operator = Dynamics(self._fitted.estimate).operator
+        size = len(operator) * len(shapes) ** 2
+        base.check_limit("The size of kernel_", size, "curve values")
+        return shapes @ operator.transpose(0, 2, 1) @ shapes.T
+
+
+def _numbered(n: int) -> pd.Index:
+    return pd.RangeIndex(1, n + 1, name="component")
