@@ -1,5 +1,7 @@
 from ..base import Array, State
 
+VARIANCE_FLOOR: float
+
 def track_squared(
     params: dict[str, float],
     tracker: State,
@@ -24,12 +26,4 @@ def step_paper(
     params: dict[str, float], tracker: State, r: float, span: float
 ) -> tuple[State, float]: ...
 def simulate_paper(params: dict[str, float], tracker: State, draws: Array) -> None: ...
-def quasi_loss(
-    errors: Array,
-    elapsed: Array | None,
-    v: float,
-    step_rate: float,
-    leak_rate: float,
-    leverage: float,
-) -> tuple[float, list[float], list[float]]: ...
 def pool(returns: Array, gaps: Array, sums: Array, spans: Array) -> None: ...

@@ -1,14 +1,15 @@
-"""The recursions of the two rules, the quasi-likelihood, and the pooling of ticks.
+"""The recursions of the two rules, and the pooling of ticks.
 
 A tracker is a rule's state, as the dict that is saved. ``elapsed=None`` gives each
 row one time unit. A row of no elapsed time changes nothing, and NaN is missing.
 """
 
-from libc.math cimport copysign, expm1, isnan, log, log1p, sqrt
+from libc.math cimport copysign, expm1, isnan, log1p, sqrt
 
 # This share of the long-run variance is added at each step, so that a run of zero
 # returns ends at a positive variance. Being a sum, it costs the loop no time.
-cdef double FLOOR = 1e-30
+VARIANCE_FLOOR = 1e-30
+cdef double FLOOR = VARIANCE_FLOOR
 
 # The paper's rule can run away; these keep its squares finite and positive.
 cdef double SMALLEST = 1e-100
@@ -119,58 +120,6 @@ def simulate_squared(dict params, dict tracker, double[::1] draws):
         for i in range(draws.shape[0]):
             draws[i] = rule.mu + sqrt(v) * draws[i]
             v = move_squared(&rule, &w, v, draws[i], 1)
-
-
-def quasi_loss(
-    const double[::1] errors,
-    const double[::1] elapsed,
-    double v,
-    double step_rate,
-    double leak_rate,
-    double leverage,
-):
-    """Return the sum of log v + x/v, its gradient and its expected curvatures.
-
-    ``errors`` are returns less their drift, per root of elapsed time, in units of the
-    long-run volatility. A rate is -log(1 - setting).
-    """
-    cdef Py_ssize_t i, n = errors.shape[0]
-    cdef bint timed = elapsed is not None
-    cdef double span = 1, g = -expm1(-step_rate), k = -expm1(-leak_rate)
-    cdef double loss = 0, product = 1, x, sign, target, inverse, slope, keep
-    cdef double[3] dv = [0, 0, 0], gradient = [0, 0, 0], curvature = [0, 0, 0]
-    cdef int j
-    check_length(elapsed, n)
-    with nogil:
-        for i in range(n):
-            if timed and elapsed[i] != span:
-                span = elapsed[i]
-                g = -expm1(-step_rate * span)
-                k = -expm1(-leak_rate * span)
-            keep = 1 - k
-            if not isnan(errors[i]):
-                x = errors[i] * errors[i]
-                sign = copysign(1, errors[i])
-                inverse = 1 / v
-                loss += x * inverse
-                product *= v  # one logarithm serves many rows
-                if not 1e-50 < product < 1e50:
-                    loss += log(product)
-                    product = 1
-                slope = (1 - x * inverse) * inverse
-                for j in range(3):
-                    gradient[j] += slope * dv[j]
-                    curvature[j] += (inverse * dv[j]) * (inverse * dv[j])
-                target = (1 - leverage * sign) * x
-                dv[0] = (1 - g) * (dv[0] + span * (target - v))
-                dv[1] = (1 - g) * dv[1]
-                dv[2] = (1 - g) * dv[2] - g * sign * x
-                v = (1 - g) * v + g * target
-            dv[0] = keep * dv[0]
-            dv[1] = keep * (dv[1] + span * (1 - v))
-            dv[2] = keep * dv[2]
-            v = keep * v + (k + FLOOR)
-    return loss + log(product), gradient, curvature
 
 
 cdef inline double shrink(Paper* at, double value, double step) noexcept nogil:

@@ -1,13 +1,13 @@
 """The default rule: a least-mean-squares step towards the squared return."""
 
-import itertools
 import math
 
 import numpy as np
 
-from ..base import Array, State, minimize
+from ..base import Array, State
 from . import _kernels
 from ._rule import Choice, Params, Rule
+from ._search import QuasiLikelihood
 from ._time import Sample
 
 _NAMES = ("step_size", "leak", "leverage")
@@ -16,10 +16,23 @@ _NAMES = ("step_size", "leak", "leverage")
 #: which the setting is too close to 1 for a float to hold it.
 _FASTEST, _FASTEST_PER_UNIT = 5.0, 25.0
 
-#: The search starts from the best of these step rates (per mean gap), each with a
-#: leak of a small and of a large share of it.
-_STEP_RATES = (0.3, 0.08, 0.02, 0.004, 0.0005)
-_LEAK_SHARES = (0.1, 2.0)
+#: Starts of the search: step and leak rates over the mean gap, and leverage.
+_STARTS = (
+    (0.08, 0.01, 0.0),
+    (0.02, 0.001, 0.0),
+    (0.002, 0.0001, 0.0),
+    (0.3, 0.03, 0.0),
+    (1.0, 1.0, 0.0),
+)
+
+#: Where the best fit gains less than this on a constant variance (in twice the log
+#: likelihood), the surface is flat and has several hollows, so more starts are tried.
+_WEAK_GAIN = 30.0
+_MORE_STARTS = tuple(
+    (step, leak, leverage)
+    for step, leak in ((0.05, 0.15), (0.005, 0.01))
+    for leverage in (-1.0, 1.0)
+)
 
 
 class SquaredRule(Rule):
@@ -38,53 +51,32 @@ class SquaredRule(Rule):
     def choose(
         self, sample: Sample, given: Params, first: float, warm: Params | None
     ) -> Choice:
-        free = np.array([name not in given for name in _NAMES])
-        if not free.any():
+        if all(name in given for name in _NAMES):
             return Choice(given)
-        level, n = given["long_run_volatility"], len(sample)
-        errors, variance = sample.errors(given["mu"]) / level, (first / level) ** 2
-
-        def evaluate(x: list[float]) -> tuple[float, list[float], list[float]]:
-            return _kernels.quasi_loss(errors, sample.elapsed, variance, *x)
-
-        def objective(x: Array) -> tuple[float, Array]:
-            loss, gradient, _ = evaluate(x.tolist())
-            return loss / n, np.array(gradient) / n
-
-        span = sample.mean_span
+        level, span = given["long_run_volatility"], sample.mean_span
+        errors = sample.errors(given["mu"]) / level
+        loss = QuasiLikelihood(errors, sample.elapsed, (first / level) * (first / level))
         fastest = min(_FASTEST / span, _FASTEST_PER_UNIT)
+        low, high = [0.0, 0.0, -1.0], [fastest, fastest, 1.0]
         held = _to_search({name: given.get(name, 0.0) for name in _NAMES})
-        guesses = [
-            [min(rate / span, fastest), min(share * rate / span, fastest), 0.0]
-            for rate, share in itertools.product(_STEP_RATES, _LEAK_SHARES)
-        ]
-        if warm is not None and warm["step_size"] > 0:
-            guesses.append(_to_search(warm))
-        starts = np.where(free, guesses, held).tolist()
-        tried = sorted((evaluate(x), x) for x in starts)
-        curvature = np.array(tried[0][0][2]) / n
-        widths = np.array([fastest, fastest, 2.0])
-        best = minimize(
-            objective,
-            (np.array(x) for _, x in tried),
-            [(0, fastest), (0, fastest), (-1, 1)],
-            free=free,
-            scale=1 / np.sqrt(np.fmax(curvature, widths**-2)),
-        )
-        x, at_bound = best.x, best.at_bound
+        for j, name in enumerate(_NAMES):
+            if name in given:
+                low[j] = high[j] = held[j]
+        _, x, converged = _search(loss, span, low, high, _to_search(warm) if warm else None)
+        ends = [x[j] in (low[j], high[j]) for j in range(3)]
         if x[0] == 0:  # no return moves the variance, so the others may not matter
-            idle = free & [False, variance == 1, True]
-            x, at_bound = np.where(idle, 0.0, x), at_bound | idle
-        found = (-math.expm1(-x[0]), -math.expm1(-x[1]), float(x[2]))
-        failure = best.failure
-        if fastest == _FASTEST_PER_UNIT and np.isclose(x[:2], fastest).any():
+            for j in [1, 2] if first == level else [2]:
+                x[j], ends[j] = 0.0, True
+        failure = "" if converged else "no start led to a level quasi-likelihood"
+        if _FASTEST_PER_UNIT in x[:2]:
             failure = (
                 "the time unit is so much longer than the gaps between rows that "
                 "step_size or leak rounds to 1; give a shorter time_unit"
             )
+        found = (-math.expm1(-x[0]), -math.expm1(-x[1]), x[2])
         return Choice(
             dict(zip(_NAMES, found, strict=True)) | given,
-            [*itertools.compress(_NAMES, at_bound)],
+            [k for k, end in zip(_NAMES, ends, strict=True) if end and k not in given],
             failure,
         )
 
@@ -101,6 +93,31 @@ class SquaredRule(Rule):
             "the mean row than over the whole sample, so short gaps hold far more than "
             "their share (a bid-ask bounce does this); resample X or use clock='rows'"
         ]
+
+
+def _search(
+    loss: QuasiLikelihood,
+    span: float,
+    low: list[float],
+    high: list[float],
+    warm: list[float] | None,
+) -> tuple[float, list[float], bool]:
+    """Descend from the most promising start, and from all if that ends in doubt."""
+
+    def place(start: tuple[float, ...], per: float = span) -> tuple[float, ...]:
+        x = (start[0] / per, start[1] / per, start[2])
+        return tuple(map(min, map(max, x, low), high))
+
+    def rank(found: tuple[float, list[float], bool]) -> float:
+        return math.inf if math.isnan(found[0]) else found[0] - 1e-6 * found[2]
+
+    starts = [*map(place, _STARTS), *([place(tuple(warm), 1.0)] if warm else [])]
+    first = min(starts, key=lambda x: loss.evaluate(x)[0])
+    best = loss.descend(first, low, high)
+    if best[2] and best[0] < loss.evaluate((0, 0, 0))[0] - _WEAK_GAIN:
+        return best
+    others = dict.fromkeys([*starts, *map(place, _MORE_STARTS)])
+    return min(best, *(loss.descend(x, low, high) for x in others), key=rank)
 
 
 def _to_search(params: Params) -> list[float]:
