@@ -1,0 +1,27 @@
+"""Losses, scikit-learn scorers, and tests of forecasts and of risk measures."""
+
+from ._accuracy_tests import diebold_mariano_test, model_confidence_set
+from ._interval import (
+    coverage_rate,
+    efficiency_rate,
+    mean_distance_error,
+    normalized_symmetric_difference,
+)
+from ._losses import qlike, quantile_loss, variance_squared_error
+from ._risk_tests import expected_shortfall_test, value_at_risk_test
+from ._scorers import Scorer
+
+__all__ = [
+    "Scorer",
+    "coverage_rate",
+    "diebold_mariano_test",
+    "efficiency_rate",
+    "expected_shortfall_test",
+    "mean_distance_error",
+    "model_confidence_set",
+    "normalized_symmetric_difference",
+    "qlike",
+    "quantile_loss",
+    "value_at_risk_test",
+    "variance_squared_error",
+]

@@ -1,0 +1,86 @@
+"""The input check that every metric shares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..base import Array, Data, Mask, Table, check_bool, describe_rows
+
+
+@dataclass(frozen=True, slots=True)
+class Aligned:
+    """Arguments that describe the same rows, as float64 of one shape.
+
+    Attributes
+    ----------
+    index : pandas.Index or None
+        The row labels, if any argument had them.
+    """
+
+    arrays: list[Array]
+    names: list[str]
+    index: pd.Index | None
+
+    def refuse(self, bad: Mask, rule: str) -> None:
+        """Raise if a row is flagged; ``rule`` reads like "x must be positive"."""
+        rows = np.asarray(bad.reshape(len(bad), -1).any(axis=1))
+        if rows.any():
+            raise ValueError(f"{rule}; it fails in {describe_rows(self.index, rows)}.")
+
+    def complete(self, least: int = 1) -> list[Array]:
+        """Return the rows that no argument misses."""
+        gaps = [np.isnan(a).reshape(len(a), -1).any(axis=1) for a in self.arrays]
+        keep = ~np.any(gaps, axis=0)
+        self._need(int(keep.sum()), least)
+        return [a[keep] for a in self.arrays]
+
+    def report(self, losses: Array, name: str, average: bool = True) -> Data:
+        """Return the mean of the losses that are not NaN, or else each row's."""
+        if not check_bool("average", average):
+            labelled = self.index is not None
+            return pd.Series(losses, self.index, name=name) if labelled else losses
+        known = losses[~np.isnan(losses)]
+        self._need(len(known), 1)
+        return float(known.mean())
+
+    def _need(self, count: int, least: int) -> None:
+        if count < least:
+            raise ValueError(
+                f"{' and '.join(self.names)} must have at least {least} row(s) that "
+                f"can be scored, with nothing missing; got {count}."
+            )
+
+
+def align(ndim: int = 1, /, **named: Data) -> Aligned:
+    """Check series (``ndim=1``) or tables (``ndim=2``) that belong together.
+
+    NaN marks a missing value. Labels are compared, never used to reorder: rows that
+    do not match are the usual sign of a forecast that is off by one.
+    """
+    arrays: list[Array] = []
+    index, owner, first = None, "", next(iter(named))
+    for name, data in named.items():
+        table = Table(data, name)
+        if ndim == 1 and table.n_columns != 1:
+            raise ValueError(
+                f"{name} must be one series; got {table.n_columns} columns."
+            )
+        values = table.take(range(table.n_columns))
+        values = values[:, 0] if ndim == 1 else values
+        if arrays and values.shape != arrays[0].shape:
+            raise ValueError(
+                f"{name} must have the shape of {first}, {arrays[0].shape}; got "
+                f"{values.shape}."
+            )
+        if index is None:
+            index, owner = table.index, name
+        elif table.index is not None and not table.index.equals(index):
+            differs = np.asarray(table.index.astype(object) != index.astype(object))
+            if differs.any():
+                raise ValueError(
+                    f"{name} must have the index of {owner}, but differs in "
+                    f"{describe_rows(index, differs)}."
+                )
+        arrays.append(values)
+    return Aligned(arrays, list(named), index)

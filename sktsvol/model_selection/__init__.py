@@ -1,0 +1,18 @@
+"""Rolling backtests, model comparison, and forecasts of many series."""
+
+from ._backtest import Backtest
+from ._compare import compare
+from ._comparison import Comparison
+from ._many import ManyForecasts, forecast_many
+from ._rolling import rolling_forecast
+from ._split import RollingWindowSplit
+
+__all__ = [
+    "Backtest",
+    "Comparison",
+    "ManyForecasts",
+    "RollingWindowSplit",
+    "compare",
+    "forecast_many",
+    "rolling_forecast",
+]
