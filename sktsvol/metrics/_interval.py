@@ -136,13 +136,15 @@ def _share(part: Array, whole: Array) -> Array:
 
 
 def _score(rows: Callable[[Array, Array], Array], y_true: Data, y_pred: Data) -> float:
-    data = align(2, y_true=_ends(y_true, "y_true"), y_pred=_ends(y_pred, "y_pred"))
+    data = align(
+        2, y_true=low_and_high(y_true, "y_true"), y_pred=low_and_high(y_pred, "y_pred")
+    )
     for name, ends in zip(data.names, data.arrays, strict=True):
         data.refuse(_width(ends) < 0, f"{name} must have low <= high")
     return data.report(rows(*data.arrays), "score")
 
 
-def _ends(data: Data, name: str) -> Data:
+def low_and_high(data: Data, name: str) -> Data:
     """Return the low and high columns: by name if they have those, else in order."""
     table = Table(data, name)
     found = [*table.named("low"), *table.named("high")]

@@ -1,7 +1,6 @@
 """The result of a comparison."""
 
 import os
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -112,17 +111,18 @@ class Comparison:
         cells, stubs = [[v] for v in facts.values()], [f"{k}:" for k in facts]
         blocks = [Block(cells, stubs, None, "Out-of-sample comparison")]
         blocks += self._blocks().values()
-        key = (
-            "DM: Diebold-Mariano test against the winner. MCS: a model with p of at "
-            f"least {_SET_SIZE:g} is in the model confidence set."
-        )
+        notes = [
+            *self._verdict(),
+            *self._caveats(),
+            "DM: Diebold-Mariano test against the winner.",
+            f"MCS: a p of at least {_SET_SIZE:g} is in the model confidence set.",
+        ]
         if "var_nobs" in self.table:
-            key += (
-                " A small risk p means breaches at the wrong rate, breaches in runs, "
-                "or an expected shortfall (ES) that is too small."
+            notes.append(
+                "A small risk p: breaches at the wrong rate, in runs, or deeper than "
+                "the shortfall (ES)."
             )
-        notes = [*self._verdict(), *self._caveats(), key]
-        return text_summary(blocks, [textwrap.fill(note, 88) for note in notes])
+        return text_summary(blocks, notes)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw how each model's loss has run ahead of the winner's; needs matplotlib.
@@ -186,10 +186,10 @@ class Comparison:
             for name, run in self.backtests.items()
             if LOSSES[loss].needs in offers(run._columns)
         }
-        keep = keep & np.isfinite(list(each.values())).all(axis=0)
-        dated = [self._any._by_target(losses, keep) for losses in each.values()]
+        shared = np.asarray(keep & np.isfinite(list(each.values())).all(axis=0))
+        dated = [self._any._by_target(losses, shared) for losses in each.values()]
         names = pd.Index(list(each), name="model", tupleize_cols=False)
-        return pd.DataFrame(np.column_stack(dated), dated[0].index, names), keep
+        return pd.DataFrame(np.column_stack(dated), dated[0].index, names), shared
 
     def _figures(self) -> dict[Any, dict[str, Any]]:
         """Return each model's mean losses; the ranking loss comes first."""

@@ -36,7 +36,7 @@ class Source:
     def rows(self, start: int, stop: int) -> Data:
         """Return the rows between two positions of the whole data."""
         span = slice(start - self.offset, stop - self.offset)
-        return getattr(self.data, "iloc", self.data)[span]
+        return self.data.iloc[span] if hasattr(self.data, "iloc") else self.data[span]
 
 
 def check_estimator(estimator: Any, name: str = "estimator") -> Any:

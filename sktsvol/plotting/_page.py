@@ -1,0 +1,67 @@
+"""A comparison as one HTML page that needs no other file."""
+
+import base64
+import io
+import os
+import uuid
+from collections.abc import Callable
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from .. import __version__
+from ._axes import need
+from ._backtests import plot_var_breaches
+
+
+def comparison_page(comparison: Any, title: str) -> str:
+    """Return the page of a ``Comparison``; the template escapes every text."""
+    source = resources.files(__package__).joinpath("_page.html").read_text("utf-8")
+    jinja = need("jinja2")
+    template = jinja.Template(source, autoescape=True, undefined=jinja.StrictUndefined)
+    best = comparison.backtests[comparison.winner]
+    charts = {"losses": None, "breaches": None, "forecasts": _picture(best.plot)}
+    if len(comparison.table) > 1:
+        charts["losses"] = _picture(comparison.plot)
+    if "value_at_risk" in best.forecasts:
+        rows = best.forecasts[best.forecasts["horizon"] == 1].set_index("target")
+        pair = rows["actual"], rows["value_at_risk"]
+        charts["breaches"] = _picture(lambda ax: plot_var_breaches(*pair, ax=ax))
+    failures = {k: run.failures.astype(str) for k, run in comparison.backtests.items()}
+    return template.render(
+        title=title,
+        version=__version__,
+        winner=str(comparison.winner),
+        verdict=comparison._verdict(),
+        caveats=comparison._caveats(),
+        facts=comparison._facts(),
+        blocks=comparison._blocks(),
+        charts=charts,
+        failures=[
+            (name, *row)
+            for name, frame in failures.items()
+            for row in frame.head(10).to_numpy()
+        ],
+    )
+
+
+def _picture(draw: Callable[..., Any]) -> str:
+    """Draw outside pyplot, so that no window opens and no figure stays behind."""
+    figure = need("matplotlib.figure").Figure((9, 3.4), layout="constrained")
+    draw(ax=figure.add_subplot()).spines[["top", "right"]].set_visible(False)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=180, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def write_whole(path: str | os.PathLike[str], text: str) -> None:
+    """Write a file beside its place, and move it there once it is complete."""
+    target = Path(path).expanduser().resolve()
+    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        draft.write_text(text, "utf-8")
+        draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        draft.unlink(missing_ok=True)
