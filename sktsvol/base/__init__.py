@@ -4,6 +4,17 @@ This package is internal: its names may change in any release. doc/architecture.
 explains it.
 """
 
+from ._bar_forecaster import (
+    ANCHORS,
+    BarForecaster,
+    assemble_bars,
+    draw_returns,
+    fit_ratio,
+    fit_tails,
+    returns_and_anchors,
+    second_stage_scores,
+    two_stage_covariance,
+)
 from ._bars import (
     DUST,
     OHLC,

@@ -97,7 +97,7 @@ def information(scores: Callable[[Array], Array], x: Array) -> tuple[Array, Arra
     hessian = np.array(
         [(scores(x - h) - scores(x + h)).sum(axis=0) / (2 * h.sum()) for h in steps]
     ).reshape(outer.shape)
-    return hessian, outer
+    return hessian.T, outer
 
 
 def covariance(hessian: Array, outer: Array, cov_type: str = "sandwich") -> Array:

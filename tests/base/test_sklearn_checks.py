@@ -28,11 +28,10 @@ class FromNoise:
         return [0]
 
     def _check_rows(self, rows: Rows):
-        move = np.tanh(rows.values / 3) / 50
+        move = np.sin(rows.values / 3) / 50
         if self.takes_bars:
-            spread = 0.01 + np.abs(move)
-            move = np.hstack([0 * move, 0.7 * spread + move, move - spread, move])
-            move[:, 1:3] = np.sort(move, axis=1)[:, [-1, 0]] + [0.002, -0.002]
+            high, low = np.maximum(move, 0) + 0.007, np.minimum(move, 0) - 0.005
+            move = np.hstack([0 * move, high, low, move])
         return super()._check_rows(replace(rows, values=100 * np.exp(move)))
 
 
