@@ -1,11 +1,13 @@
 """Volatility and seasonal forecasting models as scikit-learn estimators."""
 
 from .functional import FunctionalAR
+from .interval import IntervalMLE
 from .lms import LMSVolatility
 
 __version__ = "0.1.0"
 
 __all__ = [
     "FunctionalAR",
+    "IntervalMLE",
     "LMSVolatility",
 ]

@@ -1,5 +1,6 @@
 """Real sample data, and simulators with known truth."""
 
+from ._bars import make_bars
 from ._samples import load_nasdaq, load_sp500
 from ._volatility_paths import (
     make_constant_volatility,
@@ -11,6 +12,7 @@ from ._volatility_paths import (
 __all__ = [
     "load_nasdaq",
     "load_sp500",
+    "make_bars",
     "make_constant_volatility",
     "make_periodic_volatility",
     "make_step_volatility",

@@ -1,0 +1,101 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, special, stats
+
+from sktsvol.datasets import make_bars
+from sktsvol.interval import _extremes, bar_log_density
+from sktsvol.interval._kernels import Bars
+
+# Computed in multiprecision arithmetic and rounded to 17 digits.
+REFERENCE = pd.read_csv(Path(__file__).parent / "data" / "interval_density.csv")
+
+
+@pytest.mark.parametrize("row", list(REFERENCE.itertuples()), ids=lambda row: row.case)
+def test_densities_and_scores_match_the_reference(row):
+    mixed = np.isnan(row.sigma2)
+    law = {"alpha": row.alpha, "beta": row.beta} if mixed else {"sigma2": row.sigma2}
+    tol = 1e-9 if row.case == "near_corner" else 1e-11
+    expected = {"ohlc": row.logf_ulc, "high": row.logf_uc, "low": row.logf_lc}
+    for likelihood, value in expected.items():
+        found = bar_log_density(
+            row.u, row.l, row.x, mu=row.mu, likelihood=likelihood, **law
+        )
+        assert found == pytest.approx(value, rel=tol, abs=tol)
+    bars = Bars(np.array([[row.u, row.l, row.x]]), 0)
+    if mixed:
+        score = (
+            row.alpha - row.beta * bars.mixture(row.mu, row.alpha, row.beta, 0)[0, 1]
+        )
+    else:
+        score = bars.density(np.array([row.sigma2]), row.mu)[0, 1]
+    assert score == pytest.approx(row.score, rel=tol, abs=tol, nan_ok=True)
+
+
+@pytest.mark.parametrize("mu", [0.0, 0.5])
+def test_integrating_out_the_low_leaves_the_density_of_the_high(mu):
+    def density(low):
+        return np.exp(bar_log_density(0.6, low, -0.2, mu=mu, sigma2=1.3))
+
+    high = bar_log_density(0.6, -1, -0.2, mu=mu, sigma2=1.3, likelihood="high")
+    assert integrate.quad(density, -12, -0.2)[0] == pytest.approx(np.exp(high))
+
+
+def test_bad_arguments():
+    with pytest.raises(ValueError, match="at row 1"):
+        bar_log_density([1, 0.1], -1, 0.5, sigma2=1)
+    with pytest.raises(ValueError, match="either sigma2"):
+        bar_log_density(1, -1, 0.5, sigma2=1, alpha=2)
+
+
+def test_moments_and_quantiles_of_the_high():
+    one = np.ones(1)
+    assert _extremes.expected_high(0.5, one) == pytest.approx(1.080721479949332)
+    assert _extremes.expected_high(-0.5, one) == pytest.approx(0.580721479949332)
+    assert _extremes.expected_high(1e-12, one) == pytest.approx(np.sqrt(2 / np.pi))
+    assert _extremes.high_quantile(0.95, 0.5, one) == pytest.approx(2.3935660363)
+    assert _extremes.high_quantile(0.95, 0, one) == pytest.approx(
+        stats.halfnorm.ppf(0.95)
+    )
+    for mu, mean, quantile in [(0, 0.77339804, 1.9929080), (0.5, 1.05904549, 2.417060)]:
+        assert _extremes.mixture_expected_high(mu, 5, 4) == pytest.approx(mean)
+        assert _extremes.mixture_high_quantile(0.95, mu, 5, 4) == pytest.approx(
+            quantile
+        )
+
+
+def within(sample, expected):
+    """Whether a sample mean is within four standard errors of its closed form."""
+    return abs(sample.mean() - expected) < 4 * sample.std() / np.sqrt(len(sample))
+
+
+def log_moves(bars):
+    return np.log(bars.to_numpy()[:, 1:] / bars.to_numpy()[:, :1]) / 0.01
+
+
+def test_exact_bars_have_the_known_moments():
+    moves = log_moves(make_bars(40_000, random_state=0))
+    u, l, x = moves.T
+    score = Bars(moves, 0).density(np.ones(len(x)), 0)[:, 1]
+    assert within((u - l) ** 2, 4 * np.log(2))
+    assert within(u * l, 1 - 2 * np.log(2))
+    assert within(score, 0)
+    assert within(score**2, 4.233883)
+
+
+def test_exact_lows_with_drift_have_the_law_of_the_minimum():
+    low = -log_moves(make_bars(5000, drift=0.005, random_state=0))[:, 1]
+
+    def cdf(y):
+        return special.ndtr(y + 0.5) - np.exp(-y) * special.ndtr(0.5 - y)
+
+    assert stats.kstest(low, cdf).pvalue > 0.001
+
+
+def test_a_grid_shrinks_the_high_by_the_known_amount():
+    bars = make_bars(20_000, steps_per_bar=100, random_state=0)
+    assert within(log_moves(bars)[:, 0], np.sqrt(2 / np.pi) - 0.5826 / 10)
+    assert_allclose(bars["open"][1:], bars["close"][:-1])
