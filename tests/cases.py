@@ -7,10 +7,10 @@ from functools import cache
 import pytest
 from sklearn.base import clone
 
-from sktsvol import FunctionalAR, LMSVolatility
+from sktsvol import FunctionalAR, IntervalMLE, LMSVolatility
 from sktsvol.base import CausalEstimator, Forecaster, VolatilityForecaster
-from sktsvol.baselines import Naive, SeasonalNaive
-from sktsvol.preprocessing import LogReturns
+from sktsvol.baselines import CARR, ArchModel, Naive, SeasonalNaive
+from sktsvol.preprocessing import LogReturns, RangeVolatility
 
 from . import samples
 from .base.minimal_model import Smoother
@@ -52,6 +52,15 @@ FIRST = {"column": 0}
 # fmt: off
 CASES = [
     Case("minimal", Smoother(), samples.returns, checks=FIRST),
+    Case("interval", IntervalMLE(), samples.bars, checks={}),
+    Case("interval-high", IntervalMLE(likelihood="high", drift=True), samples.bars),
+    Case("interval-constant", IntervalMLE("constant", drift=True), samples.bars),
+    Case("interval-mixture", IntervalMLE("inverse_gamma", drift=True), samples.bars),
+    Case("carr", CARR(), samples.bars, checks={}),
+    Case("arch", ArchModel(), samples.returns, checks=FIRST),
+    Case("arch-gjr", ArchModel(o=1, dist="t"), samples.returns),
+    Case("arch-ar", ArchModel(mean="ar", lags=2, vol="egarch"), samples.returns),
+    Case("range", RangeVolatility(window=5), samples.bars, checks={}),
     Case("log-returns", LogReturns(), samples.prices, checks=FIRST),
     Case("lms", LMSVolatility(), samples.returns, checks=FIRST),
     Case("lms-paper", LMSVolatility(rule="paper", step_size=0.2),

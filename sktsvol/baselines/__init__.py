@@ -1,8 +1,12 @@
 """Reference models under the same contract, to compare against."""
 
+from ._arch_model import ArchModel
+from ._carr import CARR
 from ._naive import Naive, SeasonalNaive
 
 __all__ = [
+    "CARR",
+    "ArchModel",
     "Naive",
     "SeasonalNaive",
 ]

@@ -1,0 +1,237 @@
+"""Chou's conditional autoregressive range model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import special
+
+from ..base import (
+    ANCHORS,
+    Array,
+    BarForecaster,
+    Columns,
+    Estimate,
+    Future,
+    Report,
+    Rows,
+    State,
+    assemble_bars,
+    central_interval,
+    check_choice,
+    check_fixed,
+    check_real,
+    draw_returns,
+    fit_ratio,
+    fit_tails,
+    minimize,
+    public,
+    returns_and_anchors,
+    second_stage_scores,
+    two_stage_covariance,
+)
+
+_OWN = ("omega", "alpha[1]", "beta[1]")
+_MOST_PERSISTENCE = 0.9995
+
+
+@public("sktsvol.baselines")
+class CARR(BarForecaster):
+    """CARR(1,1): the expected log range of a bar follows a GARCH recursion.
+
+    With ``w`` the log of high over low, ``h' = omega + alpha w + beta h`` is fitted
+    by the exponential quasi-likelihood, from the mean range. ``predict`` sets the
+    range ``h`` evenly around the anchor. The return is a Student t with variance
+    ``c h**2``; ``c`` and ``nu`` are fitted afterwards. It takes the bars that
+    :class:`~sktsvol.IntervalMLE` takes.
+
+    Parameters
+    ----------
+    anchor : {"close", "open"}, default="close"
+        Set the low and high around the previous close, or the row's own open.
+    fixed_params : dict, optional
+        Values to hold: any of ``omega``, ``alpha[1]``, ``beta[1]``, ``c``, ``nu``.
+
+    References
+    ----------
+    Chou (2005). Forecasting financial volatilities with extreme values. Journal of
+    Money, Credit and Banking 37.
+
+    Examples
+    --------
+    >>> from sktsvol.baselines import CARR
+    >>> from sktsvol.datasets import load_sp500
+    >>> model = CARR().fit(load_sp500())
+    >>> print(model.params_[["alpha[1]", "beta[1]"]].sum().round(2))
+    0.98
+    """
+
+    def __init__(
+        self, *, anchor: str = "close", fixed_params: Mapping[str, float] | None = None
+    ) -> None:
+        self.anchor = anchor
+        self.fixed_params = fixed_params
+
+    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+        extras: State = {"anchor": check_choice("anchor", self.anchor, ANCHORS)}
+        fixed = check_fixed(self.fixed_params, [*_OWN, "c", "nu"])
+        ranges = _ranges(rows)
+        seen = ranges[~np.isnan(ranges)]
+        if not seen.any():
+            raise ValueError(
+                "X must have a bar with a high above its low; it has none."
+            )
+        first = float(seen.mean())
+        params, at_bound, failure = _fit_recursion(seen / first, fixed, first)
+        returns, _, extras["last_close"] = returns_and_anchors(
+            rows.values, np.nan, "close"
+        )
+        by_bar = returns / _expected(ranges, params, first)[:-1]
+        params["c"] = fit_ratio(by_bar, fixed)
+        params["nu"], bound = fit_tails(by_bar / np.sqrt(params["c"]), fixed)
+        return Estimate(
+            params,
+            {"close": np.nan, "range": first},
+            extras,
+            n_missing=len(ranges) - len(seen),
+            failure=failure,
+            fixed=list(fixed),
+            at_bound=at_bound + bound,
+        )
+
+    def _filter(
+        self, estimate: Estimate, rows: Rows, state: State
+    ) -> tuple[Columns, State]:
+        returns, anchors, close = returns_and_anchors(
+            rows.values, state["close"], estimate.extras["anchor"]
+        )
+        path = _expected(_ranges(rows), estimate.params, state["range"])
+        columns = _moments(path[:-1], estimate) | _extremes(path[:-1], anchors)
+        return columns | {"actual": returns}, {"close": close, "range": float(path[-1])}
+
+    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+        omega, alpha, beta = (estimate.params[name] for name in _OWN)
+        inputs = np.append(state["range"], np.full(future.horizon - 1, omega))
+        path = _decay(inputs, alpha + beta)
+        columns = _moments(path, estimate)
+        interval = central_interval(self._density(estimate, columns), future.coverage)
+        return columns | interval | _extremes(path, state["close"])
+
+    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+        # Each extreme is that of a Brownian bridge, so the mean range is known.
+        x = rng.standard_normal(n)
+        reach = np.sqrt(x * x + 2 * rng.standard_exponential((2, n)))
+        moves = np.column_stack([x + reach[0], x - reach[1], 2 * x]) / np.sqrt(
+            32 / np.pi
+        )
+        omega, alpha, beta, c, nu = estimate.params.values()
+        path, level = np.empty(n), estimate.initial["range"]
+        for t, shock in enumerate((moves[:, 0] - moves[:, 1]).tolist()):
+            path[t], level = level, omega + (alpha * shock + beta) * level
+        returns = path * np.sqrt(c) * draw_returns(special.ndtr(x), nu)
+        return assemble_bars(
+            moves * path[:, None], returns, estimate.extras["last_close"]
+        )
+
+    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+        columns, _ = self._filter(estimate, rows, estimate.initial)
+        ranges = _ranges(rows)
+        path = _expected(ranges, estimate.params, estimate.initial["range"])[:-1]
+        return Report(
+            llf=-np.nansum(np.log(path) + ranges / path),
+            nobs=int((~np.isnan(ranges)).sum()),
+            resid=columns["actual"],
+            std_resid=columns["actual"] / columns["volatility"],
+            method="exponential quasi-likelihood of ranges",
+            n_params=len(set(_OWN) - set(estimate.fixed)),
+            facts={"Start-up": "mean range"},
+        )
+
+    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        ranges, first = _ranges(rows), estimate.initial["range"]
+        seen = ~np.isnan(ranges)
+        returns = returns_and_anchors(rows.values, np.nan, "close")[0]
+
+        def equations(params: Mapping[str, float]) -> Array:
+            own = np.zeros((len(ranges), 3))
+            own[seen] = _likelihood(ranges[seen], params, first)[1]
+            by_bar, c = returns / _expected(ranges, params, first)[:-1], params["c"]
+            second = second_stage_scores(by_bar, by_bar / np.sqrt(c), c, params["nu"])
+            return np.hstack([own, second])
+
+        return two_stage_covariance(equations, estimate.params, estimate)
+
+
+def _ranges(rows: Rows) -> Array:
+    return np.log(rows.values[:, 1] / rows.values[:, 2])
+
+
+def _moments(path: Array, estimate: Estimate) -> Columns:
+    volatility = path * np.sqrt(estimate.params["c"])
+    return {"mean": np.zeros(len(path)), "volatility": volatility}
+
+
+def _extremes(path: Array, anchors: Array) -> Columns:
+    return {"low": anchors * np.exp(-path / 2), "high": anchors * np.exp(path / 2)}
+
+
+def _decay(inputs: Array, rate: float) -> Array:
+    from scipy.signal import lfilter
+
+    return lfilter([1.0], [1.0, -rate], inputs, axis=0)
+
+
+def _expected(ranges: Array, params: Mapping[str, float], first: float) -> Array:
+    """Return the expected range before each bar and after the last."""
+    omega, alpha, beta = (params[name] for name in _OWN)
+    seen = ~np.isnan(ranges)
+    path = _decay(np.append(first, omega + alpha * ranges[seen]), beta)
+    return path[np.append(0, np.cumsum(seen))]
+
+
+def _likelihood(
+    ranges: Array, params: Mapping[str, float], first: float
+) -> tuple[Array, Array]:
+    """Return each observed bar's term, and its three derivatives."""
+    path = _expected(ranges, params, first)[:-1]
+    inputs = np.zeros((len(path), 3))
+    inputs[1:] = np.column_stack([np.ones(len(path)), ranges, path])[:-1]
+    slopes = _decay(inputs, params["beta[1]"]) * ((ranges / path - 1) / path)[:, None]
+    return -np.log(path) - ranges / path, slopes
+
+
+def _fit_recursion(
+    ranges: Array, fixed: Mapping[str, float], unit: float
+) -> tuple[dict[str, float], list[str], str]:
+    """Fit ranges of mean 1; return parameters for ranges ``unit`` times as large."""
+    for name, ends in zip(_OWN, ("()", "[]", "[]"), strict=True):
+        check_real(f"fixed_params[{name!r}]", fixed.get(name, 0.5), 0, 1, ends)
+    held = fixed.get("alpha[1]", 0) + fixed.get("beta[1]", 0)
+    check_real("The fixed alpha[1] + beta[1]", held, 0, 1, "[]")
+    room = max(_MOST_PERSISTENCE - held, 0)
+    free = np.array([name not in fixed for name in _OWN])
+    share = bool(free[1:].all())  # then beta is searched as a share of what is left
+
+    def natural(x: Array) -> dict[str, float]:
+        beta = x[2] * (room - x[1]) if share else x[2]
+        return dict(zip(_OWN, map(float, (x[0], x[1], beta)), strict=True))
+
+    def loss(x: Array) -> tuple[float, Array]:
+        terms, slopes = _likelihood(ranges, natural(x), 1.0)
+        gradient = -slopes.mean(axis=0)
+        if share:
+            gradient[1:] = gradient[1] - gradient[2] * x[2], gradient[2] * (room - x[1])
+        return -terms.mean(), gradient
+
+    given = np.array([fixed.get(name, 0.0) for name in _OWN]) / [unit, 1, 1]
+    best = minimize(
+        loss,
+        [np.where(free, x, given) for x in ([0.03, 0.15, 0.96], [0.5, 0.1, 0.5])],
+        [(1e-6, 10), (0, room), (0, 1 if share else room)],
+        free=free,
+        scale=np.array([0.1, 0.5, 0.1]),
+        tol=1e-13,
+    )
+    params = natural(best.x)
+    params["omega"] = fixed.get("omega", params["omega"] * unit)
+    at_bound = [name for name, on in zip(_OWN, best.at_bound, strict=True) if on]
+    return params, at_bound, best.failure

@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+import pytest
+from arch import arch_model
+from numpy.testing import assert_allclose
+
+from sktsvol.baselines import CARR
+from sktsvol.datasets import load_sp500
+
+from .. import samples
+
+
+def test_equals_a_gaussian_garch_on_the_root_of_the_range():
+    bars = load_sp500()
+    ranges = 100 * np.log(bars["high"] / bars["low"])
+    garch = arch_model(np.sqrt(ranges), mean="zero")
+    peer = garch.fit(disp="off", backcast=ranges.mean(), tol=1e-10)
+    results = CARR().fit(bars).results_
+    units = np.array([100, 1, 1])
+    # The two start one step apart, which moves an estimate by a hair of its error.
+    assert (
+        (units * results.params[:3] - peer.params) / peer.std_err
+    ).abs().max() < 0.05
+    assert_allclose(units * results.bse[:3], peer.std_err, rtol=0.02)
+
+
+def test_interval_is_the_recursion_by_hand():
+    bars = samples.bars()
+    model = CARR(anchor="open").fit(bars)
+    omega, alpha, beta = model.params_[:3]
+    ranges = np.log(bars["high"] / bars["low"])
+    expected = [ranges.mean()]
+    for w in ranges[:-1]:
+        expected.append(omega + alpha * w + beta * expected[-1])
+    high = bars["open"] * np.exp(np.array(expected) / 2)
+    assert_allclose(model.predict(bars)["high"], high)
+    far = model.forecast(3000).iloc[-1]
+    assert np.log(far["high"] / far["low"]) == pytest.approx(omega / (1 - alpha - beta))
+
+
+@pytest.mark.parametrize("held", [[], ["omega"], ["alpha[1]"], ["beta[1]"]])
+def test_simulated_parameters_are_recovered(held):
+    truth = pd.Series(
+        {"omega": 5e-4, "alpha[1]": 0.15, "beta[1]": 0.8, "c": 0.5, "nu": 7}
+    )
+    bars = CARR(fixed_params=truth).fit(samples.bars()).simulate(4000, random_state=0)
+    results = CARR(fixed_params=truth[held]).fit(bars).results_
+    errors = ((results.params - truth) / results.bse).drop(held)
+    assert errors.abs().max(skipna=False) < 4
