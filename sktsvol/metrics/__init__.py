@@ -8,6 +8,11 @@ from ._interval import (
     normalized_symmetric_difference,
 )
 from ._losses import qlike, quantile_loss, variance_squared_error
+from ._relative import (
+    mean_relative_error,
+    root_mean_squared_relative_error,
+    theil_index,
+)
 from ._risk_tests import expected_shortfall_test, value_at_risk_test
 from ._scorers import Scorer
 
@@ -18,10 +23,13 @@ __all__ = [
     "efficiency_rate",
     "expected_shortfall_test",
     "mean_distance_error",
+    "mean_relative_error",
     "model_confidence_set",
     "normalized_symmetric_difference",
     "qlike",
     "quantile_loss",
+    "root_mean_squared_relative_error",
+    "theil_index",
     "value_at_risk_test",
     "variance_squared_error",
 ]
