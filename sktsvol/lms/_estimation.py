@@ -20,7 +20,7 @@ from ..base import (
 )
 from ..exceptions import DataWarning
 from ._filter import NO_STAMP, RULES, gaps_before
-from ._paper import too_slow
+from ._paper import check_overshoot
 from ._rule import Choice, Params
 from ._settings import RANGES, Settings
 from ._time import Pools, Sample, is_dated, resolve_unit, stamps_of
@@ -39,9 +39,8 @@ def estimate(
     """Learn all that ``settings`` leaves open."""
     rule, extras = RULES[settings.rule], _extras(settings, time_unit, rows)
     sample = training_sample(extras, rows)
-    n_missing = None
     if sample.elapsed is not None:
-        if (n := int((~np.isnan(sample.returns)).sum())) < fewest - 1:
+        if (n := sample.n_observed()) < fewest - 1:
             raise ValueError(
                 f"X is too short: LMSVolatility needs returns at {fewest - 1} stamps "
                 f"after the first; got {n}."
@@ -61,16 +60,12 @@ def estimate(
     if "nu" not in params:
         params["nu"] = fit_nu(np.clip(z, -1e100, 1e100))
         at_bound += ["nu"] if params["nu"] in NU_BOUNDS else []
-    doubts = rule.doubts(params, sample, variance)
-    if tracker.get("overshoots"):
-        doubts.append(
-            f"{tracker['overshoots']} steps of the paper's rule would have made the "
-            "volatility negative, and halved it instead; lower step_size"
-        )
-    _warn(doubts)
+    _warn(rule.doubts(params, sample, first, len(sample)))
     found = _assemble(settings, extras, Choice(params, at_bound, choice.failure), first)
-    final = {"tracker": tracker} if sample.elapsed is None else None
-    return replace(found, final=final, n_missing=n_missing)
+    if sample.elapsed is not None:  # base's own pass leaves the last stamp open
+        return replace(found, n_missing=n_missing)
+    check_overshoot(found.initial["tracker"], tracker)
+    return replace(found, final={"tracker": tracker})
 
 
 def open_stream(settings: Settings, time_unit: Any, rows: Rows) -> Estimate:
@@ -83,16 +78,10 @@ def open_stream(settings: Settings, time_unit: Any, rows: Rows) -> Estimate:
         )
     rule, extras = RULES[settings.rule], _extras(settings, time_unit, rows)
     sample = training_sample(extras, rows)
-    variance = sample.mean_square(settings.given["mu"])
-    if settings.initial_volatility is not None:
-        variance = settings.initial_volatility**2
+    start = settings.initial_volatility
+    variance = start * start if start else sample.mean_square(settings.given["mu"])
     given, first = _levels(settings, variance)
-    if settings.rule == "paper":
-        if np.count_nonzero(~np.isnan(sample.returns)) >= _STREAM_ROWS:
-            _warn(rule.doubts(given, sample, sample.mean_square(given["mu"])))
-        else:
-            span = sample.mean_span if len(sample) else 1.0
-            _warn(too_slow(given, first * first, span, _STREAM_ROWS))
+    _warn(rule.doubts(given, sample, first, max(len(sample), _STREAM_ROWS)))
     return replace(_assemble(settings, extras, Choice(given), first), n_missing=0)
 
 

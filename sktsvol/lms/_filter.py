@@ -7,12 +7,11 @@ first stamp has a span of 0, since nothing says when its return began.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..base import Array, Columns, Estimate, Rows, State
-from ._paper import PaperRule
+from ._paper import PaperRule, check_overshoot
 from ._rule import Rule
 from ._squared import SquaredRule
 from ._time import Pools, elapsed_time, position, stamps_of
@@ -35,10 +34,11 @@ def advance(
 ) -> tuple[Columns, State]:
     """Return the outputs for ``rows``, if ``wanted``, and the state after them."""
     gaps = gaps_before(estimate.extras, rows, state)
-    columns, state = run(estimate, rows.values[:, 0], gaps, state, wanted)
+    columns, after = run(estimate, rows.values[:, 0], gaps, state, wanted)
+    check_overshoot(state["tracker"], after["tracker"])
     if gaps is not None:
-        state["stamp"] = position(stamps_of(rows), -1)
-    return columns, state
+        after["stamp"] = position(stamps_of(rows), -1)
+    return columns, after
 
 
 def run(
@@ -81,6 +81,6 @@ def run(
 
 def spot_volatility(estimate: Estimate, state: State) -> float:
     """Return the volatility after every row, those of the open stamp included."""
-    pooled: Any = state.get("pooled", math.nan)
+    pooled = state.get("pooled", math.nan)
     step = RULES[estimate.extras["rule"]].step
     return step(estimate.params, state["tracker"], pooled, state.get("span", 0.0))[1]

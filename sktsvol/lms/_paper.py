@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy import optimize
 
-from ..base import Array, State
+from ..base import Array, State, warn
+from ..exceptions import DataWarning
 from . import _kernels
-from ._rule import Choice, Params, Rule
+from ._rule import EVIDENCE, Choice, Params, Rule
 from ._time import Sample
 
 #: Step sizes tried, times the mean gap. The relative noise of the estimate is about
@@ -56,12 +57,24 @@ class PaperRule(Rule):
         at_bound = ["step_size"] if x in (grid[0], grid[-1]) else []
         return Choice(given | {"step_size": math.exp(x)}, at_bound)
 
-    def doubts(self, params: Params, sample: Sample, variance: float) -> list[str]:
+    def doubts(
+        self, params: Params, sample: Sample, first: float, length: int
+    ) -> list[str]:
         seen = ~np.isnan(sample.returns)
-        spans = np.broadcast_to(sample.spans, seen.shape)[seen]
-        found = too_slow(params, variance, float(spans.mean()), len(spans))
+        spans, found = np.broadcast_to(sample.spans, seen.shape)[seen], []
+        ample, span = len(spans) >= EVIDENCE, float(spans.mean()) if len(spans) else 1.0
+        variance = sample.mean_square(params["mu"]) if ample else first * first
+        speed = params["step_size"] * variance * span * span
+        if speed * length < 1:
+            found.append(
+                "the paper's rule has a time constant of "
+                f"{1 / speed if speed else math.inf:,.0f} rows, more than {length:,}, "
+                "so it follows the price level and not volatility"
+            )
+        if not ample:
+            return found
         # The rule settles where its mean error is zero, whatever the variance is.
-        total = float(spans.sum())
+        total = span * len(spans)
         drift = float(sample.returns[seen].sum()) / total
         spread = sample.mean_square(drift)
         implied, error = 2 * (params["mu"] - drift), 2 * math.sqrt(spread / total)
@@ -75,13 +88,11 @@ class PaperRule(Rule):
         return found
 
 
-def too_slow(params: Params, variance: float, span: float, n: int) -> list[str]:
-    """Say so if the rule needs more than ``n`` rows to follow a change."""
-    speed = params["step_size"] * variance * span * span
-    if speed * n >= 1:
-        return []
-    rows = 1 / speed if speed else math.inf
-    return [
-        f"the paper's rule has a time constant of {rows:,.0f} rows, more than {n:,}, "
-        "so it follows the price level and not volatility"
-    ]
+def check_overshoot(before: State, after: State) -> None:
+    """Warn the first time that a tracker needs a step halved to stay positive."""
+    if after.get("overshoots") and not before["overshoots"]:
+        warn(
+            "LMSVolatility cannot track these data: a step of the paper's rule would "
+            "have made the volatility negative, so it was halved; lower step_size.",
+            DataWarning,
+        )

@@ -10,6 +10,9 @@ from ._time import Sample
 
 Params = dict[str, float]
 
+#: Fewer returns than this say too little for a doubt to rest on them.
+EVIDENCE = 50
+
 
 @dataclass(frozen=True, slots=True)
 class Choice:
@@ -42,8 +45,13 @@ class Rule:
         """Complete ``given`` by quasi-likelihood, from the volatility ``first``."""
         raise NotImplementedError
 
-    def doubts(self, params: Params, sample: Sample, variance: float) -> list[str]:
-        """Say why the rule does not suit a sample of this mean ``variance``."""
+    def doubts(
+        self, params: Params, sample: Sample, first: float, length: int
+    ) -> list[str]:
+        """Say why the rule does not suit a series of this ``length``.
+
+        ``sample`` is all of the series or its start, which has volatility ``first``.
+        """
         raise NotImplementedError
 
     def standardise(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..base import Array, State
 from . import _kernels
-from ._rule import Choice, Params, Rule
+from ._rule import EVIDENCE, Choice, Params, Rule
 from ._search import QuasiLikelihood
 from ._time import Sample
 
@@ -55,14 +55,18 @@ class SquaredRule(Rule):
             return Choice(given)
         level, span = given["long_run_volatility"], sample.mean_span
         errors = sample.errors(given["mu"]) / level
-        loss = QuasiLikelihood(errors, sample.elapsed, (first / level) * (first / level))
+        loss = QuasiLikelihood(
+            errors, sample.elapsed, (first / level) * (first / level)
+        )
         fastest = min(_FASTEST / span, _FASTEST_PER_UNIT)
         low, high = [0.0, 0.0, -1.0], [fastest, fastest, 1.0]
         held = _to_search({name: given.get(name, 0.0) for name in _NAMES})
         for j, name in enumerate(_NAMES):
             if name in given:
                 low[j] = high[j] = held[j]
-        _, x, converged = _search(loss, span, low, high, _to_search(warm) if warm else None)
+        _, x, converged = _search(
+            loss, span, low, high, _to_search(warm) if warm else None
+        )
         ends = [x[j] in (low[j], high[j]) for j in range(3)]
         if x[0] == 0:  # no return moves the variance, so the others may not matter
             for j in [1, 2] if first == level else [2]:
@@ -80,11 +84,14 @@ class SquaredRule(Rule):
             failure,
         )
 
-    def doubts(self, params: Params, sample: Sample, variance: float) -> list[str]:
-        if sample.elapsed is None:
+    def doubts(
+        self, params: Params, sample: Sample, first: float, length: int
+    ) -> list[str]:
+        if sample.elapsed is None or sample.n_observed() < EVIDENCE:
             return []
         squares = sample.errors(params["mu"]) ** 2
         seen = ~np.isnan(squares)
+        variance = squares[seen].mean()
         by_time = np.average(squares[seen], weights=sample.elapsed[seen])
         if variance <= 5 * by_time:
             return []

@@ -1,10 +1,14 @@
 """One tick at a time, without arrays: the arithmetic of ``_filter`` on floats."""
 
 import math
+from numbers import Real
 from typing import Any
 
-from ..base import Fitted, check_real
+import pandas as pd
+
+from ..base import Fitted, State, check_real
 from ._filter import RULES
+from ._paper import check_overshoot
 from ._time import SHORTEST_GAP, read_time
 
 
@@ -12,7 +16,7 @@ def read_value(value: Any) -> float:
     """Return one return as a float, finite or NaN."""
     if isinstance(value, float) and not abs(value) > 1e100:
         return float(value)
-    if value != value and not isinstance(value, complex):
+    if value is pd.NA or (isinstance(value, Real) and value != value):
         return math.nan
     return check_real("value", value, -1e100, 1e100, "[]")
 
@@ -32,7 +36,7 @@ def take_tick(fit: Fitted, value: float, time: Any) -> float:
         if stamp is not None:
             history.check_after(stamp, False, "time")
         tracker, spot = step(params, state["tracker"], value, 1.0)
-        fit.state = {"tracker": tracker}
+        after: State = {"tracker": tracker}
     else:
         tracker, pooled, span = state["tracker"], state["pooled"], state["span"]
         gap = (now - state["stamp"]) / extras["time_unit"]
@@ -47,6 +51,8 @@ def take_tick(fit: Fitted, value: float, time: Any) -> float:
         elif not math.isnan(value):
             pooled = value if math.isnan(pooled) else pooled + value
         spot = step(params, tracker, pooled, span)[1]
-        fit.state = {"tracker": tracker, "pooled": pooled, "span": span, "stamp": now}
+        after = {"tracker": tracker, "pooled": pooled, "span": span, "stamp": now}
+    check_overshoot(state["tracker"], tracker)
+    fit.state = after
     history.skip(1, stamp)
     return spot

@@ -13,10 +13,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Rows, Stamps, State, check_real, read_clock
+from ..base import Array, Mask, Rows, Stamps, State, check_real, read_clock
 from . import _kernels
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_DATES = (datetime.date, np.datetime64, str)
+_DURATIONS = (datetime.timedelta, np.timedelta64)
+_KINDS = {
+    "datetime": "a date without a time zone",
+    "zoned": "a date with a time zone",
+    "period": "a period of frequency {}",
+    "elapsed": "a timedelta",
+    "number": "a number",
+}
 
 #: Gaps, in time units, must lie between this and its inverse, or else be zero.
 SHORTEST_GAP = 1e-50
@@ -45,6 +54,10 @@ class Sample:
     def mean_span(self) -> float:
         """The mean elapsed time."""
         return 1.0 if self.elapsed is None else float(self.elapsed.mean())
+
+    def n_observed(self) -> int:
+        """Count the returns that are not missing."""
+        return len(self) - int(np.count_nonzero(np.isnan(self.returns)))
 
     def errors(self, mu: float) -> Array:
         """Return each return less its drift, per root of elapsed time."""
@@ -77,7 +90,7 @@ class Pools:
 
     sums: Array
     spans: Array
-    opens: Any
+    opens: Mask
 
     @classmethod
     def gather(cls, returns: Array, gaps: Array, state: State) -> "Pools":
@@ -174,7 +187,7 @@ def resolve_unit(time_unit: Any, stamps: Stamps) -> float:
     except ValueError as error:
         raise ValueError(rule) from error
     # pandas would read a number without a unit as nanoseconds.
-    if not unit > pd.Timedelta(0) or str(time_unit).strip().isdigit():
+    if not unit > pd.Timedelta(0) or not any(map(str.isalpha, repr(time_unit))):
         raise ValueError(rule)
     return float(position(np.array([unit.asm8]), 0))
 
@@ -191,7 +204,10 @@ def read_time(time: Any, clock: str) -> tuple[Any, int | float]:
         if isinstance(time, pd.Period) and clock == f"period:{time.freqstr}":
             return time.ordinal, time.ordinal
     elif isinstance(time, _DURATIONS if clock == "elapsed" else _DATES):
-        read = (pd.Timedelta if clock == "elapsed" else pd.Timestamp)(time)
+        try:
+            read = (pd.Timedelta if clock == "elapsed" else pd.Timestamp)(time)
+        except ValueError as error:
+            raise ValueError(f"time must be a date; got {time!r}.") from error
         zoned = getattr(read, "tzinfo", None) is not None
         if read is not pd.NaT and zoned == clock.startswith("zoned"):
             stamp = read.asm8
@@ -199,9 +215,9 @@ def read_time(time: Any, clock: str) -> tuple[Any, int | float]:
                 return stamp, read.value
             except OverflowError:  # outside the years that nanoseconds can hold
                 return stamp, position(np.array([stamp]), 0)
-    raise TypeError(
-        f"time must be a stamp like those seen, on the clock {clock!r}; got {time!r}."
-    )
+    kind, _, detail = clock.partition(":")
+    wanted = _KINDS[kind].format(detail)
+    raise TypeError(f"time must be {wanted}, like the stamps seen; got {time!r}.")
 
 
 def one_stamp_index(time: Any, ticks: bool) -> pd.Index:
@@ -213,10 +229,6 @@ def one_stamp_index(time: Any, ticks: bool) -> pd.Index:
             f"{time!r}."
         )
     return index
-
-
-_DATES = (datetime.date, np.datetime64, str)
-_DURATIONS = (datetime.timedelta, np.timedelta64)
 
 
 def _resolution(stamps: Stamps) -> int:
