@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 from sklearn.base import clone
 
-from sktsvol import FunctionalAR, IntervalMLE, LMSVolatility
+from sktsvol import GIGARCH, FunctionalAR, IntervalMLE, LMSVolatility
 from sktsvol.base import CausalEstimator, Forecaster, VolatilityForecaster
 from sktsvol.baselines import CARR, ArchModel, Naive, SeasonalNaive
 from sktsvol.preprocessing import LogReturns, RangeVolatility
@@ -62,6 +62,12 @@ CASES = [
     Case("arch-ar", ArchModel(mean="ar", lags=2, vol="egarch"), samples.returns),
     Case("range", RangeVolatility(window=5), samples.bars, checks={}),
     Case("log-returns", LogReturns(), samples.prices, checks=FIRST),
+    Case("garch", GIGARCH(), samples.returns, checks=FIRST),
+    Case("arma-gjr", GIGARCH(ar=[[1], [5]], ma=[2], garch=(2, 1), leverage=True,
+                             dist="normal"), samples.returns),
+    Case("gigarch", GIGARCH((float("inf"), 5), ar=1), samples.returns, rounding=1e-12),
+    Case("gigarch-whittle", GIGARCH((5,), ma=1, method="whittle"), samples.returns,
+         rounding=1e-12),
     Case("lms", LMSVolatility(), samples.returns, checks=FIRST),
     Case("lms-paper", LMSVolatility(rule="paper", step_size=0.2),
          lambda: 15 * samples.returns() - 0.15**2 / 2, unit_free=False),

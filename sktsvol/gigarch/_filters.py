@@ -1,0 +1,86 @@
+"""Linear filters of the mean, untruncated, with zeros before the first row."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..base import Array
+from ._kernels import divide, gegenbauer, solve_gaps
+from ._spec import Factor, Spec
+
+#: Up to this many gaps are solved for directly, in time that grows as their square.
+_DIRECT_GAPS = 1024
+
+
+def multiply(x: Array, lags: NDArray[np.intp], coefs: Array) -> Array:
+    """Return (1 + sum coef B^lag) x."""
+    product = x.copy()
+    for lag, coef in zip(lags.tolist(), coefs.tolist(), strict=True):
+        product[lag:] += coef * x[:-lag]
+    return product
+
+
+def whiten(
+    factors: list[Factor], point: Array, x: Array, inverse: bool = False
+) -> Array:
+    """Multiply ``x`` by the AR factors and divide it by the MA factors, or undo it."""
+    for factor in factors:
+        step = multiply if (factor.name == "ar") != inverse else divide
+        x = step(x, factor.lags, factor.sign * point[factor.where])
+    return x
+
+
+def weights(spec: Spec, point: Array, n: int, inverse: bool = False) -> Array:
+    """Return n weights that turn the series into its errors, or errors into it."""
+    d = -point[spec.d] if inverse else point[spec.d]
+    return whiten(spec.factors, point, gegenbauer(spec.frequencies, d, n), inverse)
+
+
+def fft_length(n: int) -> int:
+    """Return a length at which two series of n rows convolve without wrapping."""
+    return fft.next_fast_len(2 * n - 1, real=True)
+
+
+def convolve(kernel: Array, x: Array, skip: int = 0) -> Array:
+    """Return sum_j kernel[j] x[t - j] for each t from ``skip`` to the end of ``x``."""
+    n = len(x)
+    if n - skip <= 64:
+        padded = np.concatenate([np.zeros(n - skip - 1), x])
+        return np.convolve(padded, kernel[:n], "valid")
+    size = fft.next_fast_len(2 * n - 1 - skip, real=True)
+    product = fft.rfft(kernel[:n], size)
+    product *= fft.rfft(x, size)
+    return fft.irfft(product, size, overwrite_x=True)[skip:n].copy()
+
+
+def gap_values(kernel: Array, gaps: NDArray[np.intp], target: Array) -> Array:
+    """Return the values at the rows ``gaps`` whose filter is ``target`` there."""
+    if len(gaps) <= _DIRECT_GAPS:
+        return solve_gaps(kernel, gaps, target)
+    gaps, half = gaps - gaps[0], len(gaps) // 2
+    early = np.zeros(gaps[-1] + 1)
+    early[gaps[:half]] = gap_values(kernel, gaps[:half], target[:half])
+    effect = convolve(kernel, early, gaps[half])[gaps[half:] - gaps[half]]
+    late = gap_values(kernel, gaps[half:], target[half:] - effect)
+    return np.concatenate([early[gaps[:half]], late])
+
+
+def close_gaps(kernel: Array, gaps: NDArray[np.intp], errors: Array) -> Array:
+    """Change the filter's input at ``gaps`` so that ``errors`` are zero there.
+
+    That is to put each missing row at its forecast. ``errors`` is changed in place,
+    and the change to the input is returned.
+    """
+    change = np.zeros(len(errors))
+    change[gaps] = gap_values(kernel, gaps, -errors[gaps])
+    if len(gaps) < len(errors) - gaps[0]:
+        errors[gaps[0] :] += convolve(kernel, change[gaps[0] :])
+    errors[gaps] = 0.0
+    return change
+
+
+def log_gain(frequencies: Array, pole: float) -> Array:
+    """Return log |1 - 2 cos(pole) z + z^2|^2 on the unit circle; -inf at the pole."""
+    halves = np.sin((frequencies - pole) / 2) * np.sin((frequencies + pole) / 2)
+    with np.errstate(divide="ignore"):
+        return 2 * np.log(np.abs(4 * halves))

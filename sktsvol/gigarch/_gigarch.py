@@ -1,0 +1,392 @@
+"""The GIGARCH estimator."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .. import base
+from ..base import Array, Columns, Data, Estimate, Rows, Seed, State
+from ..exceptions import DataWarning
+from ._fitting import estimate_covariance, estimate_model
+from ._process import Process
+from ._regressors import (
+    check_complete,
+    future_regressors,
+    missing_regressors,
+    select_columns,
+)
+from ._settings import read_regressors, read_settings
+from ._spec import saved_spec
+
+Order = int | Sequence[int] | Sequence[Sequence[int]]
+Names = str | int | Sequence[str | int] | None
+
+
+@base.public("sktsvol")
+class GIGARCH(base.VolatilityForecaster):
+    r"""ARMA-GARCH, with long memory in the mean at any number of periods.
+
+    By default this is GARCH(1,1) with a constant mean and Student t errors. In
+    general, with ``B`` the lag operator and ``x`` the series less its regressors,
+    after any seasonal difference::
+
+        Phi(B) prod_i (1 - 2 cos(2 pi / period_i) B + B^2)^d_i (x - mu) = Theta(B) e
+        h[t] = omega + sum_i (alpha[i] + gamma[i] (e[t-i] < 0)) e[t-i]^2
+                     + sum_j beta[j] h[t-j]
+
+    where ``h`` is the conditional variance of ``e``. ``Phi`` is a product of factors
+    ``1 - sum ar[l] B^l``, and ``Theta`` of factors ``1 + sum ma[l] B^l``. The
+    long-memory filter is not truncated. Before the first row, ``x - mu`` and ``e``
+    are zero, and ``e^2`` and ``h`` are the mean squared error.
+
+    Parameters
+    ----------
+    periods : sequence of float, default=()
+        Periods of the long-memory factors, in rows; each is at least 2. ``inf`` is
+        frequency 0, where ``d`` is half of ARFIMA's.
+    n_factors : int, optional
+        Detect this many periods, in place of ``periods``.
+    ar, ma : int, list of int or list of lists of int, default=0
+        An order; the lags of one factor, as in ``[1, 24]``; or the lags of several
+        factors to multiply, as in ``[[1, 2], [24]]``.
+    seasonal_diff : int, optional
+        Model ``y[t] - y[t - seasonal_diff]``, of which ``mu`` is then the mean.
+        Forecasts are still of ``y``; the first season has none.
+    garch : (int, int), default=(1, 1)
+        The number of ``alpha`` and of ``beta`` terms. ``(0, 0)`` is a constant
+        variance, labelled ``sigma2``.
+    leverage : bool, default=False
+        Add a ``gamma`` to each ``alpha`` (GJR-GARCH).
+    dist : {"t", "normal"}, default="t"
+        Distribution of the standardised errors.
+    mean : {"constant", "zero"}, default="constant"
+        Whether there is a ``mu``.
+    method : {"css", "whittle"}, default="css"
+        Maximise the conditional likelihood ("conditional sum of squares"), or
+        Whittle's likelihood in two steps. Whittle is noisier, and gives no standard
+        errors for the variance.
+    exog, variance_exog : str, int or list of them, optional
+        Columns of ``X`` that are regressors in the mean, and terms added to
+        ``omega``. A row's forecast uses that row's regressors, so they must be known
+        in advance: lag any that are not.
+    column : str or int, optional
+        The series, if ``X`` has other columns that are not regressors.
+    fixed_params : dict, optional
+        Parameters to hold, by label, such as ``{"nu": 3}``.
+    max_persistence : float, default=1.0
+        Upper limit of ``sum(alpha + gamma / 2 + beta)``; ``inf`` lifts it.
+    cov_type : {"sandwich", "hessian", "opg"}, default="sandwich"
+        The kind of standard errors.
+    warm_start : bool, default=False
+        Start from the previous fit.
+
+    Attributes
+    ----------
+    params_ : Series
+        ``mu``, ``exog[name]``, ``d[period]``, ``ar[lag]``, ``ma[lag]``, ``omega``,
+        ``variance_exog[name]``, ``alpha[lag]``, ``gamma[lag]``, ``beta[lag]`` and
+        ``nu``, as far as the model has them.
+    periods_ : ndarray
+        The periods, given or detected.
+    converged_ : bool
+        Whether the fit converged.
+    n_missing_ : int
+        Number of missing training rows.
+    results_ : statsmodels LikelihoodModelResults
+        Standard errors, tests and the summary.
+
+    References
+    ----------
+    Diongue, A. K., Guégan, D. and Vignal, B., "A k-factor GIGARCH process: estimation
+    and application on electricity market spot prices".
+
+    Examples
+    --------
+    >>> from sktsvol import GIGARCH
+    >>> from sktsvol.datasets import load_sp500
+    >>> returns = 100 * load_sp500()["close"].pct_change()
+    >>> model = GIGARCH(dist="normal").fit(returns)
+    >>> model.params_.round(2).to_dict()
+    {'mu': 0.06, 'omega': 0.02, 'alpha[1]': 0.1, 'beta[1]': 0.89}
+    >>> list(model.forecast(10).columns)
+    ['mean', 'volatility', 'lower', 'upper', 'std_error']
+    """
+
+    _predicts = ("mean",)
+
+    def __init__(
+        self,
+        periods: Sequence[float] = (),
+        *,
+        n_factors: int | None = None,
+        ar: Order = 0,
+        ma: Order = 0,
+        seasonal_diff: int | None = None,
+        garch: tuple[int, int] = (1, 1),
+        leverage: bool = False,
+        dist: str = "t",
+        mean: str = "constant",
+        method: str = "css",
+        exog: Names = None,
+        variance_exog: Names = None,
+        column: str | int | None = None,
+        fixed_params: Mapping[str, float] | None = None,
+        max_persistence: float = 1.0,
+        cov_type: str = "sandwich",
+        warm_start: bool = False,
+    ) -> None:
+        self.periods = periods
+        self.n_factors = n_factors
+        self.ar = ar
+        self.ma = ma
+        self.seasonal_diff = seasonal_diff
+        self.garch = garch
+        self.leverage = leverage
+        self.dist = dist
+        self.mean = mean
+        self.method = method
+        self.exog = exog
+        self.variance_exog = variance_exog
+        self.column = column
+        self.fixed_params = fixed_params
+        self.max_persistence = max_persistence
+        self.cov_type = cov_type
+        self.warm_start = warm_start
+
+    @classmethod
+    def hourly(cls, **settings: Any) -> Self:
+        """Return the model for hourly electricity prices.
+
+        It has long memory at frequency 0 and at a week, a day and half a day; AR
+        factors at lags 1, 24 and 168; and MA factors at 24 and 168.
+
+        Parameters
+        ----------
+        **settings
+            Any settings of :class:`GIGARCH`; they replace the preset's.
+
+        Returns
+        -------
+        GIGARCH
+            An estimator that is not fitted yet.
+
+        Examples
+        --------
+        >>> from sktsvol import GIGARCH
+        >>> GIGARCH.hourly(dist="normal").periods
+        (inf, 168, 24, 12)
+        """
+        preset: dict[str, Any] = {
+            "periods": (math.inf, 168, 24, 12),
+            "ar": [[1], [24], [168]],
+            "ma": [[24], [168]],
+        }
+        return cls(**preset | settings)
+
+    @property
+    def periods_(self) -> Array:
+        """The periods of the long-memory factors, given or detected."""
+        return np.array(saved_spec(self._fitted.estimate.extras).form.periods)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        index: Any = None,
+        coverage: float = 0.9,
+        exog: Data = None,
+    ) -> pd.DataFrame:
+        """Forecast the rows after the last one seen.
+
+        Parameters
+        ----------
+        horizon : int, default=1
+            Number of rows.
+        index : sequence of labels, optional
+            Their dates. By default a regular index is continued; after any other,
+            such as trading days, the rows are numbered from 1.
+        coverage : float, default=0.9
+            Probability between the ``lower`` and ``upper`` columns.
+        exog : DataFrame, dict or array-like, optional
+            The regressors of those rows, of the mean and of the variance: by name, or
+            in an array in the order of the settings.
+
+        Returns
+        -------
+        DataFrame
+            ``mean``; ``volatility``, the root of the expected variance of that row's
+            own error; ``lower`` and ``upper``; and ``std_error``, which sets their
+            width and adds the errors of the rows in between.
+        """
+        future, labels = self._future(horizon, index, coverage)
+        exog = future_regressors(exog, self._fit.history.layout, future.horizon)
+        return pd.DataFrame(self._forecast_ahead(replace(future, exog=exog)), labels)
+
+    def simulate(self, n: int, random_state: Seed = None, *, exog: Data = None) -> Data:
+        """Draw a new series from the fitted model.
+
+        After a seasonal difference, it starts from the last season of training rows.
+
+        Parameters
+        ----------
+        n : int
+            Number of rows.
+        random_state : int or numpy.random.Generator, optional
+            Fixes the draws.
+        exog : DataFrame, dict or array-like, optional
+            ``n`` rows of the regressors, if the model has any.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            The series and its regressors, shaped like the training data and numbered
+            from 0.
+        """
+        estimate, layout = self._fitted.estimate, self._fitted.history.layout
+        n, rng = (
+            base.check_int("n", n, limit="simulated rows"),
+            base.check_rng(random_state),
+        )
+        regressors = future_regressors(exog, layout, n)
+        values = np.empty((n, len(layout.taken)))
+        if regressors is not None:
+            values[:, 1:] = regressors
+        process = Process.of(estimate)
+        _warn_if_floored(process, Rows(values, layout))
+        values[:, 0] = process.simulate(values, estimate, rng)
+        return layout.wrap(
+            values if layout.labels else values[:, np.argsort(layout.taken)]
+        )
+
+    def spectral_density(self, frequencies: Any) -> Array:
+        """Return the spectral density of the series less its regressors.
+
+        Its integral from -pi to pi is the variance, taking the mean squared training
+        error for that of the errors. After a seasonal difference it is the
+        pseudo-spectrum of the levels.
+
+        Parameters
+        ----------
+        frequencies : float or array-like
+            In radians per row, from 0 to pi: a period ``p`` is ``2 * pi / p``.
+
+        Returns
+        -------
+        ndarray
+            The density at each; ``inf`` at the frequency of a factor with ``d > 0``.
+        """
+        estimate = self._fitted.estimate
+        points = np.asarray(frequencies)
+        if points.dtype.kind not in "iuf":
+            raise TypeError(f"frequencies must be real numbers; got {frequencies!r}.")
+        if (bad := ~((points >= 0) & (points <= math.pi * (1 + 1e-12)))).any():
+            raise ValueError(
+                f"frequencies must lie in [0, pi]; got {points[bad].flat[0]:g}."
+            )
+        level: float = estimate.extras["mean_squared_error"]
+        variance = estimate.params.get("sigma2", level)
+        shape = Process.of(estimate).spectral_shape(points.astype(float))
+        return variance / (2 * math.pi) * shape
+
+    # The hooks of the contract
+
+    def _select(self, table: base.Table) -> list[int]:
+        exog, _, both = read_regressors(self)
+        return select_columns(table, self.column, exog, both)
+
+    def _check_rows(self, rows: Rows) -> Rows:
+        if rows.values.shape[1] > 1:
+            check_complete(rows)
+        return rows
+
+    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+        return estimate_model(read_settings(self), self.fixed_params, rows, start)
+
+    def _filter(
+        self, estimate: Estimate, rows: Rows, state: State
+    ) -> tuple[Columns, State]:
+        process = Process.of(estimate)
+        _warn_if_floored(process, rows)
+        columns, state = process.filter(rows.values, state)
+        columns["actual"] = rows.values[:, 0]
+        return columns, state
+
+    def _forecast(
+        self, estimate: Estimate, state: State, future: base.Future
+    ) -> Columns:
+        process, layout = Process.of(estimate), self._fit.history.layout
+        values = np.full((future.horizon, len(layout.taken)), np.nan)
+        if len(layout.taken) > 1:
+            if future.exog is None:
+                raise ValueError(missing_regressors(layout, future.horizon))
+            values[:, 1:] = future.exog
+            _warn_if_floored(process, Rows(values, layout))
+        mean, volatility, std_error = process.forecast(values, state)
+        density = base.StudentT(mean, std_error, process.nu)
+        return {
+            "mean": mean,
+            "volatility": volatility,
+            **base.central_interval(density, future.coverage),
+            "std_error": std_error,
+        }
+
+    def _density(self, estimate: Estimate, columns: Columns) -> base.Density:
+        spread = columns.get("std_error", columns["volatility"])
+        return base.StudentT(columns["mean"], spread, estimate.params.get("nu", np.inf))
+
+    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        return estimate_covariance(estimate, rows)
+
+    def _report(self, estimate: Estimate, rows: Rows) -> base.Report:
+        process, extras = Process.of(estimate), estimate.extras
+        columns, form = (
+            process.filter(rows.values, estimate.initial)[0],
+            process.spec.form,
+        )
+        errors, volatility = columns["error"], columns["volatility"]
+        terms = base.StudentT(np.zeros(1), volatility, process.nu).logpdf(errors)
+        facts = {
+            "Distribution": "Student t" if form.student else "normal",
+            "Start-up": "mean squared error"
+            + ", zero past" * process.spec.has_dynamics,
+        }
+        if form.seasonal_diff:
+            facts["Seasonal difference"] = str(form.seasonal_diff)
+        notes, persistence = [], process.spec.persistence @ process.params
+        if form.garch[0]:
+            facts["Persistence"] = f"{persistence:.4f}"
+            if estimate.at_bound and persistence > extras["max_persistence"] - 1e-10:
+                notes.append("The persistence is at its limit, max_persistence.")
+        if extras["detected"]:
+            notes.append(
+                "The periods were detected; standard errors take them as known."
+            )
+        n_params = len(estimate.params) - len(estimate.fixed)
+        whittle = extras["method"] == "whittle"
+        return base.Report(
+            llf=terms[~np.isnan(errors)].sum(),
+            nobs=int((~np.isnan(errors)).sum()),
+            resid=errors,
+            std_resid=errors / volatility,
+            method="Two-step Whittle" if whittle else "Conditional likelihood (CSS)",
+            n_params=n_params + len(form.periods) * extras["detected"],
+            facts=facts,
+            notes=notes,
+        )
+
+
+def _warn_if_floored(process: Process, rows: Rows) -> None:
+    """Warn where the variance regressors go so far that the intercept is negative."""
+    if process.spec.form.variance_exog and (
+        (bad := process.intercept(rows.values) < 0).any()
+    ):
+        base.warn(
+            "variance_exog is beyond its training range, and makes the intercept of "
+            f"the variance negative, in {rows.describe(bad)}; the least intercept of "
+            "the training rows is used there.",
+            DataWarning,
+        )

@@ -1,0 +1,75 @@
+"""GARCH(1,1), GJR and ARCH(1) about a constant mean, on the compiled optimiser."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..base import Array
+from ._newton import garch11_fit
+from ._region import Region
+from ._spec import Spec
+
+#: The (alpha, beta) that are scanned, from long memory to none. The last must have a
+#: constant variance: the others are measured against it.
+_STARTS = (
+    (0.015, 0.982),
+    (0.05, 0.94),
+    (0.10, 0.88),
+    (0.15, 0.78),
+    (0.05, 0.80),
+    (0.30, 0.45),
+    (0.20, 0.0),
+    (0.0, 0.0),
+)
+
+
+class PlainFit:
+    """All of a compiled fit that does not depend on the data."""
+
+    def __init__(self, spec: Spec, held: Array, cap: float) -> None:
+        form = spec.form
+        self.region = region = Region(spec, held, cap)
+        self._student = form.student
+        present = [
+            form.constant,
+            True,
+            True,
+            form.leverage,
+            form.garch[1],
+            form.student,
+        ]
+        self._places = np.flatnonzero(present)  # in the kernel's point of six
+        self._slots = self._places[region.slots]
+        self._starts = np.zeros((len(_STARTS), 6))
+        for start, (alpha, beta) in zip(self._starts, _STARTS, strict=True):
+            news = [alpha / 3, 4 * alpha / 3] if form.leverage else [alpha, 0.0]
+            guess = np.array([0.0, 0.0, *news, beta, 1 / 8])[self._places]
+            guess[spec.omega] = 1.0
+            point = region.enter(guess)
+            if region.free[spec.omega]:  # aim at the variance of the sample
+                point[spec.omega] = max(1 - float(spec.persistence @ point), 0.002)
+            start[self._places] = point
+
+    def __call__(
+        self, y: Array, guess: Array | None = None, scan: bool = True
+    ) -> tuple[Array, bool, float, tuple[float, float, float]]:
+        """Return the point, if it converged, the start-up level and the last row."""
+        region, first = self.region, None
+        if guess is not None:
+            first = np.zeros(6)
+            first[self._places] = region.enter(guess)
+        starts = self._starts if scan else None
+        x, *rest = garch11_fit(
+            y, starts, first, self._student, self._slots, region.A, region.b
+        )
+        return np.array(x)[self._places], *rest  # type: ignore[return-value]
+
+
+def plain_fit(spec: Spec, held: Array, cap: float) -> PlainFit:
+    """Return the ``PlainFit`` of these settings, made once for a rolling run."""
+    return _cached(spec, held.tobytes(), cap)
+
+
+@lru_cache(maxsize=128)
+def _cached(spec: Spec, held: bytes, cap: float) -> PlainFit:
+    return PlainFit(spec, np.frombuffer(held), cap)

@@ -1,0 +1,215 @@
+"""Where the parameters may lie: linear constraints, and stable ARMA factors."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize
+
+from ..base import Array, Mask
+from ._kernels import is_stable
+from ._newton import TIGHT
+from ._spec import Factor, Spec
+
+#: The least intercept of the variance, over the variance of the series.
+LEAST_OMEGA = 1e-10
+
+#: The range of an estimated nu. The upper end is arch's, so its optimum is inside.
+NU_RANGE = (2.05, 500.0)
+
+_STABLE = "each factor of ar and ma has its roots outside the unit circle"
+_BOTH_SIGNS = np.array([[1.0], [-1.0]])
+
+
+class Rule(NamedTuple):
+    """The constraint ``weights @ point[where] <= limit``, and its meaning.
+
+    An estimate keeps ``margin`` clear of the limit; a fixed value need not.
+    """
+
+    where: slice | list[int]
+    weights: Array | Sequence[float] | float
+    limit: float
+    margin: float
+    text: str
+
+
+class Region:
+    """The constraints ``A @ point[slots] <= b`` on the free entries of a point.
+
+    ``held`` is a point with the fixed values, and NaN for the others. ``drivers``
+    are the values that the constant and the regressors of the variance take.
+    """
+
+    def __init__(
+        self, spec: Spec, held: Array, cap: float, drivers: Array | None = None
+    ) -> None:
+        self.spec, self.held, self.free = spec, held, np.isnan(held)
+        self.cap, self._drivers, self.slots = cap, drivers, np.flatnonzero(self.free)
+        known, blocks, limits = np.where(self.free, 0.0, held), [], []
+        self._texts: list[str] = []
+        for rule in _rules(spec, cap, drivers):
+            weights = np.atleast_2d(rule.weights)
+            rows = np.zeros((len(weights), spec.size))
+            rows[:, rule.where] = weights
+            room, moves = rule.limit - rows @ known, rows[:, self.free].any(axis=1)
+            if (room[~moves] < -1e-12).any():
+                raise ValueError(f"fixed_params break the rule that {rule.text}.")
+            blocks.append(rows[moves][:, self.free])
+            limits.append(room[moves] - rule.margin)
+            if moves.any() and rows[:, ~self.free].any():
+                self._texts.append(rule.text)
+        self.A = np.ascontiguousarray(np.vstack(blocks))
+        self.b = np.concatenate(limits)
+        self._centre: Array | None = None
+
+    def slack(self, point: Array) -> Array:
+        """Return how far ``point`` is inside each constraint."""
+        return self.b - self.A @ point[self.slots]
+
+    def is_stable(self, point: Array) -> bool:
+        """Tell whether each ARMA factor has its roots outside the unit circle."""
+        for factor in self.spec.factors:
+            coefs = point[factor.where]
+            if np.abs(coefs).sum() >= 1 and not is_stable(_polynomial(factor, coefs)):
+                return False
+        return True
+
+    def enter(self, guess: Array) -> Array:
+        """Return a point of the region near ``guess``, with the fixed values."""
+        point = np.where(self.free, guess, self.held)
+        slack = self.slack(point)
+        if (outside := slack < -TIGHT).any():
+            # Only the parameters that share a constraint with a broken one move.
+            moving = self.A[outside].any(axis=0)
+            for _ in range(2):
+                moving = self.A[self.A[:, moving].any(axis=1)].any(axis=0)
+            centre = point.copy()
+            centre[self.slots[moving]] = self._inner_point()[moving]
+            room = np.maximum(self.slack(centre)[outside], 0)
+            point = centre + 0.95 * (room / (room - slack[outside])).min() * (
+                point - centre
+            )
+        if not self.is_stable(point):
+            arma = slice(self.spec.d.stop, self.spec.omega)
+            point[arma] = np.where(self.free, 0.0, self.held)[arma]
+            if not self.is_stable(point) or (self.slack(point) < -TIGHT).any():
+                point = self._stabilise(point)
+        return point
+
+    def restricted(self, where: slice, point: Array) -> "Region":
+        """Return the region in which only the entries ``where`` leave ``point``."""
+        held = point.copy()
+        held[where] = self.held[where]
+        return Region(self.spec, held, self.cap, self._drivers)
+
+    def on_bound(self, point: Array) -> list[int]:
+        """Return the parameters on a bound: the last free one of each tight rule."""
+        tight = self.slack(point) <= TIGHT
+        if not tight.any():
+            return []
+        rows, tied = self.A[tight], []
+        while len(found := np.argwhere(np.abs(rows) > 1e-9)):
+            i, last = found[found[:, 1].argmax()]
+            tied.append(int(self.slots[last]))
+            rows = rows - np.outer(rows[:, last], rows[i] / rows[i, last])
+        return tied[::-1]
+
+    def directions(self, point: Array, moving: list[int]) -> Array:
+        """Return a column for each of ``moving``; those on a bound follow along it."""
+        directions = np.eye(self.spec.size)[:, moving]
+        rows, tied = (
+            self.A[self.slack(point) <= 2 * TIGHT],
+            ~np.isin(self.slots, moving),
+        )
+        pushed = rows @ directions[self.slots]
+        directions[self.slots[tied]] = -np.linalg.lstsq(rows[:, tied], pushed)[0]
+        return directions
+
+    def _inner_point(self) -> Array:
+        """Find free entries with slack in every constraint that allows any."""
+        if self._centre is None:
+            p, m = self.A.shape[1], len(self.b)
+            found = optimize.linprog(
+                np.append(np.zeros(p), -1.0),
+                np.column_stack([self.A, np.ones(m)]),
+                self.b,
+                bounds=[(None, None)] * p + [(0, 0.1)],
+            )
+            if not found.success:
+                raise ValueError(
+                    "fixed_params leave no room for the other parameters under the "
+                    f"rules that {'; '.join(dict.fromkeys(self._texts))}."
+                )
+            self._centre = found.x[:p]
+        return self._centre
+
+    def _stabilise(self, point: Array) -> Array:
+        """Move the free lags of partly fixed factors until the roots are outside."""
+        for factor in self.spec.factors:
+            coefs, free = point[factor.where], self.free[factor.where]
+            if free.any() and not free.all() and _powers(factor)[-1] <= 200:
+                found = optimize.minimize(
+                    _largest_root, coefs[free], (factor, coefs, free), "Nelder-Mead"
+                )
+                coefs[free] = found.x
+        if not self.is_stable(point) or (self.slack(point) < -TIGHT).any():
+            raise ValueError(f"fixed_params break the rule that {_STABLE}.")
+        return point
+
+
+def _powers(factor: Factor) -> NDArray[np.intp]:
+    """Return the lags over their common divisor, which stability does not depend on."""
+    return factor.lags // np.gcd.reduce(factor.lags)
+
+
+def _polynomial(factor: Factor, coefs: Array) -> Array:
+    powers = _powers(factor)
+    polynomial = np.eye(1, powers[-1] + 1)[0]
+    polynomial[powers] = factor.sign * coefs
+    return polynomial
+
+
+def _largest_root(x: Array, factor: Factor, coefs: Array, free: Mask) -> float:
+    """Return the size of the largest inverse root, with ``x`` for the free lags."""
+    coefs = coefs.copy()
+    coefs[free] = x
+    return np.abs(np.roots(_polynomial(factor, coefs))).max()
+
+
+def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[Rule]:
+    for i, period in enumerate(spec.form.periods, spec.d.start):
+        limit = 0.25 if period in (2, math.inf) else 0.5
+        text = f"|d[{period:g}]| is at most {limit}"
+        yield Rule([i], _BOTH_SIGNS, limit, limit / 500, text)
+    for factor in spec.factors:
+        # No root at 1 or -1, and the last coefficient below 1: for one lag or two
+        # in a row that is all of stability, and Region.is_stable checks the rest.
+        powers = _powers(factor)
+        rows = -factor.sign * np.array([np.ones(len(powers)), (-1.0) ** powers])
+        yield Rule(factor.where, rows, 1.0, 1e-4, _STABLE)
+        if len(powers) > 1:
+            yield Rule([factor.where.stop - 1], _BOTH_SIGNS, 1.0, 1e-4, _STABLE)
+    if drivers is None:
+        yield Rule([spec.omega], -1.0, 0.0, LEAST_OMEGA, "omega is not negative")
+    else:
+        text = "omega plus the variance regressors' terms is negative in no row"
+        yield Rule(spec.intercept, -drivers, 0.0, LEAST_OMEGA, text)
+    for lag, i in enumerate(range(spec.alpha.start, spec.alpha.stop), 1):
+        yield Rule([i], -1.0, 0.0, 0.0, f"alpha[{lag}] is not negative")
+        if spec.form.leverage:
+            text = f"alpha[{lag}] + gamma[{lag}] is not negative"
+            yield Rule([i, spec.gamma.start + lag - 1], [-1.0, -1.0], 0.0, 0.0, text)
+    for lag, i in enumerate(range(spec.beta.start, spec.beta.stop), 1):
+        yield Rule([i], -1.0, 0.0, 0.0, f"beta[{lag}] is not negative")
+    if cap > 1:
+        yield Rule(spec.beta, np.ones(spec.form.garch[1]), 1.0, 0.0, "sum(beta) <= 1")
+    if cap < math.inf:
+        text = f"alpha + gamma / 2 + beta is at most max_persistence={cap:g}"
+        yield Rule(slice(None), spec.persistence, cap, 0.0, text)
+    if spec.form.student:
+        text = "nu is above 2"
+        yield Rule(spec.nu, 1.0, 0.5, 0.5 - 1 / NU_RANGE[0], text)
+        yield Rule(spec.nu, -1.0, 0.0, 1 / NU_RANGE[1], text)

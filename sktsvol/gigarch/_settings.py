@@ -1,0 +1,148 @@
+"""Checks of the estimator's settings."""
+
+import math
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..base import (
+    COV_TYPES,
+    check_bool,
+    check_choice,
+    check_int,
+    check_limit,
+    check_real,
+)
+from ._spec import Form, Lags
+
+if TYPE_CHECKING:
+    from ._gigarch import GIGARCH
+
+_SEQUENCES = (tuple, list, range, np.ndarray, pd.Index)
+
+
+class Settings(NamedTuple):
+    """All settings but ``fixed_params``, which needs the labels."""
+
+    form: Form
+    n_factors: int
+    method: str
+    cov_type: str
+    max_persistence: float
+    regressors: list[Any]
+
+
+def read_settings(model: "GIGARCH") -> Settings:
+    """Check each setting, and that they fit together."""
+    exog, variance_exog, regressors = read_regressors(model)
+    season = model.seasonal_diff
+    form = Form(
+        _periods(model.periods),
+        _lags("ar", model.ar),
+        _lags("ma", model.ma),
+        0 if season is None else check_int("seasonal_diff", season, 0, "lag"),
+        _orders(model.garch),
+        check_bool("leverage", model.leverage),
+        check_choice("dist", model.dist, ("t", "normal")) == "t",
+        check_choice("mean", model.mean, ("constant", "zero")) == "constant",
+        tuple([1 + regressors.index(column) for column in exog]),
+        tuple([1 + regressors.index(column) for column in variance_exog]),
+    )
+    count = model.n_factors
+    n_factors = 0 if count is None else check_int("n_factors", count, 0, "factors")
+    method = check_choice("method", model.method, ("css", "whittle"))
+    cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
+    cap = check_real("max_persistence", model.max_persistence, 0, math.inf, "(]")
+    if count is not None and form.periods:
+        raise ValueError(
+            "Give periods, or n_factors to detect them, but not both; got "
+            f"periods={model.periods!r} and n_factors={count}."
+        )
+    if form.leverage and not form.garch[0]:
+        raise ValueError("leverage=True needs an ARCH term; got garch=(0, 0).")
+    if method == "whittle":
+        for unfit, setting in [
+            (form.leverage, "leverage=True"),
+            (variance_exog, "variance_exog"),
+            (cov_type == "opg", "cov_type='opg'"),
+            (cap > 1, "max_persistence above 1"),
+        ]:
+            if unfit:
+                raise ValueError(f"{setting} needs method='css'; got 'whittle'.")
+    return Settings(form, n_factors, method, cov_type, cap, regressors)
+
+
+def read_regressors(model: "GIGARCH") -> tuple[list[Any], list[Any], list[Any]]:
+    """Return the columns of the mean, those of the variance, and each of them once."""
+    exog = _columns("exog", model.exog)
+    variance_exog = _columns("variance_exog", model.variance_exog)
+    return exog, variance_exog, list(dict.fromkeys(exog + variance_exog))
+
+
+def _columns(name: str, value: Any) -> list[Any]:
+    if value is None:
+        return []
+    listed = isinstance(value, _SEQUENCES) and np.ndim(value) > 0
+    columns = list(value) if listed else [value]
+    for column in columns:
+        if isinstance(column, bool) or not isinstance(column, str | Integral):
+            raise TypeError(
+                f"{name} must hold names or positions of columns of X, not the data; "
+                f"got a {type(column).__name__}."
+            )
+    if len(set(columns)) < len(columns):
+        raise ValueError(f"{name} must not repeat a column; got {value!r}.")
+    return columns
+
+
+def _periods(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, _SEQUENCES):
+        if value is not None and not isinstance(value, Real):
+            raise TypeError(f"periods must be a sequence of numbers; got {value!r}.")
+        value = () if value is None else (value,)
+    if not len(value):
+        return ()
+    check_limit("The number of periods", len(value), "factors")
+    periods = tuple(check_real("periods", x, 2, math.inf, "[]") for x in value)
+    if len({f"{period:g}" for period in periods}) < len(periods):
+        raise ValueError(f"periods must be distinct to six digits; got {value!r}.")
+    return periods
+
+
+def _lags(name: str, value: Any) -> Lags:
+    """Read an order, a list of lags, or a list of such lists to multiply."""
+    if not isinstance(value, _SEQUENCES):
+        order = 0 if value is None else check_int(name, value, 0, "lag")
+        value = range(1, order + 1)
+    if not len(value):
+        return ()
+    nested = [isinstance(item, _SEQUENCES) for item in value]
+    if any(nested) and not (all(nested) and all(map(len, value))):
+        raise ValueError(
+            f"{name} must be an order, a list of lags, or a list of non-empty lists "
+            f"of lags such as [[1, 2], [24]]; got {value!r}."
+        )
+    product = tuple(
+        tuple(sorted(check_int(f"Each lag of {name}", lag, 1, "lag") for lag in lags))
+        for lags in (value if nested[0] else [value])
+    )
+    count = sum(map(len, product))
+    if len({lag for lags in product for lag in lags}) < count:
+        raise ValueError(f"{name} must not repeat a lag; got {value!r}.")
+    return product
+
+
+def _orders(value: Any) -> tuple[int, int]:
+    if not isinstance(value, _SEQUENCES) or len(value) != 2:
+        raise TypeError(
+            f"garch must be a pair of orders such as (1, 1); got {value!r}."
+        )
+    arch = check_int("garch[0]", value[0], 0, "lag")
+    garch = check_int("garch[1]", value[1], 0, "lag")
+    if garch and not arch:
+        raise ValueError(
+            f"garch must have an ARCH term if it has a GARCH term; got {value!r}."
+        )
+    return arch, garch
