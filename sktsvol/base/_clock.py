@@ -30,12 +30,12 @@ def read_clock(
         return None, ""
     times = _as_dates(times)
     if isinstance(times, pd.DatetimeIndex):
-        stamps = times.values
+        stamps = (times if times.tz is None else times.tz_convert(None)).to_numpy()
         clock = "datetime" if times.tz is None else f"zoned:{times.tz}"
     elif isinstance(times, pd.PeriodIndex):
         stamps, clock = times.asi8, f"period:{times.freqstr}"
     elif isinstance(times, pd.TimedeltaIndex):
-        stamps, clock = times.values, "elapsed"
+        stamps, clock = times.to_numpy(), "elapsed"
     elif ticks and times.dtype.kind in "iuf":
         stamps, clock = times.to_numpy(), "number"
     else:
@@ -95,7 +95,7 @@ def continue_index(stamps: Stamps, clock: str, n: int) -> pd.Index | None:
             return None
         return to_index(stamps[-1] + steps[0] * np.arange(1, n + 1), clock)
     index = to_index(stamps, clock)
-    freq = pd.infer_freq(index)
+    freq = type(index)(index, freq="infer").freq
     if freq is None:
         return None
     make = pd.timedelta_range if clock == "elapsed" else pd.date_range
