@@ -1,0 +1,147 @@
+"""Figures as people write them: either decimal mark, thousands marks, signs, units."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from ..base import Array, warn
+from ..exceptions import DataWarning
+from ._cells import Cells, Column, Integers, is_error, is_missing, shapes
+
+_MONEY = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₪฿¢]|[A-Z]{3}|zł|kr\.?|Kč|Ft|Fr\.|Rs\.?|円|元|원)"
+_POWERS = {"k": 3, "tsd": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9}
+_POWERS |= {"万": 4, "亿": 8, "億": 8}
+_NUMBER = re.compile(
+    rf"""'?(?P<open>\()?(?P<sign>[+-])?\ ?(?P<before>{_MONEY})?\ ?
+    (?P<inner>[+-]|\()?\ ?
+    (?P<digits>\d(?:[\d.,' ]*\d)?\.?|[.,]\d+)(?:[eE](?P<exponent>[+-]?\d{{1,3}}))?\ ?
+    (?P<power>(?i:{"|".join(_POWERS)})\.?)?\ ?
+    (?P<after>%|[kMG]Wh?|{_MONEY}(?:/\w+)?)?\ ?(?P<end>[-)])?""",
+    re.VERBOSE,
+)
+_DIGITS = {
+    mark: re.compile(
+        rf"(\d*|[1-9]\d{{0,2}}(?:[{other}' ]\d{{2,3}})*[{other}' ]\d{{3}})"
+        rf"(?:[{mark}](\d*))?"
+    )
+    for mark, other in (".,", ",.")
+}
+# What can only be written with this decimal mark: other than three figures after it,
+# a whole part that no thousands mark follows, or the other mark twice.
+_PROOF = {
+    mark: re.compile(
+        rf"[{mark}](?:(?:\d\d?|\d{{4,}})(?![\d.,])|(?<=[^\d]0[{mark}])\d"
+        rf"|(?<=\d{{4}}[{mark}])\d|(?<=\d[{other}' ]\d{{3}}[{mark}])\d|\d+[eE])"
+        rf"|[{other}]\d\d\d?[{other}]\d"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+@lru_cache(maxsize=4096)
+def is_number(cell: str) -> bool:
+    """Tell whether a cell, or its shape, is a number under either decimal mark."""
+    found = _NUMBER.fullmatch(cell)
+    return bool(found and any(p.fullmatch(found["digits"]) for p in _DIGITS.values()))
+
+
+def proven_mark(cells: Cells) -> str | None:
+    """Return the decimal mark that most of these figures prove, if they prove one."""
+    text = "\0" + "\0".join(cells)
+    proven = [mark for mark, proof in _PROOF.items() if proof.search(text)]
+    if len(proven) == 2:
+        return max(proven, key=lambda mark: len(_PROOF[mark].findall(text)))
+    return proven[0] if proven else None
+
+
+def read_numbers(
+    column: Column, decimal: str | None, elsewhere: Callable[[str], str | None]
+) -> Array:
+    """Return a column as floats, NaN where it marks a missing value.
+
+    ``elsewhere`` gives the decimal mark by the rest of the file, when the mark that
+    it is handed could be of either kind in this column.
+    """
+    codes, found = shapes(column.cells)
+    present = ~np.array([is_missing(shape) for shape in found], dtype=bool)[codes]
+    column.refuse(
+        present & ~np.array([is_number(shape) for shape in found], dtype=bool)[codes],
+        "hold numbers",
+        "; correct the cell, or empty it if the value is missing",
+    )
+    if (errors := np.array([is_error(s) for s in found], dtype=bool)[codes]).any():
+        warn(
+            f"Column {column.name} has {errors.sum()} spreadsheet error(s), read as "
+            f"missing; the first is {column.show(errors.argmax())}.",
+            DataWarning,
+        )
+    figures = [shape for shape in found if not is_missing(shape)]
+    _check_one_unit(column, codes, found)
+    column = column[present]
+    mark = decimal or _decimal_mark(column, figures, elsewhere)
+    simple = re.compile(rf"[+-]?9*[{mark}]?9+([eE][+-]?9+)?")
+    quick = np.array([bool(simple.fullmatch(s)) for s in found], bool)[codes[present]]
+    numbers, cells = np.empty(len(quick)), column.cells[quick]
+    numbers[quick] = cells if mark == "." else [c.replace(",", ".") for c in cells]
+    numbers[~quick] = [_to_float(cell, mark) for cell in column.cells[~quick]]
+    column.refuse(
+        ~np.isfinite(numbers),
+        f"hold finite numbers with the decimal mark {mark!r}",
+        "; correct the cell, or give decimal=",
+    )
+    values = np.full(len(present), np.nan)
+    values[present] = numbers
+    return values
+
+
+def _check_one_unit(column: Column, codes: Integers, found: list[str]) -> None:
+    """Refuse a column that mixes currencies, or percentages with plain figures."""
+    parts = [None if is_missing(s) else _NUMBER.fullmatch(s) for s in found]
+    units = [part and (part["before"] or part["after"] or "") for part in parts]
+    first = next((unit for unit in units if unit), None)
+    allowed = (None, first) if first == "%" else (None, first, "")
+    other = np.array([unit not in allowed for unit in units], dtype=bool)
+    column.refuse(other[codes], f"be in one unit ({first})")
+
+
+def _decimal_mark(
+    column: Column, figures: list[str], elsewhere: Callable[[str], str | None]
+) -> str:
+    marks = [mark for mark in ".," if any(mark in shape for shape in figures)]
+    if not marks:
+        return "."
+    if len(marks) == 1 and _PROOF[marks[0]].search("\0" + "\0".join(figures)):
+        return marks[0]  # the shapes suffice
+    if mark := proven_mark(column.cells):
+        return mark
+    # Three figures follow each mark. Beside 995, 1.005 is a thousand and five.
+    whole = [shape.count("9") for shape in figures if marks[0] not in shape]
+    if len(marks) == 1 and max(whole, default=0) == 3 and min(whole) > 1:
+        leads = {s.partition(marks[0])[0].count("9") for s in figures if marks[0] in s}
+        if 1 in leads and 3 not in leads:
+            return "," if marks[0] == "." else "."
+    if mark := elsewhere(marks[0]):
+        return mark
+    first = next(i for i, cell in enumerate(column.cells) if marks[0] in cell)
+    raise ValueError(
+        f"In column {column.name}, {marks[0]!r} may mark decimals or thousands, as in "
+        f"{column.show(first)}; settle it with decimal='.' or decimal=','."
+    )
+
+
+def _to_float(cell: str, mark: str) -> float:
+    """Read one figure; NaN if it does not fit the decimal mark."""
+    found = _NUMBER.fullmatch(cell)
+    digits = found and _DIGITS[mark].fullmatch(found["digits"])
+    if not found or not digits:
+        return np.nan
+    signs = "".join(filter(None, found.group("open", "sign", "inner", "end")))
+    if signs not in ("", "+", "-", "()"):
+        return np.nan
+    power = int(found["exponent"] or 0)
+    power += _POWERS.get((found["power"] or "").lower().rstrip("."), 0)
+    whole = re.sub(r"\D", "", digits[1])
+    value = float(f"0{whole}.{digits[2] or 0}e{power}")  # scaled in decimal: exact
+    return -value if signs in ("-", "()") else value

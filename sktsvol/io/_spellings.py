@@ -1,0 +1,143 @@
+"""Where the parts of a date and time stand in a cell, found from its shape."""
+
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from ._words import DATE_FILLERS, MONTHS, fold
+
+#: Zone names: their offset from UTC in minutes, and the place whose clock they mean.
+#: A name that several places use has neither, and is read as local time.
+ZONES: dict[str, tuple[int | None, str | None]] = {
+    **dict.fromkeys(["z", "utc", "gmt"], (0, None)),
+    **dict.fromkeys(["cet", "mez"], (60, "Europe/Berlin")),
+    **dict.fromkeys(["cest", "mesz"], (120, "Europe/Berlin")),
+    **dict.fromkeys(["cst", "ist"], (None, None)),
+    "wet": (0, "Europe/Lisbon"),
+    "west": (60, "Europe/Lisbon"),
+    "bst": (60, "Europe/London"),
+    "eet": (120, "Europe/Helsinki"),
+    "eest": (180, "Europe/Helsinki"),
+    "msk": (None, "Europe/Moscow"),
+    "et": (None, "America/New_York"),
+    "est": (-300, "America/New_York"),
+    "edt": (-240, "America/New_York"),
+    "cdt": (-300, "America/Chicago"),
+    "mst": (-420, "America/Denver"),
+    "mdt": (-360, "America/Denver"),
+    "pst": (-480, "America/Los_Angeles"),
+    "pdt": (-420, "America/Los_Angeles"),
+    "hkt": (480, "Asia/Hong_Kong"),
+    "jst": (540, "Asia/Tokyo"),
+    "kst": (540, "Asia/Seoul"),
+    "aest": (600, "Australia/Sydney"),
+    "aedt": (660, "Australia/Sydney"),
+}
+
+_ZONE = (
+    rf"(?: ?\(?(?P<zone>{'|'.join(sorted(ZONES, key=len, reverse=True))})(?![a-z])\)?)?"
+    r"(?: ?(?P<sign>[+-])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?![9:]))?"
+)
+_TIME = re.compile(
+    r"(?<![9:])(?P<hour>99?)(?=[:h]99| ?[ap]\.?m\b)(?:[:h](?P<minute>99))?"
+    r"(?::(?P<second>99)(?:[.,:](?P<fraction>9{1,9})9*)?)?"
+    rf"(?: ?(?P<half>[ap])\.?m\b\.?)?{_ZONE}(?: \([a-z ]+\)|\[[\w/]+\])?"
+)
+_PACKED = re.compile(
+    r"(?P<year>9999)(?P<month>99)(?P<day>99)[ t_-](?P<hour>99)(?P<minute>99)"
+    rf"(?P<second>99)?(?P<fraction>999)?{_ZONE}"
+)
+_PERIODS = [
+    re.compile(r"(?P<year>9999)(?:[-/]|-?m|年)(?P<month>99?)月?"),
+    re.compile(r"(?P<month>99?)[-/](?P<year>9999)"),
+    re.compile(r"(?P<year>9999)[- ]?q(?P<quarter>9)"),
+    re.compile(r"q(?P<quarter>9)[- /](?P<year>9999)"),
+]
+_RANGE = re.compile(r" - | to |(?<=[9z])/(?=9{4}-)")
+# After an ISO date this is an offset from UTC.
+_END_TIME = re.compile(r"(?<=9:99)(?<!:99:99)-99?:99$")
+_TOKEN = re.compile(r"9+|[^\W\d]+")
+_CLOCK_RANGE = re.compile(r"99?(:99)? ?- ?99?(:99)?")
+
+
+@dataclass
+class Spelling:
+    """The positions of the figures in one shape of date, and what its words say.
+
+    Figures that could be either the day or the month are ``former`` and ``latter``.
+    """
+
+    spans: dict[str, tuple[int, int]] = field(default_factory=dict)
+    month: int = 1
+    half: str | None = None
+    zone: str | None = None
+    sign: str | None = None
+    dotted: bool = False
+
+    def note(self, found: re.Match[str]) -> None:
+        """Take in the groups of a match."""
+        for name, text in found.groupdict().items():
+            if name in ("half", "zone", "sign"):
+                setattr(self, name, text)
+            elif text:
+                self.spans[name] = found.span(name)
+
+
+@lru_cache(maxsize=4096)
+def spelling_of(shape: str) -> Spelling | None:
+    """Lay out the date that a shape spells, or the start of a range; None if none."""
+    if len(shape) > 100 or "99" not in shape:
+        return None
+    # Letter by letter, so that positions hold.
+    text = "".join(fold(c)[:1] or " " for c in shape)
+    for found in _RANGE.finditer(text):
+        start, end = text[: found.start()], text[found.end() :]
+        ends = _spell(end) or (":" in start and _TIME.fullmatch(end))
+        if ends and (spelling := _spell(start)):
+            return spelling
+    if not text.startswith("9999-"):
+        text = _END_TIME.sub("", text)
+    return _spell(text)
+
+
+def is_clock(shape: str) -> bool:
+    """Tell whether a shape is a time of day, or a range of times, with no date."""
+    start = _RANGE.split(shape.lower())[0]
+    return bool(_TIME.fullmatch(start) or _CLOCK_RANGE.fullmatch(shape))
+
+
+def _spell(text: str) -> Spelling | None:
+    spelling = Spelling()
+    for pattern in (*_PERIODS, _PACKED):
+        if found := pattern.fullmatch(text):
+            spelling.note(found)
+            return spelling
+    if time := _TIME.search(text):
+        spelling.note(time)
+        text = text[: time.start()] + " " * len(time[0]) + text[time.end() :]
+    if re.search(r"[^\w\s.,/'()-]", text):
+        return None
+    tokens = list(_TOKEN.finditer(text))
+    runs = [token.span() for token in tokens if token[0][0] == "9"]
+    names = [t[0] for t in tokens if t[0][0] != "9" and t[0] not in DATE_FILLERS]
+    if any(name not in MONTHS for name in names):
+        return None
+    sizes = "".join(str(min(end - start, 9)) for start, end in runs).replace("1", "2")
+    if names:
+        spelling.month = MONTHS[names[-1]]
+        parts = {"24": "day year", "22": "day year", "42": "year day", "4": "year"}
+    elif sizes == "8" and time:
+        start = runs[0][0]
+        runs = [(start, start + 4), (start + 4, start + 6), (start + 6, start + 8)]
+        parts = {"8": "year month day"}
+    elif runs and "," not in text[runs[0][0] : runs[-1][1]]:
+        spelling.dotted = text[runs[0][1] :].startswith(".")
+        parts = {"422": "year month day"}
+        parts |= dict.fromkeys(["224", "222"], "former latter year")
+    else:
+        return None
+    if sizes not in parts:
+        return None
+    spelling.spans.update(zip(parts[sizes].split(), runs, strict=True))
+    start, end = spelling.spans["year"]
+    return spelling if end - start > 1 else None

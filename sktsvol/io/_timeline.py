@@ -1,0 +1,192 @@
+"""Which columns of a table tell the time, and the time of each row."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from . import _words
+from ._dates import (
+    Stamps,
+    add_clock,
+    read_formatted,
+    read_numeric,
+    read_spelled,
+    read_split,
+)
+from ._grid import CLOCK, DATE, HEAD, NUMBER, TEXT, kinds_of
+from ._layout import Sheet, counts_rows, drop_notes
+from ._words import field_of, says, squash
+
+_PARTS = {
+    "year": ("year", "yr", "yyyy", "jahr"),
+    "month": ("month", "mo", "mnth", "monat"),
+    "day": ("day", "dy", "tag"),
+}
+_ADVICE = "; give date_format="
+_TIME_PARTS = {"hour": ("hour", "hr"), "minute": ("minute",), "second": ("second",)}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The rows of data, their stamps if any, and the columns that gave them."""
+
+    sheet: Sheet
+    stamps: Stamps | None
+    columns: list[int]
+
+    def take(self, rows: Any) -> "Timeline":
+        """Return only these rows."""
+        stamps = None if self.stamps is None else self.stamps[rows]
+        return Timeline(self.sheet.take(rows), stamps, self.columns)
+
+
+def read_timeline(
+    sheet: Sheet, date_column: Any, dayfirst: bool | None, date_format: str | None
+) -> Timeline:
+    """Find and read the dates, leaving out the rows that are only notes."""
+    chosen = date_column is not None
+    j = sheet.locate(date_column, "date_column") if chosen else _spelled_column(sheet)
+    if j is None and date_format is None and (parts := _split_columns(sheet, _PARTS)):
+        sheet = _rows_of_kind(sheet, parts["year"], NUMBER)
+        clock = _split_columns(sheet, _PARTS | _TIME_PARTS)
+        parts = clock if "minute" in clock else parts
+        stamps = read_split({name: sheet.column(k) for name, k in parts.items()})
+        return _with_clock(Timeline(sheet, stamps, list(parts.values())))
+    for k in _likely_columns(sheet) if j is None else [j]:
+        named = chosen or sheet.says(k, _words.DATE)
+        if date_format is not None:
+            digits = [any(map(str.isdigit, cell)) for cell in sheet.cells[:, k]]
+            rows = drop_notes(sheet, k, np.array(digits))
+            return _with_clock(
+                Timeline(rows, read_formatted(rows.column(k), date_format), [k])
+            )
+        if sheet.kinds[k] == NUMBER:
+            sample = sheet.column(k)[
+                np.flatnonzero(kinds_of(sheet.cells[:HEAD, k]) == NUMBER)
+            ]
+            if read_numeric(sample, named) is None and not chosen:
+                continue
+            rows = _rows_of_kind(sheet, k, NUMBER)
+            if (found := read_numeric(rows.column(k), named)) is not None:
+                return _with_clock(Timeline(rows, found, [k]))
+        rows = _rows_of_kind(sheet, k, DATE)
+        if not len(rows.rows):
+            raise ValueError(f"Column {sheet.name(k)} must hold dates, but has none.")
+        return _with_clock(Timeline(rows, read_spelled(rows.column(k), dayfirst), [k]))
+    return _undated(sheet)
+
+
+def _rows_of_kind(sheet: Sheet, j: int, kind: int) -> Sheet:
+    return drop_notes(sheet, j, kinds_of(sheet.cells[:, j]) == kind)
+
+
+def _spelled_column(sheet: Sheet) -> int | None:
+    """Of several columns of dates take the start of each row, not its end."""
+    found = sheet.of_kind(DATE)
+    if len(found) < 2:
+        return found[0] if found else None
+    variety = {j: len(set(sheet.cells[:HEAD, j])) for j in found}
+    j = min(
+        found,
+        key=lambda j: (
+            2 * variety[j] <= max(variety.values()),
+            sheet.says(j, _words.END),
+            not sheet.says(j, _words.DATE),
+            not sheet.says(j, frozenset(["utc"])),
+        ),
+    )
+    for k in found:
+        twin = sheet.label(j) and sheet.label(k).removesuffix(".1") == sheet.label(j)
+        if twin and (sheet.cells[:, k] != sheet.cells[:, j]).any():
+            raise ValueError(
+                f"Columns {j} and {k} are both headed {sheet.name(j)} but differ; "
+                "choose one by position with date_column=."
+            )
+    return j
+
+
+def _likely_columns(sheet: Sheet) -> list[int]:
+    """Return the columns that may hold dates as numbers, or in a strange spelling."""
+    numeric, texts = sheet.of_kind(NUMBER), sheet.of_kind(TEXT)
+    texts = [j for j in texts if any(map(str.isdigit, sheet.cells[0, j]))]
+    # In any row of the header, since yfinance heads its dates "Price" at first.
+    named = [
+        j
+        for j in numeric + texts
+        if any(says(label, _words.DATE) for label in sheet.header[:, j])
+    ]
+    named.sort(key=lambda j: (j in texts, sheet.says(j, _words.END)))
+    leading = [
+        j
+        for j in (numeric[:2] if len(numeric) > 1 else [])
+        if not field_of(sheet.label(j)) and (j == numeric[0] or counts_rows(sheet, 0))
+    ]
+    named += [j for j in leading if _runs(sheet, j)]
+    return named + [
+        j for j in texts if j < min(numeric, default=0) and _varied(sheet, j)
+    ]
+
+
+def _varied(sheet: Sheet, j: int) -> bool:
+    cells = sheet.cells[:HEAD, j]
+    return sum(map(str.isdigit, cells[0])) > 3 and 2 * len(set(cells)) > len(cells)
+
+
+def _runs(sheet: Sheet, j: int) -> bool:
+    """Tell whether a column of figures nearly always moves one way, as time does."""
+    cells = sheet.cells[:HEAD, j]
+    keys = [(len(cell), cell) for cell in cells[kinds_of(cells) == NUMBER]]
+    moves = [a < b for a, b in pairwise(keys) if a != b]
+    return not moves or not 0.15 < np.mean(moves) < 0.85
+
+
+def _split_columns(sheet: Sheet, parts: dict[str, tuple[str, ...]]) -> dict[str, int]:
+    """Find columns for the year, the month and so on, as far as they go."""
+    labels = {squash(sheet.label(j)): j for j in sheet.of_kind(NUMBER)}
+    found = {}
+    for part, names in parts.items():
+        if not (name := next((name for name in names if name in labels), None)):
+            break
+        found[part] = labels[name]
+    return found if len(found) > 1 and "date" not in labels else {}
+
+
+def _with_clock(line: Timeline) -> Timeline:
+    """Add the time of day from a column of its own, if the dates have none."""
+    sheet, stamps = line.sheet, line.stamps
+    assert stamps is not None
+    if (stamps.wall != stamps.wall.astype("M8[D]")).any():
+        return line
+    clocks = sheet.of_kind(CLOCK) + [
+        j
+        for j in sheet.of_kind(NUMBER)
+        if j not in line.columns
+        and squash(sheet.label(j)).removesuffix("ending") in _words.TIME
+        and (
+            len(np.unique(stamps.wall)) < len(stamps.wall)
+            or len(set(sheet.cells[:, j])) == 1
+        )
+    ]
+    if not clocks:
+        return line
+    j = min(clocks, key=lambda j: sheet.says(j, _words.END))
+    return Timeline(sheet, add_clock(stamps, sheet.column(j)), [*line.columns, j])
+
+
+def _undated(sheet: Sheet) -> Timeline:
+    """Keep the rows in the file's order; a column that counts them is not data."""
+    numeric = sheet.of_kind(NUMBER)
+    if not numeric:
+        raise ValueError("No column of figures was found.")
+    if clocks := sheet.of_kind(CLOCK):
+        raise ValueError(f"Column {sheet.name(clocks[0])} has times, but no dates.")
+    figures = (kinds_of(sheet.cells[:, numeric]) != TEXT).all(axis=1)
+    sheet = sheet.take(slice(len(figures) - int(figures[::-1].argmax())))  # no footers
+    counters = [j for j in numeric[:-1] if sheet.says(j, _words.DATE)]
+    for j in counters[:1]:
+        counts = sheet.numbers(j, None)
+        bad = ~(np.diff(counts, prepend=-np.inf) >= 0) | (counts[0] >= 100_000)
+        sheet.column(j).refuse(bad, "hold dates, or count the rows", _ADVICE)
+    return Timeline(sheet, None, counters)

@@ -1,0 +1,170 @@
+"""What the words in a header or a date mean, in the languages that exports use."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+_LETTERS = str.maketrans("łđø\u0131", "ldoi")
+_CAMEL = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_WORD = re.compile(r"[^\W_]+|%")
+_UNIT = re.compile(r"(?<=.)[(\[][^)\]]*[)\]]")
+
+
+def fold(text: str) -> str:
+    """Return text in lower case, without accents or wide forms."""
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    bare = "".join(c for c in parts if not unicodedata.combining(c))
+    return unicodedata.normalize("NFC", bare).translate(_LETTERS)
+
+
+def words(text: str) -> list[str]:
+    """Split a label at spaces, punctuation and camelCase humps."""
+    return _WORD.findall(fold(_CAMEL.sub(" ", text)))
+
+
+def squash(text: str) -> str:
+    """Return a label without case, accents, spacing or punctuation."""
+    return "".join(words(text))
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(fold(text).split())
+
+
+# Each field's names, in groups from the surest to the weakest.
+_FIELDS = {
+    "open": [
+        """open opening eröffnung eröffnungskurs eroeffnung erster ouverture ouv
+        apertura abertura otwarcie öppning öppningskurs acilis открытие откр 开盘
+        开盘价 開盤 開盤價 始値 시가""",
+        "o first premier",
+    ],
+    "high": [
+        """high highest hoch höchst höchstkurs tageshoch haut plushaut máximo máxima
+        massimo hoog hoogste najwyższy högsta högstakurs yüksek максимум макс 最高
+        最高价 最高價 高値 고가""",
+        "h hi max maximum maks",
+    ],
+    "low": [
+        """low lowest tief tiefst tiefstkurs tagestief bas plusbas mínimo mínima laag
+        laagste najniższy lägsta lägstakurs düşük минимум мин 最低 最低价 最低價 安値
+        저가""",
+        "l lo min minimum",
+    ],
+    "close": [
+        """close closing closelast schluss schlusskurs clôture fermeture cierre
+        fechamento fecho chiusura slot slotkoers zamknięcie stängning slutkurs kapanis
+        закрытие 收盘 收盘价 收盤 收盤價 終値 종가""",
+        """c last lasttraded lasttrade ltp zuletzt letzter dernier último ultima laatste
+        ostatnio senaste şimdi""",
+        "settle settlement",
+        """price px kurs preis cours prix precio preço prezzo koers cena цена value
+        obsvalue wert valeur valor""",
+    ],
+    "volume": [
+        """volume vol volumen volumi wolumen wol volym stück hacim hac объем 成交量
+        交易量 出来高 거래량 realvolume totalvolume""",
+        "v tickvol tickvolume volumefrom shares sharestraded quantity qty",
+    ],
+}
+_NAMES = {
+    name: (field, rank)
+    for field, groups in _FIELDS.items()
+    for rank, group in enumerate(groups)
+    for name in _set(group)
+}
+_PADDING = _set("price prices px kurs cours precio preço prezzo de di du day daily")
+_ADJUSTED = _set("adj adjusted ajustado ajusté bereinigt")
+_OTHER_THING = _set(
+    """prev previous prior time date interest int change chg % pct percent return week
+    52 52w 52wk ytd year avg average"""
+)
+
+#: Ranks of a field's name beside other words, such as a ticker, and when adjusted.
+QUALIFIED, ADJUSTED = 10, 20
+
+DATE = _set(
+    """date dates datetime time timestamp day period month year quarter week dt ts t
+    unix epoch mtu start utc gmt datum zeit zeitstempel tag data fecha dia jour czas
+    tarih дата время 日期 时间 時間 日付 日時 날짜 일자 tradedate dtyyyymmdd caldt"""
+)
+TIME = _set("time hour hours hr he zeit uhrzeit stunde heure hora ora czas время")
+END = _set("end ending to until bis ende fin close closing expiry updated")
+KEY = _set("ticker symbol instrument isin permno ric secid security")
+
+MONTHS = {
+    name: number
+    for number, names in enumerate(
+        [
+            "january januar jänner janvier enero gennaio janeiro januari styczeń",
+            "february februar février febrero febbraio fevereiro februari luty",
+            "march märz maerz mrz mars marzo março maart mrt marzec",
+            "april avril abril aprile kwiecień",
+            "may mai mayo maggio maio mei maj",
+            "june juni juin junio giugno junho czerwiec",
+            "july juli juillet julio luglio julho lipiec",
+            "august août agosto augustus augusti sierpień",
+            "september septembre septiembre settembre setembro wrzesień",
+            "october oktober octobre octubre ottobre outubro październik",
+            "november novembre noviembre novembro listopad",
+            "december dezember décembre diciembre dicembre dezembro grudzień",
+        ],
+        1,
+    )
+    for full in _set(names)
+    for name in (full, full[:3], full[:4])
+    if name != "jui"
+}
+
+#: Words that may stand in a date and say nothing more.
+DATE_FILLERS = _set(
+    """monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu
+    thur thurs fri sat sun montag dienstag mittwoch donnerstag freitag samstag sonntag
+    mo di mi do fr sa so lundi mardi mercredi jeudi vendredi samedi dimanche st nd rd th
+    er of de at t uhr 年 月 日 년 월 일"""
+)
+
+
+class Field(NamedTuple):
+    """What a label names, how surely (0 is best), and its other words."""
+
+    name: str
+    rank: int
+    rest: tuple[str, ...] = ()
+
+
+@lru_cache(maxsize=4096)
+def field_of(label: str) -> Field | None:
+    """Tell which of open, high, low, close and volume a label names, if any."""
+    label = unicodedata.normalize("NFKC", label)
+    if squash(label) in _NAMES:
+        return Field(*_NAMES[squash(label)])
+    if "%" in label:
+        return None
+    parts = words(label)
+    adjusted = ADJUSTED * bool(_ADJUSTED.intersection(parts))
+    bare = [w for w in words(_UNIT.sub(" ", label)) if w not in _ADJUSTED]
+    if bare and len(bare[0]) == 1 and bare[0].isdigit():  # as in "1. open"
+        bare = bare[1:]
+    for name in ("".join(bare), "".join(w for w in bare if w not in _PADDING)):
+        for plain in (name, name.removeprefix("adj")):
+            if plain in _NAMES:
+                field, rank = _NAMES[plain]
+                return Field(field, rank + (adjusted if plain == name else ADJUSTED))
+    named = [w for w in parts if w in _NAMES and len(w) > 2]
+    if not named or _OTHER_THING.intersection(parts):
+        return None
+    word = min(named, key=lambda w: _NAMES[w][1])
+    rest = tuple(w for w in parts if w != word and w not in _PADDING | _ADJUSTED)
+    return Field(_NAMES[word][0], _NAMES[word][1] + QUALIFIED + adjusted, rest)
+
+
+def says(label: str, vocabulary: frozenset[str]) -> bool:
+    """Tell whether a label holds one of these words."""
+    return squash(label) in vocabulary or not vocabulary.isdisjoint(words(label))
+
+
+def count_known(text: str) -> int:
+    """Count the different words of a text that are names of fields or of dates."""
+    return sum(w in _NAMES or w in DATE for w in set(words(text)))

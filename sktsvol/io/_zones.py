@@ -1,0 +1,171 @@
+"""Stated times to an index: trading dates, time zones and clock changes."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import Mask, warn
+from ..exceptions import DataWarning
+from ._cells import Column
+from ._dates import Stamps, Times
+from ._spellings import ZONES
+from ._words import words
+
+_HOUR = np.timedelta64(1, "h")
+_ZERO = np.timedelta64(0, "h")
+_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
+_ADVICE = "give the place with tz=, such as tz='Europe/Berlin'"
+
+
+def check_zone(tz: Any) -> datetime.tzinfo | None:
+    """Return the time zone that the user named."""
+    if tz is None:
+        return None
+    if not isinstance(tz, str | datetime.tzinfo):
+        raise TypeError(f"tz must be the name of a time zone or a tzinfo; got {tz!r}.")
+    try:
+        return pd.DatetimeTZDtype(tz=tz).tz
+    except (KeyError, ValueError, TypeError, OSError, IndexError):
+        raise ValueError(
+            f"tz must name a time zone, such as 'Europe/Berlin'; got {tz!r}."
+        ) from None
+
+
+def zone_in(label: str) -> Any:
+    """Return the zone that a header such as "MTU (CET/CEST)" states, if any."""
+    if found := _OFFSET.search(label):
+        minutes = int(found[1] + "1") * (60 * int(found[2]) + int(found[3] or 0))
+        return _fixed(minutes) if abs(minutes) < 1440 else None
+    names = [word for word in words(label) if word in ZONES and len(word) > 2]
+    places = [place for name in names if (place := ZONES[name][1])]
+    if places or "(ET)" in label:
+        return places[0] if places else ZONES["et"][1]
+    return "UTC" if {"utc", "gmt"}.intersection(names) else None
+
+
+def _fixed(minutes: float) -> datetime.tzinfo:
+    return datetime.timezone(datetime.timedelta(minutes=minutes))
+
+
+def to_index(
+    stamps: Stamps, stated: Any, tz: Any, column: Column, filled: Mask
+) -> pd.DatetimeIndex:
+    """Return the index of rows that run, on the whole, from old to new.
+
+    ``stated`` is the zone that the file gives for stamps without an offset. A row
+    that is not ``filled`` may stand at a time that the clocks skipped, and gets NaT.
+    """
+    wall, offset = stamps.wall, stamps.offset
+    column.refuse(np.abs(offset) > 18 * 60, "hold offsets from UTC that exist")
+    days, known = wall.astype("M8[D]"), ~np.isnan(offset)
+    if (wall == days).all():
+        return _dates(wall, tz)
+    nearest = (wall + 12 * _HOUR).astype("M8[D]")
+    if (
+        (wall == days).any()
+        and _is_daily(wall)
+        and (abs(wall - nearest) <= _HOUR).all()
+    ):
+        return _dates(nearest.astype(wall.dtype), tz)  # midnight, but for summer time
+    place = stated or stamps.zone or tz
+    if place is None and not known.any():
+        if _is_daily(wall):
+            return _dates(wall, None)
+        _check_clock_changes(wall, column, filled)
+        return pd.DatetimeIndex(wall)
+    instants = wall - np.nan_to_num(offset).astype("m8[m]")
+    if not known.all():
+        if place is None:
+            column.refuse(~known, "give every time an offset or none", f"; {_ADVICE}")
+        instants[~known] = _localize(wall[~known], place)
+        column.refuse(
+            np.isnat(instants) & filled,
+            f"hold times that exist in {place}",
+            "; the clocks skipped it, so the file keeps another time",
+        )
+    one = known.all() and (offset == offset[0]).all()
+    shown = tz or place or (_fixed(offset[0]) if one else "UTC")
+    index = pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(shown)
+    if not _is_daily(wall) or index.hasnans:
+        return index
+    if str(place or "UTC") != "UTC" or offset[known].any() or tz is not None:
+        universal = str(stated) == "UTC" or (known.all() and not offset.any())
+        return _dates(index.tz_localize(None).to_numpy() if universal else wall, tz)
+    if ((index.hour >= 12) & (index.day_of_week == 6)).any():
+        warn(
+            f"Column {column.name} has one UTC time a day, as in {column.show(0)}, "
+            f"which may be the next day locally. To index by date, {_ADVICE}.",
+            DataWarning,
+        )
+        return index
+    return _dates(wall, None)
+
+
+def _dates(wall: Times, tz: Any) -> pd.DatetimeIndex:
+    dates = pd.DatetimeIndex(wall).normalize()
+    if tz is None:
+        return dates
+    first = np.ones(len(dates), dtype=bool)
+    return dates.tz_localize(tz, ambiguous=first, nonexistent="shift_forward")
+
+
+def _is_daily(wall: Times) -> bool:
+    """Tell whether there is at most one stamp a day, mostly at the same hours."""
+    stamps = np.sort(wall)
+    stamps = stamps[np.append(True, stamps[1:] != stamps[:-1])]
+    if len(stamps) < 3 or np.diff(stamps).min() < 18 * _HOUR:
+        return False
+    days = stamps.astype("M8[D]")
+    hours = len(np.unique(stamps - days))
+    return len(np.unique(days)) == len(days) and hours <= max(2, len(days) // 4)
+
+
+def _localize(wall: Times, place: Any) -> Times:
+    """Return UTC; of an hour that comes twice, the first pass is the earlier."""
+    early, late = (
+        pd.DatetimeIndex(wall)
+        .tz_localize(place, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+        .tz_convert(None)
+        .to_numpy()
+        for summer in (True, False)
+    )
+    early, late = np.minimum(early, late), np.maximum(early, late)
+    twice = np.flatnonzero(early < late)
+    days = wall[twice].astype("M8[D]")
+    for day in np.unique(days):
+        rows = twice[days == day]
+        again = np.logical_or.accumulate(
+            np.diff(wall[rows], prepend=wall[rows[0]]) < _ZERO
+        )
+        if not again.any() and np.unique(wall[rows], return_counts=True)[1].max() == 2:
+            again = pd.Index(wall[rows]).duplicated()
+        early[rows[again]] = late[rows[again]]
+    return early
+
+
+def _check_clock_changes(wall: Times, column: Column, filled: Mask) -> None:
+    """Refuse local times that repeat an hour, and point out those that skip one."""
+    later, steps = pd.DatetimeIndex(wall[1:]), np.diff(wall)
+    season = later.month.isin([3, 4, 9, 10, 11])
+    night = season & (later.day_of_week == 6) & (later.hour >= 1) & (later.hour <= 4)
+    back = steps <= _ZERO
+    again = back & night & (steps >= -_HOUR)
+    if again.any() and 2 * again.sum() > back.sum():
+        raise ValueError(
+            f"Column {column.name} repeats an hour at {column.show(again.argmax() + 1)}"
+            f", as local time does when the clocks go back; {_ADVICE}."
+        )
+    wall, column = wall[filled], column[filled]
+    steps, night = np.diff(wall), np.append(False, night)[filled][1:]
+    if len(steps) and (usual := np.median(steps)) <= _HOUR:
+        skips = night & (steps == usual + _HOUR)
+        if skips.any() and 2 * skips.sum() > (steps != usual).sum():
+            warn(
+                f"Column {column.name} skips an hour before "
+                f"{column.show(skips.argmax() + 1)}, as local time does when the "
+                f"clocks go forward; {_ADVICE}.",
+                DataWarning,
+            )
