@@ -1,9 +1,12 @@
 """From prices, bars and events to what the models take."""
 
+from ._check_bars import BarReport, check_bars
 from ._log_returns import LogReturns
 from ._range_volatility import RangeVolatility
 
 __all__ = [
+    "BarReport",
     "LogReturns",
     "RangeVolatility",
+    "check_bars",
 ]
