@@ -4,6 +4,7 @@ from .functional import FunctionalAR
 from .gigarch import GIGARCH
 from .interval import IntervalMLE
 from .lms import LMSVolatility
+from .multiscale import MultiscaleSV
 
 __version__ = "0.1.0"
 
@@ -12,4 +13,5 @@ __all__ = [
     "FunctionalAR",
     "IntervalMLE",
     "LMSVolatility",
+    "MultiscaleSV",
 ]

@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 from sklearn.base import clone
 
-from sktsvol import GIGARCH, FunctionalAR, IntervalMLE, LMSVolatility
+from sktsvol import GIGARCH, FunctionalAR, IntervalMLE, LMSVolatility, MultiscaleSV
 from sktsvol.base import CausalEstimator, Forecaster, VolatilityForecaster
 from sktsvol.baselines import CARR, ArchModel, Naive, SeasonalNaive
 from sktsvol.preprocessing import LogReturns, RangeVolatility
@@ -74,6 +74,11 @@ CASES = [
     Case("functional", FunctionalAR(), samples.curves, checks={"season": 1}),
     Case("functional-lags", FunctionalAR(lags=(1, 3), link="sqrt", basis="fourier",
                                          penalty="gcv"), samples.curves),
+    Case("multiscale-ml", MultiscaleSV(method="ml", leverage=True), samples.returns,
+         checks=FIRST | {"n_factors": 1, "leverage": False}),
+    Case("multiscale-mcmc", MultiscaleSV(1, n_draws=1500, n_burn=300, n_chains=2,
+                                         random_state=0), samples.returns,
+         checks=FIRST | {"n_factors": 2, "n_draws": 20, "n_burn": 10}),
     Case("naive-level", Naive(), lambda: samples.prices() - 100, checks={}),
     Case("seasonal-naive-level", SeasonalNaive(), lambda: samples.curves()["bin9"]),
     Case("seasonal-naive-curves", SeasonalNaive(), samples.curves,

@@ -1,0 +1,26 @@
+import numpy as np
+
+from ..base import Array, Mask
+from ._steps import Mixture
+
+class Chain:
+    powers: Array
+    volatility: Array
+    n_paths: int
+    n_proposed: int
+    n_accepted: int
+    def __init__(
+        self,
+        ys: Array,
+        mixture: Mixture,
+        prior: Array,
+        mu_mean: float,
+        mu_var: float,
+        mu: float,
+        u: Array,
+        free: Mask,
+        gibbs: bool,
+        generator: np.random.Generator,
+    ) -> None: ...
+    def tune(self, centre: Array, root: Array, jumps: bool) -> None: ...
+    def run(self, out: Array, exact: bool, keep: bool) -> None: ...

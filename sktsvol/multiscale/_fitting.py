@@ -1,0 +1,201 @@
+"""From the estimator's settings and the returns to an ``Estimate``."""
+
+import inspect
+import math
+from typing import TYPE_CHECKING
+
+import joblib
+import numpy as np
+from scipy import special
+
+from .. import base
+from ..base import Array, Estimate, State
+from ..exceptions import ConvergenceWarning, DataWarning
+from . import _mcmc, _ml
+from ._filter import Returns, stationary
+from ._mixtures import COMPONENTS
+from ._parameters import count_factors, read_fixed, to_sets
+from ._priors import Priors
+
+if TYPE_CHECKING:
+    from ._model import MultiscaleSV
+
+#: The settings that only one method reads; under the other they must be the default.
+_ONLY = {
+    "ml": ("leverage", "cov_type"),
+    "mcmc": (
+        *("sampler", "n_draws", "n_burn", "n_chains", "priors"),
+        *("mixture", "exact", "offset", "progress"),
+    ),
+}
+
+#: The settings of a run that are saved for the summary.
+_REPORTED = ("sampler", "n_burn", "mixture", "exact", "offset")
+
+#: Posterior draws that the filter averages over.
+_FILTERED_DRAWS = 64
+
+#: Below this rate of acceptance, the correction to the exact posterior is reported.
+_MIN_ACCEPTANCE = 0.5
+
+
+def fit(model: "MultiscaleSV", rows: base.Rows, start: Estimate | None) -> Estimate:
+    """Check the settings of ``model`` and estimate it, leaving it unchanged."""
+    method, plan = _check_method(model), _read_plan(model)
+    cov_type = base.check_choice("cov_type", model.cov_type, base.COV_TYPES)
+    rng, extras = base.check_rng(model.random_state), _read_returns(model, rows, plan)
+    y, previous = rows.values[:, 0], None if start is None else start.params
+    returns = Returns.read(y, extras["mean"], extras["zeros"], extras["leverage"])
+    n_missing = len(y) - _count_usable(model, y, returns)
+
+    peak, fixed = None, {}
+    if isinstance(model.n_factors, str):
+        base.check_choice("n_factors", model.n_factors, ["auto"])
+        if model.fixed_params is not None and len(model.fixed_params):
+            raise ValueError(
+                "fixed_params needs a number for n_factors, as the parameters depend "
+                "on it; got n_factors='auto'."
+            )
+        peak, extras["bic_by_factors"] = _ml.choose(returns, previous)
+        n_factors = count_factors(peak.params)
+    else:
+        n_factors = base.check_int("n_factors", model.n_factors, limit="factors")
+        fixed = read_fixed(model.fixed_params, n_factors, extras["leverage"])
+
+    if method == "ml":
+        peak = peak or _ml.maximise(returns, n_factors, fixed, previous)
+        params, failure, at_bound = peak.params, peak.failure, peak.at_bound
+        extras |= {"cov_type": cov_type, "sets": to_sets(params)}
+    else:
+        ys = _log_squares(y, returns, extras, plan.offset)
+        n_missing, observed = int(np.isnan(ys).sum()), returns.observed
+        scale = float(special.logsumexp(observed)) - math.log(len(observed))
+        priors = Priors.read(model.priors, n_factors, scale, list(fixed))
+        found = _mcmc.sample(ys, n_factors, fixed, priors, plan, rng, previous)
+        params = {k: float(v.mean()) for k, v in found.posterior.items()} | fixed
+        failure, at_bound = _judge(found, fixed), []
+        extras |= {
+            "sets": to_sets(params) if params == fixed else _thin(found.posterior),
+            "posterior": found.posterior,
+            "paths": found.paths,
+            "acceptance": found.acceptance,
+            "priors": priors.by_label,
+            **{name: getattr(plan, name) for name in _REPORTED},
+        }
+    return Estimate(
+        params,
+        stationary(extras["sets"]),
+        extras,
+        n_missing=n_missing,
+        failure=failure,
+        fixed=list(fixed),
+        at_bound=at_bound,
+    )
+
+
+def _check_method(model: "MultiscaleSV") -> str:
+    """Return the method, and refuse a setting that it would ignore."""
+    method = base.check_choice("method", model.method, ["mcmc", "ml"])
+    other = "ml" if method == "mcmc" else "mcmc"
+    settings = inspect.signature(type(model)).parameters
+    for name in sorted(settings.keys() & _ONLY[other]):
+        value = getattr(model, name)
+        if not np.array_equal(value, settings[name].default):
+            raise ValueError(
+                f"{name}={value!r} needs method={other!r}; got method={method!r}."
+            )
+    return method
+
+
+def _read_plan(model: "MultiscaleSV") -> _mcmc.Plan:
+    n_chains = base.check_int("n_chains", model.n_chains)
+    if model.n_jobs is not None and not base.check_int("n_jobs", model.n_jobs, -1024):
+        raise ValueError(
+            "n_jobs must not be 0; use 1 for no threads, -1 for all cores."
+        )
+    with joblib.parallel_config(backend="threading"):
+        n_jobs = joblib.effective_n_jobs(model.n_jobs or 1)
+    return _mcmc.Plan(
+        sampler=base.check_choice("sampler", model.sampler, ["collapsed", "gibbs"]),
+        n_draws=base.check_int("n_draws", model.n_draws),
+        n_burn=base.check_int("n_burn", model.n_burn, 0),
+        n_chains=n_chains,
+        mixture=base.check_choice("mixture", model.mixture, COMPONENTS),
+        exact=base.check_bool("exact", model.exact),
+        offset=base.check_real("offset", model.offset, 0, math.inf, "[)"),
+        n_jobs=min(n_jobs, n_chains),
+        progress=base.check_bool("progress", model.progress),
+    )
+
+
+def _read_returns(model: "MultiscaleSV", rows: base.Rows, plan: _mcmc.Plan) -> State:
+    """Count the zeros, and then take the mean of the rows that remain."""
+    constant = base.check_choice("mean", model.mean, ["constant", "zero"]) == "constant"
+    zeros = base.check_choice("zeros", model.zeros, ["missing", "keep"])
+    y = rows.values[:, 0]
+    kept = y[~np.isnan(y) & ((y != 0) | (zeros == "keep"))]
+    mean = float(kept.mean()) if constant else 0.0
+    if constant and kept.min() == kept.max():
+        raise ValueError(
+            f"X must vary, but is constant at {kept[0]:g} apart from its zeros."
+        )
+    if zeros == "keep" and mean == 0 and plan.offset == 0 and (y == 0).any():
+        raise ValueError(
+            "zeros='keep' needs a mean other than 0 or a positive offset, as zero has "
+            f"no logarithm; X is zero in {rows.describe(y == 0)}."
+        )
+    return {
+        "mean": mean,
+        "zeros": zeros,
+        "n_zeros": int((y == 0).sum()),
+        "leverage": base.check_bool("leverage", model.leverage),
+    }
+
+
+def _count_usable(model: "MultiscaleSV", y: Array, returns: Returns) -> int:
+    """Apply base's rules on a short sample to the rows that are not stepped over."""
+    n = len(returns.observed)
+    if n < model._min_rows:
+        raise ValueError(
+            f"X is too short: MultiscaleSV needs at least {model._min_rows} returns "
+            f"that are neither missing, zero nor equal to the mean; got {n}."
+        )
+    if n < model._few_rows <= np.isfinite(y).sum():
+        base.warn(
+            f"X has only {n} returns that are not zero; with fewer than "
+            f"{model._few_rows}, the estimates of MultiscaleSV are unreliable.",
+            DataWarning,
+        )
+    return n
+
+
+def _log_squares(y: Array, returns: Returns, extras: State, offset: float) -> Array:
+    """Return what the sampler observes: log(y^2 + offset), NaN where missing."""
+    if offset == 0:
+        return returns.log_squares
+    ys = np.log((y - extras["mean"]) ** 2 + offset)
+    return ys if extras["zeros"] == "keep" else np.where(y == 0, np.nan, ys)
+
+
+def _judge(found: _mcmc.Sample, fixed: dict[str, float]) -> str:
+    """Return why the chains cannot be trusted, or warn if they only had it hard."""
+    free = {k: draws for k, draws in found.posterior.items() if k not in fixed}
+    failure = _mcmc.mixing_failure(free)
+    if found.acceptance >= _MIN_ACCEPTANCE:
+        return failure
+    low = (
+        f"the correction to the exact posterior accepted only {found.acceptance:.0%} "
+        "of the moves, which outliers, returns that are almost zero or a very long "
+        "series can cause; exact=False and method='ml' do without it"
+    )
+    if failure:
+        return f"{failure}. Also, {low}"
+    base.warn(f"MultiscaleSV's chains mixed, but {low}.", ConvergenceWarning)
+    return ""
+
+
+def _thin(posterior: dict[str, Array]) -> Array:
+    """Return evenly spaced draws, as the sets that the filter averages over."""
+    sets = to_sets(posterior)
+    count = min(len(sets), _FILTERED_DRAWS)
+    return sets[(2 * np.arange(count) + 1) * len(sets) // (2 * count)]

@@ -1,0 +1,283 @@
+"""The estimator: its settings, its fitted attributes and the hooks of the contract."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import base
+from ..base import Array, Columns, Estimate, Future, Rows, Seed, State
+from . import _fitting, _ml, _paths
+from ._density import NormalLogNormal
+from ._filter import Returns, predict, smooth
+from ._parameters import count_factors, long_run_variance, split, to_sets
+from ._report import report, time_scales
+
+
+@base.public("sktsvol")
+class MultiscaleSV(base.VolatilityForecaster):
+    """Stochastic volatility with factors on several time scales.
+
+    A return, less its mean, is ``exp((mu + h_1 + ... + h_K) / 2) * eps``. Each factor
+    follows ``h_k = phi[k] * h_k(previous) + sigma[k] * v_k``, the slowest first, and
+    ``eps`` and ``v_k`` are standard normal. Forecasts and scores come from a causal
+    filter, never from the smoothed paths. See :doc:`/multiscale`.
+
+    Parameters
+    ----------
+    n_factors : int or "auto", default=2
+        Number of factors. "auto" adds factors while the BIC of the maximum likelihood
+        fit falls.
+    method : {"mcmc", "ml"}, default="mcmc"
+        Sample the posterior, which takes seconds, or maximise the filter's
+        likelihood, which takes tens of milliseconds. A setting that only the other
+        method reads must keep its default.
+    leverage : bool, default=False
+        Correlate ``eps`` with each factor's next shock, by ``rho[k]``. "ml" only.
+    mean : {"constant", "zero"}, default="constant"
+        Remove the sample mean of the training returns, or nothing.
+    zeros : {"missing", "keep"}, default="missing"
+        Step over returns of exactly zero, or keep them as the paper does, which
+        inflates the fastest factor. They are scored either way.
+    sampler : {"collapsed", "gibbs"}, default="collapsed"
+        Integrate out the factors and ``mu``, or use the paper's Gibbs sampler, which
+        reaches the same posterior far more slowly.
+    n_draws : int, default=2500
+        Draws kept from each chain.
+    n_burn : int, default=1000
+        Sweeps before those, in which the proposals are tuned.
+    n_chains : int, default=4
+        Number of chains.
+    priors : dict, "paper" or "ksc", optional
+        Priors by label, or by "phi" and "sigma" for all factors:
+        ``("normal", mean, sd)`` for ``mu``; ``("beta", a, b)`` for ``(phi + 1) / 2``;
+        ``("half_normal", scale)`` for ``sigma`` or ``("inverse_gamma", shape, scale)``
+        for its square. By default ``mu`` has the log mean squared return for its mean
+        and a variance of 10, ``phi[1]`` is beta(5, 1.5), the other ``phi`` are
+        uniform, and each ``sigma`` is half-normal of scale 1.
+    mixture : {"omori", "ksc"}, default="omori"
+        The normal mixture for ``log(eps ** 2)``: the 10 components of Omori and
+        others, or the 7 of Kim, Shephard and Chib, as in the paper.
+    exact : bool, default=True
+        Correct the mixture's error, so that the draws are from the exact posterior.
+    offset : float, default=0.0
+        Sample given ``log(return ** 2 + offset)``, as some papers do. It changes the
+        model and depends on the units.
+    cov_type : {"sandwich", "hessian", "opg"}, default="sandwich"
+        The covariance of the estimates. "ml" only.
+    fixed_params : dict, optional
+        Parameters to hold, by label.
+    warm_start : bool, default=False
+        Start the search, or the chains, at the previous fit's parameters.
+    column : str or int, optional
+        The column of returns, if ``X`` has several.
+    random_state : int or numpy.random.Generator, optional
+        Fixes every draw, whatever ``n_jobs`` is.
+    n_jobs : int, optional
+        Threads for the chains: one by default, and one a core for -1.
+    progress : bool, default=False
+        Show a progress bar while sampling.
+
+    Attributes
+    ----------
+    params_ : Series
+        ``mu``, ``phi[k]``, ``sigma[k]`` and ``rho[k]``: estimates or posterior means.
+    converged_ : bool
+        For a sampler, whether each R-hat is at most 1.05 and each effective sample
+        size at least 100.
+    n_missing_ : int
+        Training rows that were stepped over, zeros included.
+
+    Examples
+    --------
+    >>> from sktsvol import MultiscaleSV
+    >>> from sktsvol.datasets import load_sp500
+    >>> from sktsvol.preprocessing import LogReturns
+    >>> returns = LogReturns().fit_transform(load_sp500())
+    >>> model = MultiscaleSV(method="ml", leverage=True).fit(returns[:"2017"])
+    >>> model.params_[["phi[1]", "phi[2]"]].round(2).tolist()
+    [0.99, 0.89]
+    >>> risk = model.value_at_risk(returns["2018":])
+    >>> sampled = MultiscaleSV(1, n_chains=2, random_state=0).fit(returns["2018":])
+    >>> sampled.posterior_["sigma[1]"].shape
+    (2, 2500)
+    """
+
+    def __init__(
+        self,
+        n_factors: int | str = 2,
+        *,
+        method: str = "mcmc",
+        leverage: bool = False,
+        mean: str = "constant",
+        zeros: str = "missing",
+        sampler: str = "collapsed",
+        n_draws: int = 2500,
+        n_burn: int = 1000,
+        n_chains: int = 4,
+        priors: Mapping[str, tuple[Any, ...]] | str | None = None,
+        mixture: str = "omori",
+        exact: bool = True,
+        offset: float = 0.0,
+        cov_type: str = "sandwich",
+        fixed_params: Mapping[str, float] | None = None,
+        warm_start: bool = False,
+        column: Any = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.n_factors = n_factors
+        self.method = method
+        self.leverage = leverage
+        self.mean = mean
+        self.zeros = zeros
+        self.sampler = sampler
+        self.n_draws = n_draws
+        self.n_burn = n_burn
+        self.n_chains = n_chains
+        self.priors = priors
+        self.mixture = mixture
+        self.exact = exact
+        self.offset = offset
+        self.cov_type = cov_type
+        self.fixed_params = fixed_params
+        self.warm_start = warm_start
+        self.column = column
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.progress = progress
+
+    @property
+    def n_factors_(self) -> int:
+        """Number of factors fitted."""
+        return count_factors(self._fitted.estimate.params)
+
+    @property
+    def n_zeros_(self) -> int:
+        """Number of training returns that were exactly zero."""
+        return self._fitted.estimate.extras["n_zeros"]
+
+    @property
+    def mean_(self) -> float:
+        """The mean return, which is removed before the factors are fitted."""
+        return self._fitted.estimate.extras["mean"]
+
+    @property
+    def posterior_(self) -> dict[str, Array]:
+        """Each parameter's draws by label, of shape (chains, draws), as ArviZ takes."""
+        extras = self._fitted.estimate.extras
+        if "posterior" not in extras:
+            raise AttributeError("posterior_ needs a fit with method='mcmc'.")
+        return {name: draws.copy() for name, draws in extras["posterior"].items()}
+
+    @property
+    def smoothed_(self) -> pd.DataFrame:
+        """The result of :meth:`smoothed_paths`, with bands of 90%."""
+        return self.smoothed_paths()
+
+    def smoothed_paths(self, coverage: float = 0.9) -> pd.DataFrame:
+        """Return the volatility and each factor, given *all* of the training rows.
+
+        These paths look ahead: they describe the past, and are no forecasts. After
+        ``method="ml"`` their bands take the parameters as known.
+
+        Parameters
+        ----------
+        coverage : float, default=0.9
+            Probability within each band.
+
+        Returns
+        -------
+        DataFrame
+            On the training index: the means ``volatility``, ``factor[1]`` and so on,
+            each followed by its name with ``_lower`` and with ``_upper``.
+        """
+        estimate, rows = self._fitted.estimate, self._fitted.history.training()
+        coverage = base.check_real("coverage", coverage, 0, 1)
+        paths = estimate.extras.get("paths")
+        if paths is None:
+            returns = self._returns(estimate, rows.values[:, 0])
+            mean, variance = smooth(returns, estimate.extras["sets"])
+            paths = _paths.from_normal(mean, variance, estimate.params["mu"])
+        return pd.DataFrame(_paths.with_bands(paths, coverage), rows.index)
+
+    def time_scales(self, periods_per_year: float | None = None) -> pd.DataFrame:
+        """Return each factor as the process ``dh = -alpha h dt + beta dW``.
+
+        Parameters
+        ----------
+        periods_per_year : float, optional
+            Measure time in years of this many rows. By default it is in rows.
+
+        Returns
+        -------
+        DataFrame
+            A row a factor: ``time_scale``, which is ``1 / alpha``,
+            ``long_run_variance``, ``alpha`` and ``beta``. After sampling, these are
+            posterior medians.
+        """
+        periods = 1.0 if periods_per_year is None else periods_per_year
+        periods = base.check_real("periods_per_year", periods, 0)
+        return time_scales(self._fitted.estimate, periods)
+
+    # The hooks of the contract
+
+    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+        return _fitting.fit(self, rows, start)
+
+    def _filter(
+        self, estimate: Estimate, rows: Rows, state: State
+    ) -> tuple[Columns, State]:
+        return self._predict_rows(estimate, rows.values[:, 0], state)
+
+    def _density(self, estimate: Estimate, columns: Columns) -> NormalLogNormal:
+        return NormalLogNormal(columns["mean"], columns["centre"], columns["variance"])
+
+    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+        unseen = np.full(future.horizon, np.nan)
+        columns, _ = self._predict_rows(estimate, unseen, state)
+        ends = base.central_interval(self._density(estimate, columns), future.coverage)
+        return {name: columns[name] for name in ("mean", "volatility")} | ends
+
+    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+        from scipy.signal import lfilter
+
+        values = to_sets(estimate.params)[0]
+        mu, phi, sigma, rho = split(values)
+        shocks = rng.standard_normal((len(phi), n + 1))
+        eps = rho @ shocks[:, 1:] + np.sqrt(1 - rho @ rho) * rng.standard_normal(n)
+        shocks[:, 0] *= np.sqrt(long_run_variance(values))
+        shocks[:, 1:] *= sigma[:, None]
+        x = sum(lfilter([1], [1, -f], v[:-1]) for f, v in zip(phi, shocks, strict=True))
+        return (estimate.extras["mean"] + np.exp((mu + x) / 2) * eps)[:, None]
+
+    def _report(self, estimate: Estimate, rows: Rows) -> base.Report:
+        y = rows.values[:, 0]
+        columns, _ = self._predict_rows(estimate, y, estimate.initial)
+        returns = self._returns(estimate, y)
+        resid = np.where(np.isnan(returns.log_squares), np.nan, y - columns["mean"])
+        return report(estimate, returns, resid, columns["volatility"])
+
+    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        return _ml.covariance(self._returns(estimate, rows.values[:, 0]), estimate)
+
+    @staticmethod
+    def _returns(estimate: Estimate, y: Array) -> Returns:
+        extras = estimate.extras
+        return Returns.read(y, extras["mean"], extras["zeros"], extras["leverage"])
+
+    def _predict_rows(
+        self, estimate: Estimate, y: Array, state: State
+    ) -> tuple[Columns, State]:
+        returns, sets = self._returns(estimate, y), estimate.extras["sets"]
+        centre, variance, state = predict(returns, sets, state)
+        columns = {
+            "actual": y,
+            "mean": np.full(len(y), estimate.extras["mean"]),
+            "volatility": np.exp(centre / 2 + variance / 4),
+            "centre": centre,
+            "variance": variance,
+        }
+        return columns, state

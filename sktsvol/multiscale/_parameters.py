@@ -1,0 +1,110 @@
+"""The parameters: their labels, their order in an array, and their starting values.
+
+A *set* is an array of mu, then each phi, each sigma and each rho; rho is zero without
+leverage. Several sets stand one to a row.
+"""
+
+import math
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..base import Array, Mask, check_fixed, check_real
+
+#: The model's support, within which all of its arithmetic is safe.
+MAX_ATANH_PHI = 8.0
+LOG_SIGMA_RANGE = (-20.0, 3.0)
+
+_T = TypeVar("_T", Array, Mask)
+
+
+def labels(n_factors: int, leverage: bool = False) -> list[str]:
+    """Name the parameters in the order of a set."""
+    stems = ["phi", "sigma", "rho"] if leverage else ["phi", "sigma"]
+    return ["mu", *(f"{stem}[{k + 1}]" for stem in stems for k in range(n_factors))]
+
+
+def count_factors(params: Mapping[str, Any]) -> int:
+    """Return the number of factors that labelled parameters describe."""
+    return sum(name.startswith("phi") for name in params)
+
+
+def to_sets(params: Mapping[str, Any]) -> Array:
+    """Turn labelled numbers, or labelled arrays of draws, into sets."""
+    zero = np.zeros(np.shape(params["mu"]))
+    names = labels(count_factors(params), leverage=True)
+    return np.array([np.ravel(params.get(name, zero)) for name in names]).T
+
+
+def split(sets: _T) -> tuple[_T, _T, _T, _T]:
+    """Return views of mu, phi, sigma and rho, or of flags for them."""
+    k = sets.shape[-1] // 3
+    return sets[..., 0], sets[..., 1 : 1 + k], sets[..., 1 + k : -k], sets[..., -k:]
+
+
+def long_run_variance(sets: Array) -> Array:
+    """Return the stationary variance of each factor."""
+    _, phi, sigma, _ = split(sets)
+    return sigma**2 / ((1 - phi) * (1 + phi))
+
+
+def read_fixed(fixed_params: Any, n_factors: int, leverage: bool) -> dict[str, float]:
+    """Return ``fixed_params``, which must lie in the model's support."""
+    names = labels(n_factors, leverage)
+    fixed = check_fixed(fixed_params, names)
+    most = math.tanh(MAX_ATANH_PHI)
+    ranges = {
+        "mu": (-600.0, 600.0),
+        "phi": (-most, most),
+        "sigma": tuple(map(math.exp, LOG_SIGMA_RANGE)),
+        "rho": (-1.0, 1.0),
+    }
+    for name, value in fixed.items():
+        low, high = ranges[name.partition("[")[0]]
+        if name.startswith("phi") and abs(value) > most:
+            raise ValueError(
+                f"fixed_params[{name!r}] must be at most {most:.8f} in size, so that "
+                f"the factor is stationary; got {value!r}."
+            )
+        check_real(f"fixed_params[{name!r}]", value, low, high, "[]")
+    for slow, fast in pairwise(k for k in names[1 : 1 + n_factors] if k in fixed):
+        if fixed[slow] < fixed[fast]:
+            raise ValueError(
+                f"fixed_params must put the slowest factor first; got {slow}="
+                f"{fixed[slow]!r} below {fast}={fixed[fast]!r}."
+            )
+    total = sum(value**2 for name, value in fixed.items() if name.startswith("rho"))
+    if total >= 1:
+        raise ValueError(
+            f"The squares of the rho in fixed_params must sum to less than 1; got "
+            f"{total:g}."
+        )
+    return {name: fixed[name] for name in names if name in fixed}
+
+
+def first_guess(
+    mu: float, n_factors: int, slowest: float = 0.98, fastest: float = 0.3
+) -> Array:
+    """Return a set whose factors span the time scales between two values of phi."""
+    if n_factors == 1:
+        return np.array([mu, 0.95, 0.2, 0.0])
+    phi = np.tanh(np.linspace(math.atanh(slowest), math.atanh(fastest), n_factors))
+    sigma = np.sqrt(0.6 / n_factors * (1 - phi**2))
+    return np.concatenate([[mu], phi, sigma, np.zeros(n_factors)])
+
+
+def hold(guess: Array, fixed: Mapping[str, float]) -> Array:
+    """Put the fixed values into a set, and move free phi that they put out of order."""
+    n_factors, guess = len(guess) // 3, guess.copy()
+    names = labels(n_factors, leverage=True)
+    for name, value in fixed.items():
+        guess[names.index(name)] = value
+    phi = split(guess)[1]
+    if fixed and (np.diff(phi) >= 0).any():
+        known = [k for k in range(n_factors) if names[1 + k] in fixed]
+        most = math.tanh(MAX_ATANH_PHI)
+        ends = [most, *phi[known], -most]
+        phi[:] = np.interp(range(n_factors), [-1, *known, n_factors], ends)
+    return guess

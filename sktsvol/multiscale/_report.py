@@ -1,0 +1,78 @@
+"""What the summary says of a fit: its facts, time scales and priors."""
+
+import numpy as np
+import pandas as pd
+
+from .. import base
+from ..base import Array, Estimate
+from ._filter import Returns, log_likelihood
+from ._parameters import count_factors, long_run_variance, split, to_sets
+from ._priors import Priors
+
+
+def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
+    """Describe each factor in continuous time; for a sampler, by posterior medians."""
+    sets = to_sets(estimate.extras.get("posterior", estimate.params))
+    _, phi, sigma, _ = split(sets)
+    columns = {
+        "time_scale": 1 / ((1 - phi) * periods_per_year),
+        "long_run_variance": long_run_variance(sets),
+        "alpha": (1 - phi) * periods_per_year,
+        "beta": sigma * np.sqrt(periods_per_year),
+    }
+    index = [f"factor[{k + 1}]" for k in range(phi.shape[1])]
+    return pd.DataFrame({k: np.median(v, axis=0) for k, v in columns.items()}, index)
+
+
+def report(
+    estimate: Estimate, returns: Returns, resid: Array, volatility: Array
+) -> base.Report:
+    """Describe a fit to the training ``returns``."""
+    extras, posterior = estimate.extras, estimate.extras.get("posterior")
+    treatment = "kept" if extras["zeros"] == "keep" else "counted as missing"
+    facts = {
+        "Zero returns": f"{extras['n_zeros']} ({treatment})",
+        "Mean return": base.format_number(extras["mean"]),
+        "Start-up": "each factor's long-run law",
+        "Factors": str(count_factors(estimate.params)),
+    }
+    notes = []
+    if "bic_by_factors" in extras:
+        tried = (f"{k}: {bic:.1f}" for k, bic in enumerate(extras["bic_by_factors"], 1))
+        notes.append(f"BIC chose the number of factors ({', '.join(tried)}).")
+    if posterior is None:
+        method, title = "maximum likelihood (filter)", "Factors, in rows"
+    else:
+        method, title = f"MCMC ({extras['sampler']})", "Factors, in rows (medians)"
+        facts |= _sampler_facts(estimate)
+        notes.append("The likelihood is the filter's, at the posterior mean.")
+        notes += [f"Prior: {line}" for line in Priors(extras["priors"]).describe()]
+    table = time_scales(estimate, 1.0)
+    cells = [[*map(base.format_number, row)] for row in table.to_numpy()]
+    headers = ["time scale", "long-run variance", "alpha", "beta"]
+    return base.Report(
+        llf=float(log_likelihood(returns, to_sets(estimate.params))[0]),
+        nobs=len(returns.observed),
+        resid=resid,
+        std_resid=resid / volatility,
+        method=method,
+        facts=facts,
+        posterior=posterior,
+        blocks=[base.Block(cells, list(table.index), headers, title)],
+        notes=notes,
+    )
+
+
+def _sampler_facts(estimate: Estimate) -> dict[str, str]:
+    extras = estimate.extras
+    n_chains, n_draws = extras["posterior"]["mu"].shape
+    facts = {
+        "Chains": f"{n_chains} of {n_draws} draws, after {extras['n_burn']}",
+        "Mixture": extras["mixture"],
+        "Exact correction": (
+            f"accepted {extras['acceptance']:.1%}" if extras["exact"] else "off"
+        ),
+    }
+    if extras["offset"]:
+        facts["Offset"] = base.format_number(extras["offset"])
+    return facts

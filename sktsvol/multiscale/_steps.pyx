@@ -1,0 +1,346 @@
+# cython: auto_pickle=False
+"""The steps of a sweep that run over the rows; _chain.pyx puts them together.
+
+Each class has plain methods beside its compiled ones, for the tests to drive.
+"""
+
+import numpy as np
+
+cimport cython
+from cpython.pycapsule cimport PyCapsule_GetPointer
+from libc.math cimport exp, fmax, isnan, log, sqrt
+from libc.stdint cimport int32_t, uint64_t
+
+
+cdef extern from "_lanes.h" nogil:
+    void normal_lanes(
+        int level, Py_ssize_t half, const uint64_t *words, double *out
+    ) noexcept
+    void marginal_lanes(
+        int level, Py_ssize_t n, Py_ssize_t K, const double *z, const double *v,
+        const double *phi, const double *var, double *work, double *out,
+    ) noexcept
+
+
+cdef enum:
+    WORDS = 64  # random words turned into normals at a time
+    BATCH = 2 * WORDS
+    # The tables cover r from -DEPTH to 3, at DENSITY points a unit.
+    DEPTH = 24
+    DENSITY = 64
+    CELLS = 27 * DENSITY
+    COLUMNS = 12
+
+cdef double HALF_LOG_2PI = 0.9189385332046727
+
+
+@cython.final
+cdef class Source:
+    """Random numbers from a NumPy generator, which nothing else may use meanwhile."""
+
+    def __init__(self, generator, int level=1):
+        self.owner, self.level, self.n_spare = generator.bit_generator, level, 0
+        self.bits = <bitgen_t *>PyCapsule_GetPointer(self.owner.capsule, "BitGenerator")
+
+    cdef double uniform(self) noexcept nogil:
+        return self.bits.next_double(self.bits.state)
+
+    cdef double normal(self) noexcept nogil:
+        if self.n_spare == 0:
+            _batch(self, self.spare)
+            self.n_spare = BATCH
+        self.n_spare -= 1
+        return self.spare[self.n_spare]
+
+    cdef double gamma(self, double shape) noexcept nogil:
+        """Draw by Marsaglia and Tsang's method, for a shape of at least 1."""
+        cdef double d = shape - 1.0 / 3, x, cube
+        while True:
+            x = self.normal()
+            cube = 1 + x / sqrt(9 * d)
+            cube = cube * cube * cube
+            if cube > 0 and not (
+                log(self.uniform()) > 0.5 * x * x + d * (1 - cube + log(cube))
+            ):
+                return d * cube
+
+    cdef void fill(self, double[::1] out) noexcept nogil:
+        cdef Py_ssize_t i, whole = out.shape[0] // BATCH * BATCH
+        for i in range(whole // BATCH):
+            _batch(self, &out[i * BATCH])
+        for i in range(whole, out.shape[0]):
+            out[i] = self.normal()
+
+    def normals(self, Py_ssize_t n):
+        """Return ``n`` standard normals."""
+        out = np.empty(n)
+        self.fill(out)
+        return out
+
+    def gammas(self, double shape, Py_ssize_t n):
+        """Return ``n`` standard gammas."""
+        if not shape >= 1:
+            raise ValueError(f"shape must be at least 1; got {shape!r}.")
+        return np.array([self.gamma(shape) for _ in range(n)])
+
+
+cdef inline void _batch(Source source, double *out) noexcept nogil:
+    cdef uint64_t words[WORDS]
+    cdef int i
+    for i in range(WORDS):
+        words[i] = source.bits.next_uint64(source.bits.state)
+    normal_lanes(source.level, WORDS, words, out)
+
+
+@cython.final
+cdef class Mixture:
+    """A normal mixture g that stands for f, the density of r = log(eps^2).
+
+    It tabulates the components' probabilities given r, and log f - log g. It is never
+    written to, so chains share one.
+    """
+
+    def __init__(self, weight, mean, variance):
+        if not 0 < len(weight) == len(mean) == len(variance) <= COLUMNS:
+            raise ValueError(f"A mixture must have 1 to {COLUMNS} components.")
+        self.mean, self.variance = mean, variance
+        self.log_height = log_height = np.log(weight / np.sqrt(2 * np.pi * variance))
+        r = np.arange(CELLS + 1) / float(DENSITY) - DEPTH
+        terms = np.exp(log_height - (r[:, None] - mean) ** 2 / (2 * variance)).cumsum(1)
+        g = terms.max(axis=1)
+        self.correction = (r - np.exp(r)) / 2 - HALF_LOG_2PI - np.log(g)
+        below = np.ones((CELLS + 1, COLUMNS))
+        below[:, : len(mean)] = terms / g[:, None]
+        self.cumulative = np.round(below * 2.0**30).astype(np.int32)
+
+    cdef double terms(self, double r, double *out) noexcept nogil:
+        """Write each component's probability given ``r``; return log g(r)."""
+        cdef Py_ssize_t j, count = self.mean.shape[0]
+        cdef double top = -1e300, total = 0, gap
+        for j in range(count):
+            gap = r - self.mean[j]
+            out[j] = self.log_height[j] - 0.5 * gap * gap / self.variance[j]
+            top = fmax(top, out[j])
+        for j in range(count):
+            out[j] = exp(out[j] - top)
+            total += out[j]
+        for j in range(count):
+            out[j] /= total
+        return top + log(total)
+
+    cdef void draw(
+        self, Source source, const double[::1] ys, const double[::1] r,
+        double[::1] z, double[::1] v,
+    ) noexcept nogil:
+        """Draw each row's component; write ys less its mean, and its variance."""
+        cdef const int32_t[:, ::1] cumulative = self.cumulative
+        cdef double shares[COLUMNS]
+        cdef double place, left
+        cdef uint64_t word
+        cdef Py_ssize_t t, cell
+        cdef int32_t pick, j, s
+        for t in range(ys.shape[0]):
+            if isnan(ys[t]):
+                z[t] = v[t] = 0
+                continue
+            place, s = (r[t] + DEPTH) * DENSITY, 0
+            if 0 <= place < CELLS:
+                # Rounding at random to a row of the table interpolates it linearly.
+                word = source.bits.next_uint64(source.bits.state)
+                cell = <Py_ssize_t>(place + <int32_t>(word & 0xFFFFFF) / 16777216.0)
+                pick = <int32_t>(word >> 34)
+                for j in range(COLUMNS):
+                    s += cumulative[cell, j] <= pick
+            else:
+                self.terms(r[t], shares)
+                left = source.uniform() - shares[0]
+                while left > 0 and s < self.mean.shape[0] - 1:
+                    s += 1
+                    left -= shares[s]
+            z[t], v[t] = ys[t] - self.mean[s], self.variance[s]
+
+    cdef double log_weight(self, const double[::1] r) noexcept nogil:
+        """Sum log f - log g over the rows that are not NaN."""
+        cdef const double[::1] table = self.correction
+        cdef double shares[COLUMNS]
+        cdef double total = 0, place
+        cdef Py_ssize_t t, i
+        for t in range(r.shape[0]):
+            place = (r[t] + DEPTH) * DENSITY
+            if 0 <= place < CELLS:
+                i = <Py_ssize_t>place
+                total += table[i] + (place - i) * (table[i + 1] - table[i])
+            elif not isnan(place):
+                total += 0.5 * (r[t] - exp(r[t])) - HALF_LOG_2PI
+                total -= self.terms(r[t], shares)
+        return total
+
+    def components(self, Source source not None, const double[::1] r not None):
+        """Return the variance of a component drawn for each ``r``; 0 for NaN."""
+        v = np.empty(r.shape[0])
+        self.draw(source, r, r, np.empty(r.shape[0]), v)
+        return v
+
+    def weigh(self, const double[::1] r not None):
+        """Return the log of the exact density of ``r`` over the mixture's."""
+        return self.log_weight(r)
+
+
+@cython.final
+cdef class Factors:
+    """The linear model z = mu + sum of factors + N(0, v), given the components.
+
+    A row with v = 0 is missing. A draw of the factors reads the normals in ``noise``.
+    """
+
+    def __init__(self, Py_ssize_t n, Py_ssize_t K, int level=1):
+        if n < 1 or K < 1:
+            raise ValueError("There must be a row and a factor.")
+        self.n, self.K, self.level = n, K, level
+        self.z, self.v = np.zeros(n), np.zeros(n)
+        self.noise = np.zeros(n if K == 1 else n * (K + 1))
+        self.gains, self.small = np.empty((n, K + 1)), np.empty((K + 2, K))
+        self.lane_work = np.empty((3 + K) * K * LANES)
+
+    cdef void marginal(
+        self, const double[:, ::1] phi, const double[:, ::1] var, double[:, ::1] out
+    ) noexcept nogil:
+        marginal_lanes(
+            self.level, self.n, self.K, &self.z[0], &self.v[0], &phi[0, 0],
+            &var[0, 0], &self.lane_work[0], &out[0, 0],
+        )
+
+    cdef void draw(
+        self, double mu, const double[::1] phi, const double[::1] sigma,
+        double[:, ::1] h,
+    ) noexcept nogil:
+        if self.K == 1:
+            _draw_1(self.z, self.v, self.noise, mu, phi[0], sigma[0], self.gains, h)
+        elif self.K == 2:
+            _draw_2(self.z, self.v, self.noise, mu, phi, sigma, self.gains, h)
+        else:
+            _draw_any(
+                self.z, self.v, self.noise, mu, phi, sigma, self.gains, self.small, h
+            )
+
+    def sums(self, phi, var):
+        """Return the four sums of _marginal.h for each of eight parameter sets."""
+        if not phi.shape == var.shape == (self.K, LANES):
+            raise ValueError("phi and var must have a row a factor and eight columns.")
+        out = np.empty((4, LANES))
+        self.marginal(phi, var, out)
+        return out
+
+    def paths(self, double mu, phi, sigma):
+        """Return a draw of the factors, one a row."""
+        if not len(phi) == len(sigma) == self.K:
+            raise ValueError("phi and sigma must have an entry a factor.")
+        h = np.empty((self.K, self.n))
+        self.draw(mu, phi, sigma, h)
+        return h
+
+
+cdef void _draw_1(
+    const double[::1] z, const double[::1] v, const double[::1] noise, double mu,
+    double phi, double sigma, double[:, ::1] kept, double[:, ::1] h,
+) noexcept nogil:
+    """Filter forward and sample backward: h_t = kept[t, 0] + kept[t, 1] h_t+1."""
+    cdef Py_ssize_t t, last = z.shape[0] - 1
+    cdef double q = sigma * sigma, P = q / (1 - phi * phi), a = 0, C = 0, gain, J, x
+    for t in range(last + 1):
+        a, C = phi * a, P
+        if v[t] != 0:
+            gain = P / (P + v[t])
+            a += gain * (z[t] - mu - a)
+            C = gain * v[t]
+        P = phi * phi * C + q
+        J = C / P
+        kept[t, 0] = a - J * phi * phi * a + sigma * sqrt(J) * noise[t]
+        kept[t, 1] = J * phi
+    h[0, last] = x = a + sqrt(C) * noise[last]
+    for t in range(last - 1, -1, -1):
+        h[0, t] = x = kept[t, 0] + kept[t, 1] * x
+
+
+cdef void _draw_2(
+    const double[::1] z, const double[::1] v, const double[::1] noise, double mu,
+    const double[::1] phi, const double[::1] sigma, double[:, ::1] gains,
+    double[:, ::1] h,
+) noexcept nogil:
+    """Do what ``_draw_any`` does, with every number in a register."""
+    cdef Py_ssize_t t, n = z.shape[0]
+    cdef double f1 = phi[0], f2 = phi[1], s1 = sigma[0], s2 = sigma[1]
+    cdef double q1 = s1 * s1, q2 = s2 * s2, w1 = q1 / (1 - f1 * f1)
+    cdef double w2 = q2 / (1 - f2 * f2), P11 = w1, P12 = 0, P22 = w2
+    cdef double x1 = 0, x2 = 0, d1 = sqrt(w1), d2 = sqrt(w2), c1, c2, inverse, e
+    for t in range(n):
+        x1, x2 = x1 + d1 * noise[3 * t], x2 + d2 * noise[3 * t + 1]
+        d1, d2 = s1, s2
+        c1, c2 = P11 + P12, P12 + P22
+        inverse = 1 / (c1 + c2 + v[t]) if v[t] != 0 else 0
+        e = (z[t] - mu - sqrt(v[t]) * noise[3 * t + 2] - x1 - x2) * inverse
+        c1, c2 = f1 * c1, f2 * c2
+        gains[t, 0], gains[t, 1], gains[t, 2] = c1 * inverse, c2 * inverse, e
+        x1, x2 = f1 * x1 + c1 * e, f2 * x2 + c2 * e
+        P11 = (f1 * f1 * P11 + q1) - c1 * c1 * inverse
+        P22 = (f2 * f2 * P22 + q2) - c2 * c2 * inverse
+        P12 = f1 * f2 * P12 - c1 * c2 * inverse
+    x1 = x2 = 0
+    for t in range(n - 1, -1, -1):
+        e = gains[t, 2] - gains[t, 0] * x1 - gains[t, 1] * x2
+        x1, x2 = f1 * x1 + e, f2 * x2 + e
+        h[0, t], h[1, t] = x1, x2
+    h[0, 0] = x1 = w1 * x1 + sqrt(w1) * noise[0]
+    h[1, 0] = x2 = w2 * x2 + sqrt(w2) * noise[1]
+    for t in range(1, n):
+        h[0, t] = x1 = f1 * x1 + (q1 * h[0, t] + s1 * noise[3 * t])
+        h[1, t] = x2 = f2 * x2 + (q2 * h[1, t] + s2 * noise[3 * t + 1])
+
+
+cdef void _draw_any(
+    const double[::1] z, const double[::1] v, const double[::1] noise, double mu,
+    const double[::1] phi, const double[::1] sigma, double[:, ::1] gains,
+    double[:, ::1] P, double[:, ::1] h,
+) noexcept nogil:
+    """Draw by Durbin and Koopman's method, which is safe as sigma goes to zero.
+
+    It smooths z less a draw from the prior. That draw and the filter's mean obey one
+    recursion, so only their sum is kept: it is row X of ``P``, and P 1 is row C.
+    """
+    cdef Py_ssize_t t, i, j, n = z.shape[0], K = phi.shape[0], X = K, C = K + 1
+    cdef double inverse, e, sd
+    for i in range(K):
+        for j in range(K):
+            P[i, j] = 0
+        P[i, i], P[X, i] = sigma[i] * sigma[i] / (1 - phi[i] * phi[i]), 0
+    for t in range(n):
+        inverse, e = v[t], z[t] - mu - sqrt(v[t]) * noise[(K + 1) * t + K]
+        for i in range(K):
+            P[X, i] += (sigma[i] if t else sqrt(P[i, i])) * noise[(K + 1) * t + i]
+            P[C, i] = 0
+            for j in range(K):
+                P[C, i] += P[i, j]
+            inverse, e = inverse + P[C, i], e - P[X, i]
+            P[C, i] *= phi[i]
+        inverse = 1 / inverse if v[t] != 0 else 0
+        gains[t, K] = e = e * inverse
+        for i in range(K):
+            gains[t, i] = P[C, i] * inverse
+            P[X, i] = phi[i] * P[X, i] + P[C, i] * e
+            for j in range(K):
+                P[i, j] = phi[i] * phi[j] * P[i, j] - P[C, i] * P[C, j] * inverse
+            P[i, i] += sigma[i] * sigma[i]
+    for i in range(K):
+        P[X, i] = 0
+    for t in range(n - 1, -1, -1):
+        e = gains[t, K]
+        for i in range(K):
+            e -= gains[t, i] * P[X, i]
+        for i in range(K):
+            h[i, t] = P[X, i] = phi[i] * P[X, i] + e
+    for i in range(K):
+        sd = sigma[i] / sqrt(1 - phi[i] * phi[i])
+        h[i, 0] = e = sd * (sd * h[i, 0] + noise[i])
+        for t in range(1, n):
+            e = phi[i] * e + sigma[i] * (sigma[i] * h[i, t] + noise[(K + 1) * t + i])
+            h[i, t] = e
