@@ -5,13 +5,29 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find sktsvol -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
-.PHONY: demo test lint bench doc clean
+.PHONY: demo test test-kernels test-oldest test-install lint bench doc clean
 
 demo: $(VENV)/.plot
-	$(BIN)/sktsvol compare
+	$(BIN)/sktsvol compare --html comparison.html
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n auto -q
+
+# A copy of the tree, built with bounds checks on. A check that fails inside a nogil
+# function can only be reported, so such reports are made errors.
+test-kernels: $(VENV)/.dev
+	rm -rf build/tree && mkdir -p build/tree
+	cp -R README.md LICENSE pyproject.toml setup.py sktsvol tests build/tree
+	find build/tree -name '*.so' -delete
+	cd build/tree && SKTSVOL_BOUNDSCHECK=1 $(abspath $(BIN))/python setup.py -q build_ext -i
+	cd build/tree && $(abspath $(BIN))/python -m pytest -n auto -q -m kernel \
+		-W error::pytest.PytestUnraisableExceptionWarning
+
+test-oldest:
+	PYTHON=$(PYTHON) .ci/oldest
+
+test-install:
+	PYTHON=$(PYTHON) .ci/install
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
