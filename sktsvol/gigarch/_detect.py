@@ -42,7 +42,7 @@ class _LeastSquares:
         sample, region = self.at(frequencies)
         objective = Likelihood(sample)
         if guess is None:
-            guess = first_step(objective.residuals, region, tol=0.1).point
+            guess = first_step(objective.residuals, region, rough=True).point
             guess[sample.spec.omega] = np.mean(objective.residuals(guess) ** 2)
         return climb(objective, region, region.enter(guess))
 

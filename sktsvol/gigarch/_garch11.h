@@ -11,11 +11,12 @@
 
 #define G11_SIZE 6
 #define G11_STARTS 8
+#define LOG_2PI 1.83787706640934548356
 
 typedef struct {
     const double *y;
     ptrdiff_t n, n_observed;
-    double mean, variance; /* of the observed rows */
+    double mean, variance, largest; /* of the observed rows; the largest square */
     int student;
 } g11_data;
 
@@ -185,7 +186,7 @@ INLINE double g11_pass(const g11_data *data, const double *x, double *g, double 
     H[5] = H[30] = -dnu * lmn;
     g[5] = H[35] = 0;
     const double log_h = LOG_OF(product_h, count_h);
-    if (!student) return -0.5 * (n * 1.83787706640934548356 + log_h + sum_z);
+    if (!student) return -0.5 * (n * LOG_2PI + log_h + sum_z);
 
     double c[3];
     g11_t_constant(nu, c);
@@ -197,8 +198,8 @@ INLINE double g11_pass(const g11_data *data, const double *x, double *g, double 
     return n * c[0] - 0.5 * (log_h + nu1 * log_tail);
 }
 
-/* Write the log likelihood, less a constant, of G11_STARTS points at once. All take
- * the first point's mu and nu. */
+/* Write the log likelihood of G11_STARTS points at once. All take the first point's mu
+ * and nu. */
 INLINE void g11_scan_pass(const g11_data *data, const double *points, double *values,
                           const int student) {
     const double mu = points[0], nu = student ? 1 / points[5] : 0, by_m = 1 / (nu - 2);
@@ -236,10 +237,12 @@ INLINE void g11_scan_pass(const g11_data *data, const double *points, double *va
             if (student) { RESCALE(tail[k], count_tail[k]); }
         }
     }
+    double c[3] = {-LOG_2PI / 2, 0, 0};
+    if (student) g11_t_constant(nu, c);
     for (int k = 0; k < G11_STARTS; k++) {
         const double log_h = LOG_OF(product_h[k], count_h[k]);
         if (student) tail[k] = (nu + 1) * (LOG_OF(tail[k], count_tail[k]) - log_h);
-        values[k] = -0.5 * (log_h + tail[k]);
+        values[k] = (double)data->n_observed * c[0] - 0.5 * (log_h + tail[k]);
     }
 }
 

@@ -14,7 +14,7 @@ cdef extern from "_garch11.h" nogil:
     ctypedef struct Data "g11_data":
         const double *y
         Py_ssize_t n, n_observed
-        double mean, variance
+        double mean, variance, largest
         int student
 
     double g11_likelihood(const Data *, const double *, double *, double *) noexcept
@@ -217,10 +217,19 @@ def newton_step(
     return step, gain
 
 
+cdef inline double distance(const double *x, const double *other) noexcept nogil:
+    """Return the log ratio of two points' memories, which are about 1 / (1 - beta)."""
+    return fabs(log((1.002 - x[4]) / (1.002 - other[4])))
+
+
 cdef bint climb(
-    const Data *data, const Rules *rules, double *x, double *value
+    const Data *data, const Rules *rules, double *x, double *value,
+    const double *known, double top,
 ) noexcept nogil:
-    """Move x to the nearest maximum of the likelihood; say whether it got there."""
+    """Move x to the nearest maximum of the likelihood; say whether it got there.
+
+    The climb is given up once it closes in on the maximum ``known``, of value ``top``.
+    """
     cdef double g[SIZE]
     cdef double H[SIZE * SIZE]
     cdef double free_g[SIZE]
@@ -246,11 +255,17 @@ cdef bint climb(
         gain = solve_step(rules, free_H, free_g, slack, d, work, held)
         if not 0 <= gain < INFINITY:
             return False
+        if gain < 1 and value[0] + 2 * gain < top and distance(x, known) < 0.2:
+            return False
         length = 1
+        for i in range(p):  # far from the top, Newton's step in omega overshoots
+            if rules.slots[i] == 1 and gain > 4 and d[i] < -0.5 * x[1]:
+                length = -0.5 * x[1] / d[i]
         while True:
             for i in range(p):
                 x[rules.slots[i]] = free_x[i] + length * d[i]
-            if gain < 1e-7:  # this last step squares the error, and needs no pass
+            if gain < 1e-6:  # this last step squares the error, and needs no pass
+                value[0] += gain / 2
                 return True
             found = g11_likelihood(data, x, g, H) - value[0]
             if isfinite(found) and found >= 1e-4 * length * gain - noise:
@@ -264,35 +279,33 @@ cdef bint climb(
     return False
 
 
-cdef inline bint apart(const double *x, const double *other) noexcept nogil:
-    """Tell whether the memories 1 / (1 - beta) of two points differ threefold."""
-    return fabs(log((1.002 - x[4]) / (1.002 - other[4]))) > 1.1
-
-
 cdef bint search(
     const Data *data, const Rules *rules, const double *starts, bint warm, double *best
 ) noexcept nogil:
     """Climb from the best start, and from each that may lead to a higher maximum.
 
-    The last start has constant variance. A start is worth a climb if its memory is
-    unlike that of the best point so far and it has most of the best start's lead over
-    the last; or if that lead is too small to tell them apart.
+    The starts run from long memory to a constant variance. One is worth a climb if it
+    is a peak of that sequence, has most of the best start's lead over the last, and is
+    unlike the best point so far. All are, if that lead is too small to go by, or if one
+    row holds a tenth of the sum of squares.
     """
     cdef double values[STARTS]
+    cdef bint promising[STARTS]
     cdef double x[SIZE]
-    cdef double top = -INFINITY, value, lead, enough
-    cdef bint converged = False, arrived, weak
+    cdef double top = -INFINITY, highest = -1e300, value, lead
+    cdef bint converged = False, arrived
     cdef Py_ssize_t k, pick, _
     g11_scan(data, starts, values)
-    lead = values[STARTS - 1]
     for k in range(STARTS):
         if not isfinite(values[k]):
             values[k] = -1e300
-        lead = fmax(lead, values[k])
-    enough = lead - 5 - 0.2 * (lead - values[STARTS - 1])
-    weak = lead - values[STARTS - 1] < 10
+        highest = fmax(highest, values[k])
+    lead = highest - values[STARTS - 1]
+    for k in range(STARTS):
+        value = fmax(values[max(k - 1, 0)], values[min(k + 1, STARTS - 1)])
+        promising[k] = values[k] + 5 > fmax(value, highest - 0.25 * lead)
     if warm:
-        converged = climb(data, rules, best, &top)
+        converged = climb(data, rules, best, &top, NULL, top)
     else:
         memcpy(best, starts, SIZE * sizeof(double))
     for _ in range(STARTS):
@@ -300,28 +313,34 @@ cdef bint search(
         for k in range(STARTS):
             if values[k] > values[pick]:
                 pick = k
+        values[pick] = -INFINITY
         memcpy(x, starts + pick * SIZE, SIZE * sizeof(double))
-        if not converged or weak or (values[pick] > enough and apart(x, best)):
-            arrived = climb(data, rules, x, &value)
+        if (
+            not converged
+            or lead < fmax(10, top - highest)
+            or data.largest > 0.1 * data.n_observed
+            or (promising[pick] and distance(x, best) > 0.8)
+        ):
+            value = top if converged else -INFINITY
+            arrived = climb(data, rules, x, &value, best, value)
             if value > top + 1e-6 or (arrived > converged and value > top - 1e-3):
                 memcpy(best, x, SIZE * sizeof(double))
                 top, converged = value, arrived
-        values[pick] = -INFINITY
     return converged
 
 
 cdef void describe(const double[::1] y, bint student, Data *data) noexcept nogil:
     cdef Py_ssize_t t, count = 0
-    cdef double total = 0, squares = 0
+    cdef double total = 0, squares = 0, largest = 0
     for t in range(y.shape[0]):
         if y[t] == y[t]:
             count += 1
             total += y[t]
             squares += y[t] * y[t]
+            largest = max(largest, y[t] * y[t])
     total /= count
-    data[0] = Data(
-        &y[0], y.shape[0], count, total, squares / count - total * total, student
-    )
+    squares = squares / count - total * total
+    data[0] = Data(&y[0], y.shape[0], count, total, squares, largest, student)
 
 
 def garch11_likelihood(const double[::1] y, const double[::1] x, bint student):
@@ -365,7 +384,7 @@ def garch11_fit(
         if scan:
             converged = search(&data, &rules, &starts[0, 0], warm, x)
         else:
-            converged = climb(&data, &rules, x, &value)
+            converged = climb(&data, &rules, x, &value, NULL, -INFINITY)
         start_up = data.variance + (x[0] - data.mean) * (x[0] - data.mean)
         h, square, downside = start_up, start_up, start_up / 2
         for t in range(data.n):

@@ -55,8 +55,12 @@ def climb(
     point: Array,
     tol: float = PRECISE,
     curvature: Array | None = None,
+    rival: Peak | None = None,
 ) -> Peak:
-    """Ascend by BFGS, from the information matrix and back to it when stalled."""
+    """Ascend by BFGS, from the information matrix and back to it when stalled.
+
+    The search is given up once it is near a maximum well below ``rival``.
+    """
     slots, value = region.slots, objective.value(point)
     if not math.isfinite(value):
         return Peak(point, -math.inf, False)
@@ -73,6 +77,8 @@ def climb(
             return Peak(
                 last if region.is_stable(last) else point, value, True, curvature
             )
+        if rival and age >= 2 and value + 10 * gain + 2 < rival.value:
+            break
         found = _line_search(objective, region, point, value, step, gain)
         if found is None:
             if age == 0:

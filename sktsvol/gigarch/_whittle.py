@@ -1,6 +1,7 @@
 """The two-step Whittle estimator: the mean's spectrum, then that of squared errors."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import fft
@@ -12,7 +13,7 @@ from ._likelihood import start_up
 from ._region import LEAST_OMEGA, Region
 from ._residuals import Residuals
 from ._sample import Sample
-from ._search import PRECISE, Peak, climb, climb_until_converged, highest
+from ._search import ROUGH, Peak, climb, climb_until_converged, highest
 from ._spec import Spec
 
 #: The spectrum of squared errors needs a persistence below 1.
@@ -120,13 +121,37 @@ def regress(residuals: Residuals, region: Region) -> tuple[Array, Array]:
     return point, np.where(seen, rest, 0.0)
 
 
+def rival_starts(spec: Spec, point: Array) -> Iterator[Array]:
+    """Yield ``point`` with its persistence explained in the other usual ways.
+
+    Long memory and a first AR lag compete, so the likelihood often has a mode for
+    each. With AR and MA terms at lag 1, it has modes where their roots nearly cancel.
+    """
+    first = {f.name: f.where for f in spec.factors if f.lags[0] == 1}
+    if "ar" in first and spec.form.periods:
+        rival, short = point.copy(), point[first["ar"]].sum() > 0.5
+        shift = (0.3 if short else -0.3) / len(spec.frequencies)
+        rival[spec.d] += shift * np.cos(spec.frequencies)
+        rival[first["ar"]] = 0.0
+        rival[first["ar"].start] = 0.1 if short else 0.9
+        yield rival
+    for root in (0.9, -0.9) if len(first) == 2 else ():
+        rival = point.copy()
+        rival[first["ar"]] = rival[first["ma"]] = 0.0
+        rival[first["ar"].start], rival[first["ma"].start] = root, -0.95 * root
+        yield rival
+
+
 def first_step(
     residuals: Residuals,
     region: Region,
     guess: Array | None = None,
-    tol: float = PRECISE,
+    rough: bool = False,
 ) -> Peak:
-    """Estimate the mean equation. Missing rows stand at their forecasts, by turns."""
+    """Estimate the mean equation; a ``rough`` estimate is only a start for CSS.
+
+    Missing rows are interpolated at first, and then stand at their forecasts.
+    """
     spec, gaps = region.spec, residuals.gaps
     point, deviations = regress(residuals, region)
     region = region.restricted(spec.dynamics, point)
@@ -140,12 +165,17 @@ def first_step(
     if len(gaps):
         seen = np.flatnonzero(~residuals.missing)
         deviations[gaps] = np.interp(gaps, seen, deviations[seen])
-    peak = climb_until_converged(Whittle(spec, deviations), region, guesses, tol)
-    for _ in range(50 if len(gaps) and tol <= PRECISE else 0):
+    objective = Whittle(spec, deviations)
+    if rough:
+        return climb(objective, region, region.enter(usual), 10 * ROUGH)
+    peak = climb_until_converged(objective, region, guesses)
+    for rival in rival_starts(spec, peak.point):
+        peak = highest([peak, climb(objective, region, region.enter(rival))])
+    for _ in range(50 if len(gaps) else 0):
         residuals(peak.point)
         forecasts = residuals.filled - point[spec.regression] @ residuals.design
         deviations[gaps], before = forecasts[gaps], peak.point
-        peak = climb(Whittle(spec, deviations), region, before, tol)
+        peak = climb(Whittle(spec, deviations), region, before)
         if np.abs(peak.point - before).max() < 1e-5:
             break
     return peak
