@@ -3,10 +3,12 @@
 from ._check_bars import BarReport, check_bars
 from ._log_returns import LogReturns
 from ._range_volatility import RangeVolatility
+from ._to_curves import to_curves
 
 __all__ = [
     "BarReport",
     "LogReturns",
     "RangeVolatility",
     "check_bars",
+    "to_curves",
 ]

@@ -1,0 +1,109 @@
+"""Events, values and prices as pieces of open time that add up within bins."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..base import Array, Steps
+from ._day_grid import DAY, Hours
+
+
+@dataclass(frozen=True, slots=True)
+class Pieces:
+    """Values by cell, and the open time from the first observed to the last.
+
+    Attributes
+    ----------
+    cover : ndarray
+        The share of its bin that a piece covers in a regular series, and otherwise 1.
+    share : ndarray
+        The share of its value that belongs to that bin.
+    """
+
+    cells: Steps
+    values: Array
+    cover: Array
+    share: Array
+    extent: Steps
+
+    @classmethod
+    def at(cls, cells: Steps, values: Array, times: Steps) -> "Pieces":
+        """Return whole values; ``times`` are the open times of those observed."""
+        ones = np.ones(len(cells))
+        return cls(cells, values, ones, ones, _extent(times, times))
+
+
+def _extent(starts: Steps, ends: Steps) -> Steps:
+    return np.array([starts.min(), ends.max()]) if len(starts) else starts
+
+
+def point_pieces(wall: Steps, values: Array, hours: Hours, width: int) -> Pieces:
+    """Put each event or irregular value in the bin that it falls in."""
+    inside = hours.holds(wall)
+    times, values = hours.to_open(wall[inside]), values[inside]
+    return Pieces.at(times // width, values, times[~np.isnan(values)])
+
+
+def regular_pieces(
+    wall: Steps, values: Array, steps: Steps, hours: Hours, width: int
+) -> Pieces:
+    """Spread each value over the bins from its stamp to one step later."""
+    starts, ends = hours.to_open(wall), hours.to_open(wall + steps)
+    counts = np.where(ends > starts, (ends - 1) // width - starts // width + 1, 0)
+    row = np.repeat(np.arange(len(wall)), counts)
+    cells = starts[row] // width + np.arange(len(row)) - (counts.cumsum() - counts)[row]
+    lengths = np.minimum(ends[row], (cells + 1) * width)
+    lengths -= np.maximum(starts[row], cells * width)
+    seen = (counts > 0) & ~np.isnan(values)
+    extent = _extent(starts[seen], ends[seen])
+    return Pieces(cells, values[row], lengths / width, lengths / steps[row], extent)
+
+
+def return_pieces(
+    wall: Steps, ends: Steps, prices: Array, hours: Hours, width: int, stale: bool
+) -> Pieces:
+    """Put each squared log return within a day's hours in the bin where it ends.
+
+    Unless prices are taken as ``stale`` in the bins that have none, a return that
+    leaps such a bin counts only for the share of its time that lies in the last.
+    """
+    seen = ~np.isnan(prices)
+    wall, ends, prices = wall[seen], ends[seen], prices[seen]
+    day = (ends[1:] - hours.opening - 1) // DAY  # a price at the close ends its day
+    start, end = (x - hours.opening - day * DAY for x in (wall[:-1], ends[1:]))
+    keep = (start >= 0) & (end <= hours.span)
+    squares = np.diff(np.log(prices))[keep] ** 2
+    start, end = (day[keep] * hours.span + x[keep] for x in (start, end))
+    cells = (end - 1) // width
+    if not stale:
+        leaps = start <= (cells - 1) * width
+        squares[leaps] *= (end - cells * width)[leaps] / (end - start)[leaps]
+    return Pieces.at(cells, squares, np.append(start, end))
+
+
+def find_steps(wall: Steps) -> tuple[Steps, Steps] | None:
+    """Return each sorted stamp's resolution and how long it holds; None if irregular.
+
+    A day shows its resolution by its shortest gap, if most of its gaps are that long
+    and they cover half of a usual day. Other days take that of the day before.
+    """
+    stamps, repeats = np.unique(wall, return_counts=True)
+    gaps, days = np.diff(stamps), stamps // DAY
+    inner = pd.Series(gaps, days[1:])[days[1:] == days[:-1]]
+    if inner.empty:
+        return None
+    by_day = inner.groupby(level=0)
+    shortest = by_day.min()
+    equal = (inner == by_day.transform("min")).groupby(level=0)
+    clear = (equal.mean() > 0.5) & (2 * equal.sum() * shortest >= by_day.sum().median())
+    known = shortest[clear].reindex(np.unique(days)).ffill().bfill()
+    steps = known.fillna(inner.mode()[0])[days].to_numpy(np.int64, copy=True)
+    # A run of equal gaps keeps its resolution into the day on which that changes.
+    runs = np.cumsum(np.diff(gaps, prepend=0) != 0)
+    carried = np.bincount(runs, gaps == steps[:-1])[runs] > 0
+    if 2 * carried.sum() < len(wall) - 1:
+        return None
+    steps[:-1][carried] = gaps[carried]
+    holds = np.minimum(steps, np.append(gaps, steps[-1]))
+    return np.repeat(steps, repeats), np.repeat(holds, repeats)

@@ -1,0 +1,132 @@
+"""Reading event times, or values with their times, onto one wall clock."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import base
+from ..base import Array, Data, Mask, Steps
+from ._day_grid import ClockChanges, microseconds
+
+
+@dataclass(frozen=True, slots=True)
+class Timed:
+    """Rows in the user's order; ``values`` is None for events."""
+
+    times: pd.DatetimeIndex
+    wall: Steps
+    values: Array | None
+    zone: Any
+    changes: ClockChanges
+
+    def refuse(self, bad: Mask, rule: str, hint: str = "") -> None:
+        """Raise if a row is flagged; ``rule`` reads like "X must not, but does"."""
+        if bad.any():
+            raise ValueError(f"{rule} in {base.describe_rows(self.times, bad)}{hint}.")
+
+    def ends(self) -> Steps:
+        """Return the wall times as ends of intervals: before a change at that time."""
+        if self.times.tz is not None:
+            return microseconds(self.times - pd.Timedelta(1, "us")) + 1
+        ends = self.wall.copy()
+        for start, end, occurrences in self.changes.stretches:
+            if not occurrences:
+                ends[ends == end] = start
+        return ends
+
+    def to_wall(self, name: str, time: Any) -> Steps:
+        """Read one more time, such as an argument, on the same clock."""
+        try:
+            stamp = pd.NaT if isinstance(time, int | float) else pd.Timestamp(time)
+        except (TypeError, ValueError):
+            stamp = pd.NaT
+        if stamp is pd.NaT:
+            raise ValueError(f"{name} must be a date and time; got {time!r}.")
+        if stamp.tz is not None and self.zone is None:
+            raise ValueError(f"{name} has a time zone, but X has none; give tz=.")
+        local = stamp if stamp.tz is None else stamp.tz_convert(self.zone)
+        return microseconds(pd.DatetimeIndex([local]))
+
+
+def read_timed(X: Data, column: Any, tz: Any) -> Timed:
+    """Check ``X``, and show its times on the clock of ``tz``."""
+    values = None
+    if _holds_values(X):
+        table = base.Table(X)
+        if column is None and table.n_columns > 1 and table.named("close"):
+            column = base.find_price(table, "close")
+        values = table.take([table.single(column)])[:, 0]
+        times = _as_times(table.times, "The index of X", tz)
+    elif column is not None:
+        raise ValueError(f"column={column!r} has no effect, as X holds event times.")
+    else:
+        times = _as_times(X, "X", tz)
+    zone = times.tz if tz is None else _read_zone(tz)
+    times = times if times.tz is None else times.tz_convert(zone)
+    wall = microseconds(times)
+    changes = ClockChanges(zone, int(wall.min()), int(wall.max()))
+    timed = Timed(times, wall, values, zone, changes)
+    rule = f"X must not hold a time that the clocks of {zone} skip, but does"
+    timed.refuse(changes.occurrences(wall) == 0, rule)
+    return timed
+
+
+def _holds_values(X: Data) -> bool:
+    if isinstance(X, pd.Series):
+        dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)
+        return X.dtype.kind in "biufc" or (dated and X.dtype.kind != "M")
+    return hasattr(X, "columns")
+
+
+def _read_zone(tz: Any) -> Any:
+    try:
+        return pd.DatetimeIndex([], tz=tz).tz
+    except (KeyError, OSError, TypeError, ValueError):
+        raise ValueError(
+            f"tz must be a time zone such as 'America/New_York'; got {tz!r}."
+        ) from None
+
+
+def _as_times(given: Any, name: str, tz: Any) -> pd.DatetimeIndex:
+    if not pd.api.types.is_list_like(given) or np.ndim(given) != 1:
+        raise TypeError(
+            f"{name} must be a sequence of times, or a Series with a time index; got "
+            f"{type(given).__name__}."
+        )
+    polars = type(given).__module__.startswith("polars")
+    index = pd.Index(given.to_numpy() if polars else given)
+    if polars and (zone := getattr(given.dtype, "time_zone", None)):
+        index = index.tz_localize("UTC").tz_convert(zone)
+    if not len(index):
+        raise ValueError(f"{name} must not be empty.")
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if index.dtype.kind not in "MO" or isinstance(index, pd.MultiIndex):
+        raise TypeError(
+            f"{name} must hold times; got {index.dtype}. Convert numbers with "
+            "pandas.to_datetime(..., unit=)."
+        )
+    if index.dtype.kind == "O":
+        index = _parse(index, name, tz)
+    if index.hasnans:
+        raise ValueError(
+            f"{name} must hold dates and times, as ISO 8601 if text, but does not in "
+            f"{base.describe_rows(None, index.isna())}."
+        )
+    return index
+
+
+def _parse(index: pd.Index, name: str, tz: Any) -> pd.DatetimeIndex:
+    """Read text or ``datetime`` objects; UTC offsets need a zone to mean a day."""
+    texts = index.astype(str)
+    zoned = texts.str.contains(r":\d\d.*(?:Z|[+-]\d\d(?::?\d\d)?)$", na=False)
+    if zoned.any() and (tz is None or not (zoned | index.isna()).all()):
+        raise ValueError(
+            f"{name} has UTC offsets, so every time needs one and tz= must name the "
+            "zone whose days are wanted."
+        )
+    return pd.to_datetime(
+        texts, format="ISO8601", errors="coerce", utc=bool(zoned.any())
+    )

@@ -1,0 +1,287 @@
+"""Event times, a series or intraday prices as one curve a day."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import base
+from ..base import Array, Data, Steps
+from ..exceptions import DataWarning
+from . import _binning
+from ._binning import Pieces
+from ._day_grid import Hours, show_length
+from ._timed import Timed, read_timed
+
+_HOWS = ("count", "mean", "sum", "realized_variance")
+_EMPTY = ("missing", "zero")
+
+
+def to_curves(
+    X: Data,
+    freq: Any = None,
+    *,
+    how: str | None = None,
+    column: str | int | None = None,
+    hours: tuple[Any, Any] | None = None,
+    tz: Any = None,
+    empty_bins: str | None = None,
+    empty_days: str = "missing",
+    partial: str = "warn",
+    start: Any = None,
+    end: Any = None,
+) -> pd.DataFrame:
+    """Cut event times, a series or intraday prices into one curve a day.
+
+    Bins follow the wall clock, so nothing shifts a later hour. The hour that a clock
+    change skips is NaN, and the hour that it repeats is the mean of its two passes.
+
+    Parameters
+    ----------
+    X : sequence of times, Series or DataFrame
+        Event times in any order, or values with a time index. A value of a regular
+        series holds from its stamp for one step, and the step may change.
+    freq : str or timedelta, optional
+        Length of a bin, such as ``"30min"``. Only a regular series can do without:
+        it keeps its step, or its longest if that changes.
+    how : {"count", "mean", "sum", "realized_variance"}, optional
+        What a bin holds: by default the count of events, or the mean of values.
+        A value longer than a bin is repeated under "mean" and divided under "sum".
+        "realized_variance" sums the squared log returns of prices that end in the
+        bin, without the overnight return.
+    column : str or int, optional
+        The values of a frame: by default its only column, or ``close``.
+    hours : pair of str, optional
+        Opening and close, such as ``("09:30", "16:00")``; all else is left out.
+        Hours that pass midnight are dated by the day on which they open.
+    tz : str or tzinfo, optional
+        The zone whose clock sets the days; by default that of ``X``. Times without
+        a zone are read as that clock's.
+    empty_bins : {"missing", "zero"}, optional
+        What the lack of a row means on a day that has some: by default zero for
+        events and missing otherwise. A regular series' sum is then NaN unless the
+        bin is whole. A NaN in ``X`` is never taken as zero.
+    empty_days : {"missing", "zero"}, default="missing"
+        What a day without any row is. Missing days stay as rows of NaN, except on a
+        weekday that comes twice or more and is always missing: that is left out.
+    partial : {"warn", "drop", "keep"}, default="warn"
+        Drop a first or last day that is partly observed, with a warning or without,
+        or keep it with NaN in the bins that are not wholly observed.
+    start, end : timestamp, optional
+        When observation began and ended (a bare date is its 00:00); rows outside
+        are left out. By default the first day is partial if it starts later than 95%
+        of the others, and the last if it ends earlier. Unless the series is regular,
+        they must also average more than five rows in the bins that it lacks. A lone
+        day that is kept ends at its last row.
+
+    Returns
+    -------
+    DataFrame
+        One row a date. The columns name the start of each bin, such as ``"09:30"``.
+
+    Examples
+    --------
+    >>> from sktsvol.preprocessing import to_curves
+    >>> times = ["2024-05-06 09:10", "2024-05-06 10:20", "2024-05-06 10:45",
+    ...          "2024-05-08 09:59", "2024-05-08 11:00"]
+    >>> to_curves(times, "1h", hours=("09:00", "12:00"))
+                09:00  10:00  11:00
+    date
+    2024-05-06    1.0    2.0    0.0
+    2024-05-07    NaN    NaN    NaN
+    2024-05-08    1.0    0.0    1.0
+    """
+    day = Hours.read(hours)
+    base.check_choice("empty_days", empty_days, _EMPTY)
+    base.check_choice("partial", partial, ("warn", "drop", "keep"))
+    timed = read_timed(X, column, tz)
+    how = _check_how(how, timed)
+    if empty_bins is None:
+        empty_bins = "zero" if how == "count" else "missing"
+    zero = base.check_choice("empty_bins", empty_bins, _EMPTY) == "zero"
+    bounds = [
+        None if time is None else int(day.to_open(timed.to_wall(name, time))[0])
+        for name, time in [("start", start), ("end", end)]
+    ]
+    pieces, width, regular = _cut(timed, how, day, freq, zero)
+    n_bins = day.span // width
+    cells = _cells(pieces, bounds, width, n_bins)
+    exposure = timed.changes.exposure(day, width, cells)
+    values, rows = _add_up(pieces, cells, exposure, how, regular, zero)
+    curves, rows = values.reshape(-1, n_bins), rows.reshape(-1, n_bins)
+    curves[~rows.any(axis=1)] = np.nan
+    if empty_days == "zero":
+        listed = np.unique(pieces.cells // n_bins) - cells.start // n_bins
+        curves[~np.isin(np.arange(len(curves)), listed)] = 0.0
+
+    for side, short in enumerate(_cut_short(rows, regular, partial == "keep")):
+        if bounds[side] is None and short:
+            bounds[side] = int(pieces.extent[side])
+    low = 0 if bounds[0] is None else -(-bounds[0] // width) - cells.start
+    high = len(cells) if bounds[1] is None else bounds[1] // width - cells.start
+    unseen = exposure == 0
+    unseen[:low] = unseen[high:] = True
+    values[unseen] = np.nan
+
+    dates = (cells.start // n_bins + np.arange(len(curves))).astype("M8[D]")
+    index = pd.DatetimeIndex(dates.astype("M8[us]"), name="date")
+    frame = pd.DataFrame(curves, index, day.labels(width))
+    _warn_of_spoilt(np.isnan(curves) & (rows > 0) & ~unseen.reshape(rows.shape), index)
+    if empty_days == "missing":
+        frame = _without_closed_weekdays(frame, rows, how)
+    ragged = frame.index.isin(index[[0, -1]][[low > 0, high < len(cells)]])
+    return frame if partial == "keep" else _drop(frame, ragged, partial == "warn")
+
+
+def _check_how(how: Any, timed: Timed) -> str:
+    events = timed.values is None
+    if how is None:
+        return "count" if events else "mean"
+    if (base.check_choice("how", how, _HOWS) == "count") != events:
+        raise ValueError(
+            f"how={how!r} needs values with a time index, but X holds event times."
+            if events
+            else "how='count' needs event times, but X holds values; pass X.index."
+        )
+    return how
+
+
+def _cut(
+    timed: Timed, how: str, day: Hours, freq: Any, zero: bool
+) -> tuple[Pieces, int, bool]:
+    """Return the pieces, the width of a bin, and whether the series is regular."""
+    wall = timed.wall
+    values = np.ones(len(wall)) if timed.values is None else timed.values
+    order = np.argsort(wall, kind="stable") if how in ("mean", "sum") else None
+    found = None if order is None else _binning.find_steps(wall[order])
+    if found is None and freq is None:
+        raise ValueError(
+            "freq must be given, such as '30min', unless X is a regular series."
+        )
+    if how == "realized_variance":
+        timed.refuse(values <= 0, "The prices of X must be positive, but are not")
+        back = np.append(False, timed.times[1:] < timed.times[:-1])
+        hint = "; sort it, or give it a time zone if that is a clock change"
+        timed.refuse(back, "X must be in time order, but steps back", hint)
+        width = day.width(freq)
+        pieces = _binning.return_pieces(wall, timed.ends(), values, day, width, zero)
+        return pieces, width, False
+    if found is None or order is None:
+        width = day.width(freq)
+        return _binning.point_pieces(wall, values, day, width), width, False
+    steps, holds = found
+    twice = timed.changes.occurrences(wall) * (timed.times.tz is None) == 2
+    timed.refuse(
+        timed.times.duplicated() & ~twice,
+        "A regular series must not repeat a stamp, but X does",
+        "; give tz= if that is a clock change, or else combine those rows",
+    )
+    width = day.width(pd.Timedelta(steps.max(), "us") if freq is None else freq)
+    if freq is None and (changed := steps != steps[0]).any():
+        base.warn(
+            f"The step of X changes at {timed.times[order][changed][0]}; the bins take "
+            f"the longest, {show_length(width)}. Give freq= to choose.",
+            DataWarning,
+        )
+    base.check_limit("The count of bins", int(holds.sum()) // width, "curve values")
+    pieces = _binning.regular_pieces(wall[order], values[order], holds, day, width)
+    return pieces, width, True
+
+
+def _cells(pieces: Pieces, bounds: list[int | None], width: int, n_bins: int) -> range:
+    """Return the cells of every day from the first observed to the last."""
+    seen = pieces.cells[~np.isnan(pieces.values)]
+    if len(seen):
+        first = seen.min() if bounds[0] is None else bounds[0] // width
+        last = seen.max() if bounds[1] is None else (bounds[1] - 1) // width
+    if not len(seen) or first > last:
+        raise ValueError(
+            "X must have something to put in a bin, within hours= and from start= to "
+            "end=, but has nothing."
+        )
+    cells = range(first // n_bins * n_bins, (last // n_bins + 1) * n_bins)
+    base.check_limit("The count of days times bins", len(cells), "curve values")
+    return cells
+
+
+def _add_up(
+    pieces: Pieces, cells: range, exposure: Array, how: str, regular: bool, zero: bool
+) -> tuple[Array, Array]:
+    """Return the value of each cell, and the count of observed rows in it."""
+    inside = (pieces.cells >= cells.start) & (pieces.cells < cells.stop)
+    where, gaps = pieces.cells[inside] - cells.start, np.isnan(pieces.values)
+
+    def add(weights: Any) -> Array:
+        return np.bincount(where, weights[inside], len(cells)).astype(float)
+
+    rows, seen, lost = add(~gaps), add(pieces.cover * ~gaps), add(pieces.cover * gaps)
+    weights = pieces.cover if how == "mean" else pieces.share
+    totals = add(np.where(gaps, 0.0, pieces.values) * weights)
+    if how == "mean":
+        known = np.maximum(exposure - lost, seen) if zero and regular else seen
+        usable = known > 1e-9
+    elif regular and not zero:
+        known, usable = seen, seen > np.minimum(exposure, 1) - 1e-9
+    else:
+        known, usable = exposure, (rows > 0) & (lost == 0)
+    values = np.full(len(cells), np.nan)
+    np.divide(totals, known, out=values, where=usable & (known > 0))
+    if zero:
+        values[(rows == 0) & (lost == 0)] = 0.0
+    return values, rows
+
+
+def _cut_short(rows: Array, regular: bool, keep: bool) -> list[bool]:
+    """Judge by the other days whether the first starts late and the last ends early."""
+    days = rows[rows.any(axis=1)]
+    if len(days) < 2:
+        return [regular, regular or keep]
+    verdicts = []
+    for counts in (days, days[::-1, ::-1]):
+        firsts: Steps = (counts > 0).argmax(axis=1)
+        late = firsts[0] > np.quantile(firsts[1:], 0.95)
+        lacks = counts[1:, : firsts[0]].sum(axis=1).mean()
+        if regular and firsts[0] == np.median(firsts[1:]):  # short within its bin
+            late = counts[0, firsts[0]] < np.quantile(counts[1:, firsts[0]], 0.05)
+        verdicts.append(bool(late and (regular or lacks > 5)))
+    return verdicts
+
+
+def _warn_of_spoilt(spoilt: base.Mask, index: pd.Index) -> None:
+    if spoilt.any():
+        days = base.describe_rows(index, np.asarray(spoilt.any(axis=1)))
+        base.warn(
+            f"Bins that lack some of the values of their sum are NaN, in {days}. If X "
+            "leaves out its zeros, pass empty_bins='zero'.",
+            DataWarning,
+        )
+
+
+def _without_closed_weekdays(
+    frame: pd.DataFrame, rows: Array, how: str
+) -> pd.DataFrame:
+    weekdays, is_open = frame.index.day_of_week, rows.any(axis=1)
+    never = np.bincount(weekdays, is_open, 7) == 0
+    keep = ~(never & (np.bincount(weekdays, minlength=7) >= 2))[weekdays]
+    n_empty = int((keep & ~is_open).sum())
+    if how == "count" and n_empty > 1 and rows.sum() < 5 * is_open.sum():
+        base.warn(
+            f"{n_empty} days without an event are taken as missing, though events are "
+            "rare on the others too. If they were observed, pass empty_days='zero'.",
+            DataWarning,
+        )
+    return frame[keep]
+
+
+def _drop(frame: pd.DataFrame, ragged: base.Mask, loudly: bool) -> pd.DataFrame:
+    advice = "Pass partial='keep', or say when observation ran with start= and end=."
+    if ragged.all():
+        raise ValueError(f"X must hold a whole day, but does not. {advice}")
+    if loudly and ragged.any():
+        dates = " and ".join(map(base.format_label, frame.index[ragged]))
+        base.warn(
+            f"Dropped as only partly observed: {dates}. {advice} partial='drop' "
+            "drops without this warning.",
+            DataWarning,
+        )
+    return frame[~ragged]
