@@ -1,6 +1,7 @@
 """Losses, scikit-learn scorers, and tests of forecasts and of risk measures."""
 
 from ._accuracy_tests import diebold_mariano_test, model_confidence_set
+from ._curves import mean_integrated_squared_error, mean_uniform_error
 from ._interval import (
     coverage_rate,
     efficiency_rate,
@@ -23,7 +24,9 @@ __all__ = [
     "efficiency_rate",
     "expected_shortfall_test",
     "mean_distance_error",
+    "mean_integrated_squared_error",
     "mean_relative_error",
+    "mean_uniform_error",
     "model_confidence_set",
     "normalized_symmetric_difference",
     "qlike",
