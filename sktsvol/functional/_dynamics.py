@@ -19,13 +19,13 @@ from ._kernels import run_baseline
 LINKS = ("identity", "sqrt", "log1p")
 
 
-def apply_link(link: str, rows: Rows) -> Array:
+def apply_link(link: str, rows: Rows, name: str = "X") -> Array:
     """Return the values on the scale that is modelled."""
     if link == "identity":
         return rows.values
     if (bad := np.asarray((rows.values < 0).any(axis=1))).any():
         raise ValueError(
-            f"X must not be negative under link={link!r}, but is in "
+            f"{name} must not be negative under link={link!r}, but is in "
             f"{rows.describe(bad)}."
         )
     return np.sqrt(rows.values) if link == "sqrt" else np.log1p(rows.values)

@@ -30,7 +30,7 @@ class Settings:
     basis: str
     n_basis: int
     penalty: float | None
-    weights: tuple[float, ...]
+    weights: list[float]
     link: str
     method: str
 
@@ -55,7 +55,7 @@ def check_settings(given: dict[str, Any], n_bins: int) -> Settings:
         basis=basis,
         n_basis=n_basis,
         penalty=_number_or("gcv", "penalty", given["penalty"], 1e100),
-        weights=WEIGHTS if weight is None else (weight,),
+        weights=list(WEIGHTS) if weight is None else [weight],
         link=base.check_choice("link", given["link"], LINKS),
         method=method,
     )
@@ -103,7 +103,8 @@ def estimate_model(rows: Rows, settings: Settings) -> Estimate:
     curves = smoother.project(values)
     initial = _initial_state(smoother, values, curves, calendar["season"], settings)
     means = fill_days(smoother, values, curves, steps, initial)
-    weight, components, k, fpe = _search(curves, steps, initial, settings)
+    choices = settings.weights, settings.rule, settings.lags
+    weight, components, k, fpe = search(curves, steps, initial, *choices)
     operator = components.operator(k, settings.method)
     _warn_of(operator, settings)
     numbers = range(1, k + 1)
@@ -124,6 +125,7 @@ def estimate_model(rows: Rows, settings: Settings) -> Estimate:
             "lags": settings.lags,
             "method": settings.method,
             "rule": settings.rule,
+            "weights": settings.weights,
             "eigenvalues": components.values,
             "eigenvectors": components.vectors[:, :k].copy(),
             "fpe": fpe,
@@ -151,7 +153,7 @@ def _initial_state(
     smoother: Smoother, values: Array, curves: Array, season: int, settings: Settings
 ) -> State:
     """Start every day of the season at the mean curve, which its first day replaces."""
-    least = season + max(settings.lags) + _rows_needed(settings)
+    least = season + max(settings.lags) + rows_needed(settings.rule, settings.lags)
     if len(values) < least:
         raise _too_short(least, len(values))
     mean = curves.mean(axis=0)
@@ -167,10 +169,10 @@ def _initial_state(
     }
 
 
-def _rows_needed(settings: Settings) -> int:
+def rows_needed(rule: str | float, lags: list[int]) -> int:
     """Return the least count of responses: more than the regressors of one."""
-    k = settings.rule if isinstance(settings.rule, int) else 1
-    return k * len(settings.lags) + 1 + (settings.rule == "ex_post") * held_out(0)
+    k = rule if isinstance(rule, int) else 1
+    return k * len(lags) + 1 + (rule == "ex_post") * held_out(0)
 
 
 def _too_short(least: int, n: int) -> ValueError:
@@ -180,22 +182,27 @@ def _too_short(least: int, n: int) -> ValueError:
     )
 
 
-def _search(
-    curves: Array, steps: Steps, initial: State, settings: Settings
+def search(
+    curves: Array,
+    steps: Steps,
+    initial: State,
+    weights: list[float],
+    rule: str | float,
+    lags: list[int],
 ) -> tuple[float, Components, int, float]:
     """Return the weight of least prediction error, with its components."""
     seen, found = ~np.isnan(curves[:, 0]), []
     curves, steps = curves[seen], steps[seen]
     size = float(np.vdot(curves, curves)) / len(curves)
-    for weight in settings.weights:
+    for weight in weights:
         baseline, counts = initial["baseline"].copy(), initial["counts"].copy()
         before, started = run_baseline(curves, steps, weight, baseline, counts)
         used = steps[started]
-        n_rows = (used >= used[:1] + max(settings.lags)).sum()
-        if (lack := _rows_needed(settings) - n_rows) > 0:
+        n_rows = (used >= used[:1] + max(lags)).sum()
+        if (lack := rows_needed(rule, lags) - n_rows) > 0:
             raise _too_short(len(curves) + lack, len(curves))
-        parts = Components((curves - before)[started], used, settings.lags, size)
-        found.append((weight, parts, *parts.choose(settings.rule)))
+        parts = Components((curves - before)[started], used, lags, size)
+        found.append((weight, parts, *parts.choose(rule)))
         found = [min(found, key=lambda candidate: candidate[3])]
     return found[0]
 

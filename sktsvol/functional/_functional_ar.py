@@ -1,9 +1,18 @@
 """The public estimator: its settings, and all that it says beyond the contract."""
 
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .. import base
+from ..base import Array, Columns, Data, Mask, Seed
+from ._dynamics import Dynamics
+from ._functionals import NAMES, Functionals
 from ._model import CurveModel
+from ._outlook import Bands, Outlook
+from ._today import read_today
 
 
 @base.public("sktsvol")
@@ -100,3 +109,214 @@ class FunctionalAR(CurveModel):
         self.baseline_weight = baseline_weight
         self.link = link
         self.method = method
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        index: Any = None,
+        coverage: float = 0.9,
+        today: Data = None,
+    ) -> pd.DataFrame:
+        """Forecast the curves after the last one seen.
+
+        Parameters
+        ----------
+        horizon : int, default=1
+            Number of days.
+        index : sequence of labels, optional
+            Their dates. By default a regular index is continued; after any other,
+            the rows are the next open days, numbered from 1.
+        coverage : float, default=0.9
+            Another value is refused: :meth:`forecast_bands` gives the bands.
+        today : array-like, Series or one-row DataFrame, optional
+            What has been seen of the first day: its first bins, or any bins by label
+            or with NaN in the others. They come back as given, and correct the rest
+            of that day and the days after it. The model does not keep them.
+
+        Returns
+        -------
+        DataFrame
+            One row a day, with the training columns.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import elnino
+        >>> from sktsvol import FunctionalAR
+        >>> years = elnino.load().data.drop(columns="YEAR")
+        >>> model = FunctionalAR(season=1).fit(years)
+        >>> float(model.forecast(today=[24.5, 26.0]).loc[1, "FEB"])
+        26.0
+        """
+        if today is None:
+            return super().forecast(horizon, index=index, coverage=coverage)
+        outlook, labels = self._outlook(horizon, index, coverage, today)
+        future = base.Future(horizon, coverage)
+        return self._label_forecast({"mean": outlook.forecast()}, future, labels)
+
+    def forecast_bands(
+        self,
+        horizon: int = 1,
+        *,
+        index: Any = None,
+        coverage: float = 0.9,
+        simultaneous: bool = False,
+        today: Data = None,
+        n_paths: int = 1000,
+        random_state: Seed = None,
+    ) -> Bands:
+        """Return bootstrap bands for the bins of the days ahead.
+
+        The paths draw whole days of out-of-sample errors, rescaled to the size of
+        the recent ones. A band always holds the forecast.
+
+        Parameters
+        ----------
+        horizon, index, today
+            As in :meth:`forecast`.
+        coverage : float, default=0.9
+            Chance that a bin lies within the band.
+        simultaneous : bool, default=False
+            Make ``coverage`` the chance that all the bins of a day do.
+        n_paths : int, default=1000
+            Number of bootstrap paths.
+        random_state : int or numpy.random.Generator, optional
+            Fixes the draws.
+
+        Returns
+        -------
+        lower, upper : DataFrame
+            A named tuple of two frames like that of :meth:`forecast`.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import elnino
+        >>> from sktsvol import FunctionalAR
+        >>> years = elnino.load().data.drop(columns="YEAR")
+        >>> bands = FunctionalAR(season=1).fit(years).forecast_bands(random_state=0)
+        >>> bool((bands.lower < bands.upper).all(axis=None))
+        True
+        """
+        simultaneous = base.check_bool("simultaneous", simultaneous)
+        outlook, labels = self._outlook(horizon, index, coverage, today)
+        edges = outlook.bands(simultaneous, n_paths, base.check_rng(random_state))
+        bins = self._fitted.history.layout.taken_labels
+        return Bands(*(pd.DataFrame(edge, labels, bins) for edge in edges))
+
+    def forecast_functionals(
+        self,
+        horizon: int = 1,
+        *,
+        index: Any = None,
+        coverage: float = 0.9,
+        today: Data = None,
+        n_paths: int = 1000,
+        random_state: Seed = None,
+    ) -> pd.DataFrame:
+        """Forecast the figures of :meth:`functionals`, with bootstrap intervals.
+
+        Parameters
+        ----------
+        horizon, index, today
+            As in :meth:`forecast`.
+        coverage : float, default=0.9
+            Chance that a figure lies within its interval.
+        n_paths, random_state
+            As in :meth:`forecast_bands`.
+
+        Returns
+        -------
+        DataFrame
+            One row a day. Under each figure's name are ``forecast``, which is that
+            figure of the forecast curve, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import elnino
+        >>> from sktsvol import FunctionalAR
+        >>> years = elnino.load().data.drop(columns="YEAR")
+        >>> model = FunctionalAR(season=1).fit(years)
+        >>> list(model.forecast_functionals(random_state=0)["peak"])
+        ['forecast', 'lower', 'upper']
+        """
+        outlook, labels = self._outlook(horizon, index, coverage, today)
+        figures = outlook.functionals(n_paths, base.check_rng(random_state))
+        columns = pd.MultiIndex.from_product([NAMES, ["forecast", "lower", "upper"]])
+        return pd.DataFrame(figures.reshape(len(labels), -1), labels, columns)
+
+    def smooth(self, X: Data, *, restart: bool = False) -> Data:
+        """Return each day of ``X`` as its smooth curve, on the same bins.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame
+            Curves in time order. Missing bins are filled; a missing day stays NaN.
+        restart : bool, default=False
+            Fill them as in another series, with no days before it.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            Shaped like ``X``.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import elnino
+        >>> from sktsvol import FunctionalAR
+        >>> years = elnino.load().data.drop(columns="YEAR")
+        >>> FunctionalAR(season=1, n_basis=6).fit(years).smooth(years).shape
+        (61, 12)
+        """
+        rows, columns = self._run(X, restart)
+        values = self._smooth_bins(columns)
+        return rows.label(values, rows.layout.taken_labels)
+
+    def functionals(self, X: Data, *, restart: bool = False) -> Data:
+        """Return the peak, time of peak, total and squared integral of each day.
+
+        Parameters
+        ----------
+        X, restart
+            As in :meth:`smooth`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            ``peak`` and ``peak_time`` of the smooth curve, the time as a share of
+            the day from 0 to 1; ``total``, the sum of the bins; ``square_integral``
+            of the smooth curve over that same interval.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import elnino
+        >>> from sktsvol import FunctionalAR
+        >>> years = elnino.load().data.drop(columns="YEAR")
+        >>> figures = FunctionalAR(season=1).fit(years).functionals(years)
+        >>> int(12 * figures["peak_time"].median())  # March
+        2
+        """
+        rows, columns = self._run(X, restart)
+        whole = np.where(np.isnan(rows.values), self._smooth_bins(columns), rows.values)
+        measure = Functionals(Dynamics(self._fit.estimate))
+        figures = measure(columns["coordinates"], whole.sum(axis=1), _cut(columns))
+        return rows.label(figures, NAMES)
+
+    def _smooth_bins(self, columns: Columns) -> Array:
+        model = Dynamics(self._fit.estimate)
+        values = columns["coordinates"] @ model.smoother.on_bins
+        return model.unlink(values, _cut(columns))
+
+    def _outlook(
+        self, horizon: int, index: Any, coverage: float, today: Data
+    ) -> tuple[Outlook, pd.Index]:
+        fit, rows = self._fitted, None
+        if today is not None:
+            layout = fit.history.layout
+            rows = read_today(today, layout.taken_labels, len(layout.taken))
+        future, labels = self._future(horizon, index, coverage)
+        return Outlook(fit, future, rows), labels
+
+
+def _cut(columns: Columns) -> Mask:
+    """Flag the filtered rows up to which no value is negative."""
+    return columns["nonnegative"][:, None] > 0

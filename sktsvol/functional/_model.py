@@ -9,7 +9,7 @@ from .. import base
 from ..base import Array, Columns, Estimate, Future, Report, Rows, State
 from . import _report
 from ._dynamics import Dynamics
-from ._errors import complete, past_errors
+from ._errors import fitted_errors
 from ._fitting import check_settings, estimate_model
 
 
@@ -47,12 +47,18 @@ class CurveModel(base.Forecaster):
     ) -> tuple[Columns, State]:
         model = Dynamics(estimate)
         done = model.run(rows, state)
+        curves, forecasts = np.full((2, len(rows), model.smoother.size), np.nan)
+        curves[done.is_open], forecasts[done.is_open] = done.curves, done.forecasts
+        # Whether no value is negative before each row, and then after the last.
         negative = (rows.values < 0).any(axis=1)
-        cut = state["nonnegative"] & (np.cumsum(negative) == negative)
-        mean = np.full(rows.values.shape, np.nan)
-        mean[done.is_open] = done.forecasts @ model.smoother.on_bins
-        mean = model.unlink(mean, cut[:, None])
-        return {"actual": rows.values, "mean": mean}, done.state
+        cut = np.cumsum(np.append(not state["nonnegative"], negative)) == 0
+        columns = {
+            "actual": rows.values,
+            "mean": model.unlink(forecasts @ model.smoother.on_bins, cut[:-1, None]),
+            "coordinates": curves,
+            "nonnegative": cut[1:].astype(float),
+        }
+        return columns, done.state
 
     def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
         model = Dynamics(estimate)
@@ -64,9 +70,9 @@ class CurveModel(base.Forecaster):
     def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
         model = Dynamics(estimate)
         model.check_size("n", n)
-        errors, state = past_errors(model, self._fitted.history.training())
-        errors = complete(errors)
-        errors = (errors - errors.mean(axis=0))[rng.integers(len(errors), size=n)]
+        errors, state = fitted_errors(model, self._fitted.history.training())
+        drift = model.smoother.project(errors.mean(axis=0)) @ model.smoother.on_bins
+        errors = (errors - drift)[rng.integers(len(errors), size=n)]
         shocks = model.smoother.project(errors)
         expected = np.array([*model.walk(state, shocks)]) - shocks
         values = expected @ model.smoother.on_bins + errors

@@ -56,13 +56,12 @@ class Components:
         n, p = self.n_rows, len(self.lags)
         x, y = self._regression(most)
         triangle = np.asarray(np.linalg.qr(np.hstack([x, y]), mode="r"))
-        explained = triangle[:, most * p :] ** 2
-        errors = [self._total]
-        for k in range(1, most + 1):
-            inside, tail = explained[k * p :, :k].sum(), self._total
-            tail -= explained[:, :k].sum()
-            errors.append((n + k * p) / (n - k * p) * inside + max(tail, 0.0))
-        return np.array(errors) / n
+        # Entry (j, k): the squares of the first k responses left by j regressors.
+        left = np.zeros((len(triangle) + 1, most + 1))
+        left[:-1, 1:] = triangle[:, most * p :] ** 2
+        left, k = left[::-1].cumsum(axis=0)[::-1].cumsum(axis=1), np.arange(most + 1)
+        tail = np.maximum(self._total - left[0], 0.0)
+        return ((n + k * p) / (n - k * p) * left[k * p, k] + tail) / n
 
     def choose(self, rule: str | float) -> tuple[int, float]:
         """Return the count of components under ``rule``, and its prediction error."""

@@ -1,0 +1,60 @@
+"""The rest of a day from its first bins, by ridge regression on past errors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import Array, Data, Mask, Rows, Table
+
+
+def read_today(today: Data, labels: list[Any] | None, n_bins: int) -> Rows:
+    """Return one row of all bins, NaN in those that are yet to be seen."""
+    table = Table(today, "today")
+    if table.ndim == 1:  # one value a bin, so that an index names bins
+        named = isinstance(today, pd.Series) and not today.index.equals(
+            pd.RangeIndex(len(today))
+        )
+        values = table.take([0]).T
+        table = Table(pd.DataFrame(values, None, today.index) if named else values)
+    where = list(range(table.n_columns))
+    rows = Rows.from_table(table, where)
+    if len(rows) != 1 or table.n_columns > n_bins:
+        raise ValueError(
+            f"today must be one row of at most {n_bins} bins; got shape "
+            f"{rows.values.shape}."
+        )
+    if labels and table.labels and table.labels != labels[: table.n_columns]:
+        for label in table.labels:
+            if labels.count(label) != 1 or table.labels.count(label) != 1:
+                raise ValueError(
+                    f"Each label of today must name one training bin; got {label!r}."
+                )
+        where = [labels.index(label) for label in table.labels]
+    values = np.full((1, n_bins), np.nan)
+    values[0, where] = rows.values[0]
+    if np.isnan(values).all():
+        raise ValueError("today must have an observed bin, but has none.")
+    return Rows(values, rows.layout, rows.stamps, rows.clock)
+
+
+def regress_rest(errors: Array, seen: Mask, so_far: Array) -> tuple[Array, Array]:
+    """Forecast the errors of the bins not ``seen`` from those ``so_far``.
+
+    Also returns what that rule would have left of each past day's errors, had the
+    day been left out of it. The penalty is the one that leaves least.
+    """
+    early, late = errors[:, seen], errors[:, ~seen]
+    unit = np.vdot(early, early) / early.shape[1]
+    if not unit:
+        return np.zeros(late.shape[1]), late
+    left, singular, right = np.linalg.svd(early, full_matrices=False)
+    shares, best = left.T @ late, None
+    for penalty in unit * 10 ** np.arange(-4, 2.5, 0.5):
+        kept = singular**2 / (singular**2 + penalty)
+        rest = (late - left * kept @ shares) / (1 - left**2 @ kept)[:, None]
+        if best is None or np.vdot(rest, rest) < np.vdot(best[1], best[1]):
+            gains = singular / (singular**2 + penalty)
+            best = (right @ so_far * gains) @ shares, rest
+    assert best is not None
+    return best
