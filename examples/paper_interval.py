@@ -100,7 +100,7 @@ def show(title, table, paper=None):
 def main(quick: bool = False):
     rng, runs = np.random.default_rng(0), 5 if quick else 1000
     print("Gain: the relative error of close-to-close over that of the estimator.")
-    show("Exact bars", constant_volatility(runs, None, rng))
+    show("Exact bars", constant_volatility(5 * runs, None, rng))
     show(
         "The paper's grid of 5,000 steps a bar",
         constant_volatility(runs, 5000, rng),
