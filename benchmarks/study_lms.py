@@ -1,6 +1,7 @@
-"""LMSVolatility's forecasts of real returns: ``python -m benchmarks.study_lms [DATA]``.
+"""The accuracy of LMSVolatility.
 
-DATA is a folder with west_fx.csv. The simulations are in examples/paper_lms.py.
+python -m benchmarks.study_lms [DATA]          real returns; DATA holds west_fx.csv
+python -m benchmarks.study_lms --simulations   the paper's example with more runs
 """
 
 import sys
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 
+from examples.paper_lms import single_paths
 from sktsvol import LMSVolatility
 from sktsvol.datasets import load_nasdaq, load_sp500
 from sktsvol.exceptions import DataWarning
@@ -91,4 +93,7 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"))
+    if "--simulations" in sys.argv:
+        single_paths(20_000, runs=25, slow_runs=3)
+    else:
+        main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"))

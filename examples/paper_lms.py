@@ -206,9 +206,9 @@ def electricity() -> None:
 
 
 def main(quick: bool = False) -> None:
-    n, runs, slow_runs = (500, 1, 1) if quick else (20_000, 25, 3)
-    single_paths(n, runs, slow_runs)
-    mean_paths(n, runs)
+    n = 400 if quick else 20_000
+    single_paths(n, runs=1 if quick else 5, slow_runs=1)
+    mean_paths(n, runs=1 if quick else 25)
     daily_prices()
     electricity()
 

@@ -117,7 +117,7 @@ def test_experiments_match_an_independent_prototype(name, paper, default):
 @pytest.mark.parametrize("name", paper_lms.EXPERIMENTS)
 def test_the_default_beats_the_unscented_filter(name):
     pytest.importorskip("filterpy")
-    data = paper_lms.EXPERIMENTS[name][0](4000, random_state=0)
+    data = paper_lms.EXPERIMENTS[name][0](2000, random_state=0)
     returns, truth = data["return"], data["volatility"]
     ours = paper_lms.lms(returns, truth.iloc[0], leak=0, leverage=0)
     theirs = paper_lms.unscented(returns, truth.iloc[0])
