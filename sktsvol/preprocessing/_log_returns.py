@@ -1,7 +1,5 @@
 """Prices to log returns, as a step of a pipeline."""
 
-from typing import Any
-
 import numpy as np
 
 from ..base import (
@@ -13,6 +11,7 @@ from ..base import (
     Rows,
     State,
     Table,
+    check_choice,
     check_positive,
     find_price,
     previous_prices,
@@ -33,6 +32,9 @@ class LogReturns(CausalEstimator):
     column : str or int, optional
         Name or position of the prices. By default the only column or, in a frame
         of bars, the one called ``close`` in any case.
+    clock : {"rows", "index"}, default="rows"
+        With ``"index"``, stamps may repeat and a numeric index counts as time, as for
+        the :class:`~sktsvol.LMSVolatility` that takes the returns of such ticks.
 
     Examples
     --------
@@ -46,8 +48,9 @@ class LogReturns(CausalEstimator):
 
     _features = ("return",)
 
-    def __init__(self, column: str | int | None = None) -> None:
+    def __init__(self, column: str | int | None = None, *, clock: str = "rows") -> None:
         self.column = column
+        self.clock = clock
 
     def transform(self, X: Data, *, restart: bool = False) -> Data:
         """Return the log return of each row of ``X``.
@@ -69,6 +72,10 @@ class LogReturns(CausalEstimator):
             return rows.label(columns["return"], "return")
         return rows.label(columns["return"][:, None], ["return"])
 
+    @property
+    def _ticks(self) -> bool:
+        return check_choice("clock", self.clock, ("rows", "index")) == "index"
+
     def _finds_close(self, table: Table) -> bool:
         return (
             self.column is None and table.n_columns > 1 and bool(table.named("close"))
@@ -88,7 +95,7 @@ class LogReturns(CausalEstimator):
         check_positive(rows)
         return rows
 
-    def _estimate(self, rows: Rows, start: Any) -> Estimate:
+    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
         return Estimate({}, {"price": np.nan})
 
     def _filter(

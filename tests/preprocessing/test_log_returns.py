@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
+from sklearn.pipeline import make_pipeline
 
+from sktsvol import LMSVolatility
 from sktsvol.preprocessing import LogReturns
 
 from .. import samples
@@ -26,3 +29,15 @@ def test_never_guesses_a_column_and_refuses_returns():
         LogReturns().fit(samples.bars(20).to_numpy())
     with pytest.raises(ValueError, match=r"positive prices.*row 1"):
         LogReturns().fit([0.01, -0.02, 0.03])
+
+
+def test_tick_prices_may_share_a_stamp():
+    prices = samples.prices(300)
+    prices.index = prices.index[np.arange(300) // 2]
+    tracker = LMSVolatility(clock="index")
+    pipe = make_pipeline(LogReturns(clock="index"), clone(tracker)).fit(prices[:201])
+    returns = np.log(prices).diff()
+    expected = tracker.fit(returns[:201]).predict(returns[201:])
+    assert_allclose(pipe.predict(prices[201:]), expected, rtol=1e-6)
+    with pytest.raises(ValueError, match="repeat a stamp"):
+        LogReturns().fit(prices)
