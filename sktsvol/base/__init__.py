@@ -50,6 +50,7 @@ from ._densities import (
 )
 from ._diagnostics import chain_diagnostics, residual_tests
 from ._estimator import CausalEstimator
+from ._files import write_whole
 from ._forecaster import Forecaster
 from ._history import History
 from ._optimize import COV_TYPES, Optimum, covariance, information, minimize

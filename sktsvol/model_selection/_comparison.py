@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Block, Forecaster, Mask, format_label, public
+from ..base import Block, Forecaster, Mask, format_label, public, write_whole
 from ..metrics import diebold_mariano_test, model_confidence_set
 from ..metrics._catalogue import LOSSES, offers
 from ._backtest import Backtest
@@ -160,7 +160,7 @@ class Comparison:
         str or None
             The page, if there is no ``path``.
         """
-        from ..plotting._page import comparison_page, write_whole
+        from ..plotting._page import comparison_page
 
         page = comparison_page(self, "Forecast comparison" if title is None else title)
         if path is None:

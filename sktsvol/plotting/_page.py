@@ -2,11 +2,8 @@
 
 import base64
 import io
-import os
-import uuid
 from collections.abc import Callable
 from importlib import resources
-from pathlib import Path
 from typing import Any
 
 from .. import __version__
@@ -52,16 +49,3 @@ def _picture(draw: Callable[..., Any]) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=180, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
-def write_whole(path: str | os.PathLike[str], text: str) -> None:
-    """Write a file beside its place, and move it there once it is complete."""
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        draft.write_text(text, "utf-8")
-        draft.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        draft.unlink(missing_ok=True)
