@@ -108,6 +108,17 @@ def _refuse_several(sheet: Sheet, columns: list[int], argument: str) -> NoReturn
     )
 
 
+def holds_bars(line: Timeline, columns: list[int], decimal: str | None) -> bool:
+    """Tell whether there are an open, a high, a low and a close."""
+    if _unlabelled(line.sheet, columns):
+        return bool(_by_position(line, columns, decimal))
+    return set(OHLC) <= set(_best(line.sheet, columns))
+
+
+def _unlabelled(sheet: Sheet, columns: list[int]) -> bool:
+    return all(sheet.label(j) in ("", str(j)) for j in columns)
+
+
 def find_fields(
     line: Timeline, columns: list[int], named: Mapping[str, Any], decimal: str | None
 ) -> dict[str, int]:
@@ -121,7 +132,7 @@ def find_fields(
     if not chosen and not best:
         if len(rest) == 1:
             return {"close": rest[0]}
-        if all(sheet.label(j).isdecimal() or not sheet.label(j) for j in rest):
+        if _unlabelled(sheet, rest):
             if fields := _by_position(line, rest, decimal):
                 return fields
             raise ValueError(
@@ -217,8 +228,8 @@ def find_series(line: Timeline, columns: list[int], decimal: str | None) -> int:
     field = field_of(sheet.label(closes[0])) if len(closes) == 1 else None
     if field and (field.rank < QUALIFIED or len(best) > 1):
         return closes[0]
-    if not len(sheet.header) and (fields := _by_position(line, columns, decimal)):
-        return fields["close"]
+    if _unlabelled(sheet, columns) and holds_bars(line, columns, decimal):
+        return _by_position(line, columns, decimal)["close"]
     _refuse_several(sheet, closes if len(closes) > 1 else columns, "column=")
 
 

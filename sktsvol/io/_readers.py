@@ -1,28 +1,14 @@
-"""The two readers: bytes, a grid of cells, a table, its dates, then its figures."""
+"""The two public readers."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ..base import OHLC, Array, check_bool, check_choice
-from ._columns import (
-    FIELDS,
-    check_one_instrument,
-    choose_instrument,
-    drop_remarks,
-    find_fields,
-    find_series,
-    named_columns,
-    value_columns,
-)
-from ._grid import read_grid
-from ._layout import find_table
-from ._source import Source, load, name_of
-from ._timeline import Timeline, read_timeline
-from ._zones import check_zone, to_index, zone_in
+from ..base import check_choice
+from ._columns import FIELDS
+from ._file import Options, opened
+from ._source import Source
 
 
 def read_prices(
@@ -99,23 +85,15 @@ def read_prices(
     2025-03-13   999.25  1015.75   996.5  1012.0
     2025-03-14  1011.25  1019.50  1005.0  1005.0
     """
-    tz = check_zone(tz)
-    _check_options(ticker, dayfirst, date_format, decimal, encoding, sheet)
+    options = Options(
+        ticker, tz, date_column, dayfirst, date_format, decimal, encoding, sheet
+    )
     if not isinstance(columns, Mapping | None):
         raise TypeError(f"columns must map fields to columns; got {columns!r}.")
     for name in columns or {}:
         check_choice("A key of columns", name, FIELDS)
-    with _naming(path):
-        grid = read_grid(load(path), encoding, sheet)
-        line = read_timeline(find_table(grid), date_column, dayfirst, date_format)
-        line, figures = _instrument(line, ticker)
-        fields = find_fields(line, figures, columns or {}, decimal)
-        check_one_instrument(line, list(fields.values()))
-        prices = [j for name, j in fields.items() if name in OHLC]
-        line = drop_remarks(line, prices)
-        values = {name: line.sheet.numbers(j, decimal) for name, j in fields.items()}
-        frame = _in_order(line, values, len(prices), grid.zone, tz)
-        return frame.dropna(how="all", subset=frame.columns[: len(prices)])
+    with opened(path, options) as file:
+        return file.bars(columns or {})
 
 
 def read_series(
@@ -191,105 +169,8 @@ def read_series(
     2024-10-27 02:00:00+01:00    -3.75
     Name: Price, dtype: float64
     """
-    tz = check_zone(tz)
-    _check_options(ticker, dayfirst, date_format, decimal, encoding, sheet)
-    with _naming(path):
-        grid = read_grid(load(path), encoding, sheet)
-        line = read_timeline(find_table(grid), date_column, dayfirst, date_format)
-        line, figures = _instrument(line, ticker)
-        if column is not None:
-            if found := named_columns(line.sheet, figures, column):
-                figures = found
-            else:
-                line, figures = _narrow(line, figures, str(column), "column")
-        j = find_series(line, figures, decimal)
-        check_one_instrument(line, [j])
-        values = {"values": line.sheet.numbers(j, decimal)}
-        series = _in_order(line, values, 1, grid.zone, tz)["values"]
-        return _without_holidays(series).rename(line.sheet.label(j) or None)
-
-
-def _check_options(
-    ticker: Any,
-    dayfirst: Any,
-    date_format: Any,
-    decimal: Any,
-    encoding: Any,
-    sheet: Any,
-) -> None:
-    texts = {"ticker": ticker, "date_format": date_format, "encoding": encoding}
-    for name, value in texts.items():
-        if not isinstance(value, str | None):
-            raise TypeError(f"{name} must be a string; got {value!r}.")
-    if isinstance(sheet, bool) or not isinstance(sheet, str | int | None):
-        raise TypeError(f"sheet must be a name or a position; got {sheet!r}.")
-    if decimal is not None:
-        check_choice("decimal", decimal, (".", ","))
-    if dayfirst is not None:
-        check_bool("dayfirst", dayfirst)
-        if date_format is not None:
-            raise ValueError("Give dayfirst or date_format, not both.")
-
-
-@contextmanager
-def _naming(path: Source) -> Iterator[None]:
-    """Begin each message with the file's name."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"Cannot read {name_of(path)}: {error}") from error.__cause__
-
-
-def _instrument(line: Timeline, ticker: str | None) -> tuple[Timeline, list[int]]:
-    figures = value_columns(line)
-    return (
-        (line, figures) if ticker is None else _narrow(line, figures, ticker, "ticker")
+    options = Options(
+        ticker, tz, date_column, dayfirst, date_format, decimal, encoding, sheet
     )
-
-
-def _narrow(
-    line: Timeline, figures: list[int], name: str, argument: str
-) -> tuple[Timeline, list[int]]:
-    if found := choose_instrument(line, figures, name):
-        return found
-    raise ValueError(
-        f"{argument}={name!r} is in no label and no column; the columns of figures "
-        f"are {line.sheet.titles(figures)}."
-    )
-
-
-def _in_order(
-    line: Timeline, values: dict[str, Array], n_needed: int, zone: Any, tz: Any
-) -> pd.DataFrame:
-    """Return the rows by time; a row is filled by any of its first ``n_needed``."""
-    frame = pd.DataFrame(values)
-    filled = frame.iloc[:, :n_needed].notna().any(axis=1).to_numpy()
-    if not filled.any():
-        raise ValueError("The chosen column has no values.")
-    if line.stamps is None:
-        if tz is not None:
-            raise ValueError(f"tz={str(tz)!r} was given, but no column holds dates.")
-        return frame
-    wall = line.stamps.wall
-    if (wall[1:] < wall[:-1]).sum() > (wall[1:] > wall[:-1]).sum():
-        line, frame, filled = (
-            line.take(slice(None, None, -1)),
-            frame[::-1],
-            filled[::-1],
-        )
-    assert line.stamps is not None
-    labels = " ".join(line.sheet.header[:, line.columns].ravel())
-    dates = line.sheet.column(line.columns[0])
-    index = to_index(line.stamps, zone or zone_in(labels), tz, dates, filled)
-    frame = frame.set_axis(index.rename("date"))
-    return frame[index.notna()].sort_index(kind="stable")
-
-
-def _without_holidays(series: pd.Series) -> pd.Series:
-    present = np.flatnonzero(series.notna())
-    days = series.index[present]
-    if isinstance(days, pd.DatetimeIndex) and (days == days.normalize()).all():
-        daily = len(days) < 3 or (days[1:] - days[:-1]).min() < pd.Timedelta(days=2)
-        if daily and not (days.day_of_week == 5).any():
-            return series.iloc[present]
-    return series.iloc[present[0] : present[-1] + 1]
+    with opened(path, options) as file:
+        return file.series(column)

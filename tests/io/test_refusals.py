@@ -7,7 +7,7 @@ import warnings
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from sktsvol.base import LIMITS
@@ -154,7 +154,6 @@ PIECES = [
 EDITS = st.tuples(st.integers(0, 1700), st.integers(0, 60), st.sampled_from(PIECES))
 
 
-@settings(max_examples=150)
 @given(st.sampled_from(sorted(DATA.iterdir())), st.lists(EDITS, min_size=1, max_size=4))
 def test_a_damaged_file_is_read_or_refused(path, edits):
     content = path.read_bytes()

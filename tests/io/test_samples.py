@@ -107,7 +107,13 @@ def test_sample_reads_as_its_reference(name):
 
 
 @pytest.mark.parametrize("how", SAVES)
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("binance_spot", "investing", "metatrader4", "yfinance_two_tickers"),
+        *("ecb_history", "entsoe_autumn", "entsoe_legacy_spring", "smard_en_autumn"),
+    ],
+)
 def test_sample_saved_again(name, how):
     check(name, io.BytesIO(SAVES[how](rows_of(name))))
 

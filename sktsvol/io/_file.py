@@ -1,0 +1,155 @@
+"""An opened file: from bytes to a grid, a table and its dates, and then to pandas."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..base import OHLC, check_bool, check_choice
+from ._columns import (
+    check_one_instrument,
+    choose_instrument,
+    drop_remarks,
+    find_fields,
+    find_series,
+    holds_bars,
+    named_columns,
+    value_columns,
+)
+from ._grid import Grid, read_grid
+from ._layout import find_table
+from ._source import Source, load, name_of
+from ._timeline import read_timeline
+from ._zones import check_zone, to_index, zone_in
+
+
+@dataclass
+class Options:
+    """The arguments that the readers share, checked."""
+
+    ticker: str | None = None
+    tz: Any = None
+    date_column: str | int | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+
+    def __post_init__(self) -> None:
+        self.tz = check_zone(self.tz)
+        for name in ("ticker", "date_format", "encoding"):
+            if not isinstance(value := getattr(self, name), str | None):
+                raise TypeError(f"{name} must be a string; got {value!r}.")
+        if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | int | None):
+            raise TypeError(f"sheet must be a name or a position; got {self.sheet!r}.")
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, (".", ","))
+        if self.dayfirst is not None:
+            check_bool("dayfirst", self.dayfirst)
+            if self.date_format is not None:
+                raise ValueError("Give dayfirst= or date_format=, not both.")
+
+
+@contextmanager
+def opened(path: Source, options: Options) -> Iterator["File"]:
+    """Give the table in a file; any refusal meanwhile begins with the file's name."""
+    try:
+        yield File(read_grid(load(path), options.encoding, options.sheet), options)
+    except ValueError as error:
+        raise ValueError(f"Cannot read {name_of(path)}: {error}") from error.__cause__
+
+
+class File:
+    """The dated rows of a table, and its columns of figures, for one ``ticker``."""
+
+    def __init__(self, grid: Grid, options: Options) -> None:
+        self._zone, self._tz, self._decimal = grid.zone, options.tz, options.decimal
+        self._line = read_timeline(
+            find_table(grid), options.date_column, options.dayfirst, options.date_format
+        )
+        self._figures = value_columns(self._line)
+        if options.ticker is not None:
+            self._narrow(options.ticker, "ticker")
+
+    @property
+    def n_columns(self) -> int:
+        """Number of columns of figures."""
+        return len(self._figures)
+
+    @property
+    def has_bars(self) -> bool:
+        """Whether there are an open, a high, a low and a close."""
+        return holds_bars(self._line, self._figures, self._decimal)
+
+    def bars(self, named: Mapping[str, Any]) -> pd.DataFrame:
+        """Return the prices and the volume, without the rows that have no price."""
+        fields = find_fields(self._line, self._figures, named, self._decimal)
+        prices = {name: j for name, j in fields.items() if name in OHLC}
+        self._line = drop_remarks(self._line, list(prices.values()))
+        frame = self._read(list(fields.values()), len(prices))
+        return frame.set_axis(list(fields), axis=1).dropna(how="all", subset=[*prices])
+
+    def series(self, column: Any) -> pd.Series:
+        """Return the column named, or else the only one that can be meant."""
+        if column is not None:
+            if found := named_columns(self._line.sheet, self._figures, column):
+                self._figures = found
+            else:
+                self._narrow(str(column), "column")
+        j = find_series(self._line, self._figures, self._decimal)
+        series = _without_holidays(self._read([j], 1))[j]
+        return series.rename(self._line.sheet.label(j) or None)
+
+    def frame(self) -> pd.DataFrame:
+        """Return every column of figures under its own label."""
+        frame = _without_holidays(self._read(self._figures, self.n_columns))
+        return frame.rename(columns=lambda j: self._line.sheet.label(j) or str(j))
+
+    def _narrow(self, name: str, argument: str) -> None:
+        found = choose_instrument(self._line, self._figures, name)
+        if found is None:
+            raise ValueError(
+                f"{argument}={name!r} is in no label and no column; the columns of "
+                f"figures are {self._line.sheet.titles(self._figures)}."
+            )
+        self._line, self._figures = found
+
+    def _read(self, columns: list[int], n_needed: int) -> pd.DataFrame:
+        """Return columns by time; any of the first ``n_needed`` fills a row."""
+        line = self._line
+        check_one_instrument(line, columns)
+        frame = pd.DataFrame({j: line.sheet.numbers(j, self._decimal) for j in columns})
+        filled = frame.iloc[:, :n_needed].notna().any(axis=1).to_numpy()
+        if not filled.any():
+            raise ValueError(f"Column {line.sheet.name(columns[0])} has no values.")
+        if (stamps := line.stamps) is None:
+            if self._tz is not None:
+                raise ValueError("tz= was given, but no column holds dates.")
+            return frame
+        steps = np.sign(np.diff(stamps.wall).astype(np.int64))
+        rows = slice(None, None, -1 if steps.sum() < 0 else 1)
+        labels = " ".join(line.sheet.header[:, line.columns].ravel())
+        index = to_index(
+            stamps[rows],
+            self._zone or zone_in(labels),
+            self._tz,
+            line.sheet.take(rows).column(line.columns[0]),
+            filled[rows],
+        )
+        frame = frame.iloc[rows].set_axis(index.rename("date"))
+        return frame[index.notna()].sort_index(kind="stable")
+
+
+def _without_holidays(frame: pd.DataFrame) -> pd.DataFrame:
+    """Drop the empty rows at both ends, and all of them on a trading calendar."""
+    present = np.flatnonzero(frame.notna().any(axis=1))
+    days = frame.index[present]
+    if isinstance(days, pd.DatetimeIndex) and (days == days.normalize()).all():
+        daily = len(days) < 3 or (days[1:] - days[:-1]).min() < pd.Timedelta(days=2)
+        if daily and not (days.day_of_week == 5).any():
+            return frame.iloc[present]
+    return frame.iloc[present[0] : present[-1] + 1]
