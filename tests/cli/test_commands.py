@@ -1,0 +1,188 @@
+"""Each command gives what the library gives."""
+
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.pipeline import make_pipeline
+
+import sktsvol as sv
+from sktsvol.baselines import CARR, ArchModel, Naive, SeasonalNaive
+from sktsvol.cli._arguments import parse_value
+from sktsvol.model_selection import compare
+from sktsvol.preprocessing import LogReturns
+
+
+def log_returns(prices):
+    return np.log(prices / prices.shift())[1:]
+
+
+def table(text):
+    return pd.read_csv(io.StringIO(text), index_col=0)
+
+
+FITS = {
+    "bars.csv --model interval": (sv.IntervalMLE(), lambda d: d.bars),
+    "bars.csv --model carr": (CARR(), lambda d: d.bars),
+    "bars.csv --model GIGARCH --set leverage=true --set dist=normal": (
+        sv.GIGARCH(leverage=True, dist="normal"),
+        lambda d: log_returns(d.bars["close"]),
+    ),
+    "prices.csv --set leak=0.01 --model LMSVolatility": (
+        sv.LMSVolatility(leak=0.01),
+        lambda d: log_returns(d.prices),
+    ),
+    "returns.csv --model multiscale --set method=ml --set n-factors=1": (
+        sv.MultiscaleSV(1, method="ml"),
+        lambda d: d.returns,
+    ),
+    "returns.csv --model gjr": (ArchModel(o=1, dist="t"), lambda d: d.returns),
+    "load.csv --model gigarch --set periods=24": (sv.GIGARCH((24,)), lambda d: d.load),
+    "load.csv --model functional": (sv.FunctionalAR(), lambda d: d.curves),
+    "curves.csv --model functional --set lags=2": (
+        sv.FunctionalAR(lags=(2,)),
+        lambda d: d.curves,
+    ),
+    "bars.csv --model naive": (Naive(), lambda d: d.bars["close"]),
+    "load.csv --model seasonal-naive --set season=24": (
+        SeasonalNaive(24),
+        lambda d: d.load,
+    ),
+}
+
+
+@pytest.mark.parametrize("line", FITS)
+def test_fit_and_forecast(run, data, line):
+    model, pick = FITS[line]
+    model.fit(pick(data))
+    status, out, err = run(f"fit {line} --format csv")
+    assert (status, err) == (0, "")
+    assert table(out).index.tolist() == model.params_.index.tolist()
+    np.testing.assert_allclose(table(out)["estimate"], model.params_, rtol=1e-9)
+    np.testing.assert_allclose(table(out)["std_error"], model.results_.bse, rtol=1e-6)
+    status, out, err = run(f"forecast {line} --horizon 3 --format csv")
+    np.testing.assert_allclose(table(out), model.forecast(3), rtol=1e-9)
+
+
+def test_sampling_repeats(run):
+    line = "fit returns.csv --model multiscale --format json"
+    line += " --set n_draws=40 --set n_burn=20 --set n_chains=2"
+    status, out, err = first = run(line)
+    assert first == run(line)
+    assert status == 0 and json.loads(out)["converged"] is False
+    assert err.startswith("sktsvol: warning: MultiscaleSV did not converge")
+    assert err.count("\n") == 1
+
+
+def test_tables_for_people(run, data):
+    summary = sv.IntervalMLE().fit(data.bars).summary().as_text()
+    assert run("fit bars.csv --model interval")[1].endswith(f"\n\n{summary}\n")
+    out = run("forecast load.csv --model functional --horizon 2")[1]
+    assert "60 curves of 24 bins" in out and "2015-03-07" in out and "\n23:00" in out
+
+
+def test_forecast_as_json(run, data):
+    out = run("forecast load.csv --model naive --coverage 0.5 --format json")[1]
+    expected = Naive().fit(data.load).forecast(coverage=0.5)
+    assert json.loads(out)["forecast"] == [{"date": "2015-03-06", **expected.iloc[0]}]
+
+
+def test_regressors_come_from_the_file(run, data):
+    X = data.load.to_frame().assign(
+        noon=lambda f: 1.0 * (f.index.hour == 12), other=1.5
+    )
+    X.to_csv("x.csv")
+    out = run("fit x.csv --column load --model gigarch --set exog=noon --format csv")[1]
+    expected = sv.GIGARCH(exog="noon", column="load").fit(X).params_
+    np.testing.assert_allclose(table(out)["estimate"], expected, rtol=1e-9)
+
+
+def test_compare_equals_the_library(run, data):
+    _, out, _ = run(
+        "compare bars.csv --model interval --model gigarch --set dist=normal --name G "
+        "--model gigarch --model gigarch --set leverage=true "
+        "--window 300 --refit-every 50 --expanding --loss log_score --format csv"
+    )
+    garch = {"G": {"dist": "normal"}, "GIGARCH": {}, "GIGARCH (2)": {"leverage": True}}
+    models = {"IntervalMLE": sv.IntervalMLE()} | {
+        name: make_pipeline(LogReturns(), sv.GIGARCH(**settings))
+        for name, settings in garch.items()
+    }
+    expected = compare(
+        models, data.bars, window=300, refit_every=50, expanding=True, loss="log_score"
+    ).table
+    columns = ["log_score", "qlike", "dm_pvalue", "mcs_pvalue", "in_mcs"]
+    pd.testing.assert_frame_equal(table(out)[columns], expected[columns])
+
+
+VOLATILITY = {"GIGARCH", "LMSVolatility", "MultiscaleSV", "GARCH(1,1)", "GJR-GARCH-t"}
+REPEATS = {"SeasonalNaive", "Naive"}
+
+
+@pytest.mark.parametrize(
+    ("line", "models", "loss"),
+    [
+        ("prices.csv", VOLATILITY, "qlike"),
+        ("returns.csv", VOLATILITY, "qlike"),
+        ("load.csv", {"GIGARCH hourly", *REPEATS}, "rmse"),
+        ("load.csv --freq 2h", {"FunctionalAR", *REPEATS}, "mise"),
+    ],
+)
+def test_compare_picks_the_models_that_suit(run, line, models, loss):
+    found = json.loads(run(f"compare {line} --refit-every 999 --format json")[1])
+    assert {row["model"] for row in found["models"]} == models
+    assert (found["loss"], found["winner"]) == (loss, found["models"][0]["model"])
+
+
+def test_the_demo(run):
+    status, out, _ = run("compare --window 4800 --refit-every 999 --html page.html")
+    assert status == 0 and out.startswith("Data: S&P 500, 1999-01-04 to 2018-12-31")
+    assert out.index("Out-of-sample comparison") < out.index("Log-Likelihood")
+    page = Path("page.html").read_text("utf-8")
+    assert all(name in out and name in page for name in {"IntervalMLE", *VOLATILITY})
+    assert "data:image/png" in page
+
+
+def test_a_page_without_the_plot_extra(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "jinja2", None)
+    status, out, err = run("compare bars.csv --model interval --format html")
+    assert status == 0 and "<td>IntervalMLE</td>" in out and "sktsvol[plot]" in err
+
+
+def test_as_a_module():
+    done = subprocess.run(
+        [sys.executable, "-m", "sktsvol", "fit", "--model", "carr"],
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (2, "", 1)
+
+
+def test_standard_input(run, files, monkeypatch):
+    stream = io.TextIOWrapper(io.BytesIO(files["bars.csv"].encode("utf-16")))
+    monkeypatch.setattr(sys, "stdin", stream)
+    line = "fit {} --model lms --format csv"
+    assert run(line.format("-")) == run(line.format("bars.csv"))
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("True", True),
+        ("none", None),
+        ("1e-3", 0.001),
+        ("t", "t"),
+        ("1h", "1h"),
+        ("inf,168,24", (np.inf, 168, 24)),
+        ("[[1],[24]]", [[1], [24]]),
+        ("{nu: 8, 'alpha[1]': 0.1}", {"nu": 8, "alpha[1]": 0.1}),
+        ("exit(3)", "exit(3)"),
+    ],
+)
+def test_values_of_settings(text, value):
+    assert parse_value(text) == value
