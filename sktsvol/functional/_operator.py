@@ -113,8 +113,13 @@ def held_out(n_rows: int) -> int:
 
 
 def spectral_radius(operator: Array, lags: Sequence[int]) -> float:
-    """Return the largest root of the companion matrix; below 1, shocks die out."""
+    """Return the largest root of the companion matrix; below 1, shocks die out.
+
+    It is NaN if that matrix has over 1,000 rows, as its cost is their cube.
+    """
     k = operator.shape[1]
+    if k * max(lags) > 1000:
+        return np.nan
     companion = np.eye(k * max(lags), k=-k)
     for lag, block in zip(lags, operator, strict=True):
         companion[:k, (lag - 1) * k : lag * k] = block

@@ -53,6 +53,10 @@ class Timed:
 def read_timed(X: Data, column: Any, tz: Any) -> Timed:
     """Check ``X``, and show its times on the clock of ``tz``."""
     values = None
+    if isinstance(X, pd.DataFrame):
+        dated = [name for name, dtype in X.dtypes.items() if dtype.kind == "M"]
+        if column in dated or (dated and column is None and X.shape[1] == 1):
+            X, column = X[dated[0] if column is None else column], None
     if _holds_values(X):
         table = base.Table(X)
         if column is None and table.n_columns > 1 and table.named("close"):

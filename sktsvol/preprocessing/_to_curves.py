@@ -50,7 +50,8 @@ def to_curves(
         "realized_variance" sums the squared log returns of prices that end in the
         bin, without the overnight return.
     column : str or int, optional
-        The values of a frame: by default its only column, or ``close``.
+        The values of a frame, or the name of its event times. By default its only
+        column, or ``close``.
     hours : pair of str, optional
         Opening and close, such as ``("09:30", "16:00")``; all else is left out.
         Hours that pass midnight are dated by the day on which they open.
@@ -141,7 +142,8 @@ def _check_how(how: Any, timed: Timed) -> str:
         raise ValueError(
             f"how={how!r} needs values with a time index, but X holds event times."
             if events
-            else "how='count' needs event times, but X holds values; pass X.index."
+            else "how='count' needs event times, but X holds values; pass X.index, or "
+            "name the times with column=."
         )
     return how
 

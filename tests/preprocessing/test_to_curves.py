@@ -62,11 +62,14 @@ def test_events_in_any_container():
         times.to_numpy(),
         times.as_unit("ns"),
         pd.Series(times),
+        pd.DataFrame({"time": times}),
         list(times.to_pydatetime()),
         list(times.astype(str)),
         pl.Series(times.as_unit("us").to_numpy()),
     ):
         assert_frame_equal(to_curves(X, datetime.timedelta(hours=1)), expected)
+    log = pd.DataFrame({"time": times, "user": "a"})
+    assert_frame_equal(to_curves(log, "h", column="time"), expected)
     zoned = times.tz_localize(BERLIN)
     in_polars = pl.Series(times.as_unit("us").to_numpy()).dt.replace_time_zone(BERLIN)
     assert_frame_equal(to_curves(in_polars, "h"), expected)
