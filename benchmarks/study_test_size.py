@@ -39,11 +39,11 @@ def dm_rejections(n, horizon, runs, rng):
     return np.mean([test.pvalue < 0.05 for test in tests])
 
 
-def mcs_rejections(n, runs, rng, n_draws=1000):
+def mcs_rejections(n, horizon, runs, rng):
     """How often the 90% set drops any of four equally good models."""
     sets = (
         metrics.model_confidence_set(
-            equal_losses(n, 4, 1, rng), n_draws=n_draws, random_state=rng
+            equal_losses(n, 4, horizon, rng), n_draws=200, random_state=rng
         )
         for _ in range(runs)
     )
@@ -65,9 +65,10 @@ def main():
     for n in (250, 1000, 4000):
         rates = [dm_rejections(n, horizon, 2000, rng) for horizon in (1, 5, 10)]
         print(f"  {n:5} rows", *(f"{r:6.1%}" for r in rates))
-    print("Model confidence set at 10%, 500 runs each")
+    print("Model confidence set at 10%, 500 runs each: horizons 1, 5")
     for n in (250, 1000):
-        print(f"  {n:5} rows {mcs_rejections(n, 500, rng):6.1%}")
+        rates = [mcs_rejections(n, horizon, 500, rng) for horizon in (1, 5)]
+        print(f"  {n:5} rows", *(f"{r:6.1%}" for r in rates))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..base import Data, Seed, Table, check_int, check_real, check_rng
+from ..base import Array, Data, Seed, Table, check_int, check_real, check_rng
 from ._inputs import align
 
 
@@ -98,7 +98,8 @@ def model_confidence_set(
     n_draws : int, default=1000
         Number of bootstrap samples.
     block_size : int, optional
-        Their mean block length; by default the square root of the number of rows.
+        Their mean block length. By default the longest that the rule of Politis and
+        White gives for any model's losses less the best one's.
     random_state : int or numpy.random.Generator, default=0
         Fixes the draws.
 
@@ -119,18 +120,31 @@ def model_confidence_set(
 
     size, n_draws = check_real("size", size, 0, 1), check_int("n_draws", n_draws)
     rng = check_rng(random_state)
+    if block_size is not None:
+        check_int("block_size", block_size)
     (values,) = align(2, losses=losses).complete(2)
     k = values.shape[1]
     # The procedure divides by the spread of each difference, so twins go in once.
     twin = [int((values == values[:, [j]]).all(axis=0).argmax()) for j in range(k)]
     distinct, pvalues = sorted(set(twin)), np.ones(k)
     if len(distinct) > 1:
-        gaps = values[:, distinct] - values[:, :1]
-        test = MCS(gaps / np.abs(gaps).max(), size, n_draws, block_size, seed=rng)
+        gaps = values[:, distinct] - values[:, [values.mean(axis=0).argmin()]]
+        gaps /= np.abs(gaps).max()
         with np.errstate(divide="ignore", invalid="ignore"):
+            test = MCS(gaps, size, n_draws, block_size or _block_size(gaps), seed=rng)
             test.compute()
         pvalues[distinct] = test.pvalues["Pvalue"].sort_index()
     pvalues = pvalues[twin]
     labels = Table(losses).labels or range(k)
     names = pd.Index(labels, name="model", tupleize_cols=False)
     return pd.DataFrame({"pvalue": pvalues, "included": pvalues >= size}, names)
+
+
+def _block_size(gaps: Array) -> int:
+    """Fit the blocks to the dependence; arch's own root of n rejects too often."""
+    from arch.bootstrap import optimal_block_length
+
+    varied = gaps[:, np.ptp(gaps, axis=0) > 0]
+    if len(gaps) < 20 or not varied.size:  # too few rows to measure it
+        return math.isqrt(len(gaps))
+    return max(round(optimal_block_length(varied)["stationary"].fillna(1).max()), 1)

@@ -47,7 +47,13 @@ def _errors(c: Columns) -> Array:
 
 
 def _of_variance(rows: Callable[[Array, Array], Array]) -> Callable[..., Array]:
-    return lambda c, _: rows(_errors(c), c["volatility"])
+    """Score the spread of the error, which is wider than ``volatility`` if given."""
+
+    def spread(c: Columns) -> Array:
+        given = c.get("std_error", c["volatility"])
+        return np.where(np.isnan(given), c["volatility"], given)
+
+    return lambda c, _: rows(_errors(c), spread(c))
 
 
 def _of_interval(
@@ -113,3 +119,11 @@ def offers(columns: Columns) -> set[str]:
         return {"curve"}
     marks = {"level": "mean", "volatility": "volatility", "interval": "actual_low"}
     return {kind for kind, column in marks.items() if column in columns}
+
+
+def explains_level(columns: Columns) -> bool:
+    """Tell levels from returns, whose forecast mean explains next to nothing."""
+    errors = _errors(columns)
+    known = np.isfinite(errors)
+    actual = columns["actual"][known]
+    return len(actual) > 1 and bool(np.mean(errors[known] ** 2) < 0.75 * actual.var())

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..base import Data, Seed, check_choice, check_rng, format_label
-from ..metrics._catalogue import LOSSES, offers
+from ..metrics._catalogue import LOSSES, explains_level, offers
 from ..metrics._outcomes import split_steps
 from ._backtest import Backtest
 from ._comparison import Comparison
@@ -138,7 +138,7 @@ def _choose_loss(runs: dict[Any, Run], loss: str) -> str:
         return loss
     purposes = {name: _purpose(run) for name, run in runs.items()}
     shared = set.intersection(*purposes.values())
-    if "level" in shared and any(map(_explains_level, runs.values())):
+    if "level" in shared and any(explains_level(run.columns) for run in runs.values()):
         return _DEFAULTS["level"]
     for kind, default in _DEFAULTS.items():
         if kind in shared:
@@ -157,13 +157,6 @@ def _in_words(kinds: set[str]) -> str:
         "curve": "curves",
     }
     return " and ".join(word for kind, word in words.items() if kind in kinds)
-
-
-def _explains_level(run: Run) -> bool:
-    errors = run.columns["actual"] - run.columns["mean"]
-    known = np.isfinite(errors)
-    actual = run.columns["actual"][known]
-    return len(actual) > 1 and bool(np.mean(errors[known] ** 2) < 0.75 * actual.var())
 
 
 def _check_same_series(runs: dict[Any, Run]) -> None:

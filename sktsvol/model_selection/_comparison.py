@@ -68,14 +68,8 @@ class Comparison:
         overlap = min(overlap, n - 1)
 
         rows = self._figures()
-        block_size = max(int(n**0.5), overlap)
-        best_set = model_confidence_set(
-            self.losses.to_numpy(),
-            size=_SET_SIZE,
-            block_size=block_size,
-            random_state=rng,
-        )
         values = self.losses.to_numpy()
+        best_set = model_confidence_set(values, size=_SET_SIZE, random_state=rng)
         for i, (name, run) in enumerate(backtests.items()):
             test = (np.nan, np.nan)
             if i != order[0]:

@@ -32,13 +32,14 @@ def forecast_window(
         filtered = {name: values[cuts] for name, values in filtered.items()}
 
     # One row ahead, the filter has already made every forecast, unless the model's
-    # forecasts have columns of their own.
+    # forecasts have columns of their own. The standard error is then the volatility.
     ahead, quantiles = _step_through(model, rows, cuts[:1], settings), {}
     if len(cuts) > 1:
         tail = (1 - settings.coverage) / 2
         ends = {"lower": tail, "upper": 1 - tail} if "volatility" in ahead else {}
-        if settings.horizon == 1 and ahead.keys() <= {*filtered, *ends}:
-            ahead = {name: filtered.get(name, ahead[name]) for name in ahead}
+        known = {"std_error": filtered["volatility"], **filtered} if ends else filtered
+        if settings.horizon == 1 and ahead.keys() <= {*known, *ends}:
+            ahead = {name: known.get(name, ahead[name]) for name in ahead}
             quantiles = ends
         else:
             ahead = _step_through(model, rows, cuts, settings)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..base import Block, format_number
+from ..base import Block
 from ..metrics._catalogue import LOSSES
 
 if TYPE_CHECKING:
@@ -18,12 +18,17 @@ def _pvalue(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
+def _figure(x: float) -> str:
+    """Keep five digits, trailing zeros too, so that a column lines up."""
+    return f"{x:,.0f}" if 1e4 <= abs(x) < 1e12 else f"{x:#.5g}"
+
+
 def _count(n: float) -> str:
     return f"{n:,.0f}"
 
 
 _FORMATS: dict[str, Format] = {
-    **{name: (loss.label, format_number) for name, loss in LOSSES.items()},
+    **{name: (loss.label, _figure) for name, loss in LOSSES.items()},
     "dm_statistic": ("DM t", "{:.2f}".format),
     "dm_pvalue": ("DM p", _pvalue),
     "mcs_pvalue": ("MCS p", _pvalue),

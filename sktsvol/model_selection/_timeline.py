@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
+from pandas.tseries.offsets import BaseOffset
 
 from ..base import Data, Table, check_int, read_clock, to_index
 
 #: A count of rows, or a time span such as ``"730D"`` or ``pd.DateOffset(years=4)``.
-Length: TypeAlias = int | str | datetime.timedelta | np.timedelta64 | pd.DateOffset
-Span: TypeAlias = pd.Timedelta | pd.DateOffset
+Length: TypeAlias = int | str | datetime.timedelta | np.timedelta64 | BaseOffset
+Span: TypeAlias = pd.Timedelta | BaseOffset
 Positions: TypeAlias = NDArray[np.intp]
 
 _ANY_DATE = pd.Timestamp("2001-01-01")
@@ -27,7 +28,7 @@ def check_length(name: str, value: Any) -> int | Span:
         f"{name} must be a count of rows or a positive time span, such as 1000, "
         f"'730D' or pd.DateOffset(years=4); got {value!r}."
     )
-    if not isinstance(value, str | datetime.timedelta | np.timedelta64 | pd.DateOffset):
+    if not isinstance(value, str | datetime.timedelta | np.timedelta64 | BaseOffset):
         raise TypeError(rule)
     try:
         span = _read_span(value)
@@ -51,7 +52,7 @@ def _read_span(value: Any) -> Span:
         return pd.DateOffset(days=value.n)
     if isinstance(value, pd.offsets.Week) and value.weekday == 6:  # plain "2W"
         return pd.DateOffset(weeks=value.n)
-    if isinstance(value, pd.offsets.Tick) or not isinstance(value, pd.DateOffset):
+    if isinstance(value, pd.offsets.Tick) or not isinstance(value, BaseOffset):
         return pd.Timedelta(value)
     return value
 
@@ -134,8 +135,7 @@ class Timeline:
             return cuts + length
         times = self._times(name)
         limits = _shift(times[cuts] if edges is None else edges, length)
-        gaps = times[1:] - times[:-1]
-        return self._find(limits) + (limits > times[-1] + gaps.max())
+        return self._find(limits) + (limits > _next_stamp(times))
 
     def _times(self, name: str) -> pd.DatetimeIndex:
         if self._stamps is None:
@@ -150,12 +150,25 @@ class Timeline:
 
     def _find(self, edges: pd.DatetimeIndex, side: Any = "left") -> Positions:
         """Search as NumPy does, which unlike pandas compares any two resolutions."""
-        return np.searchsorted(self._times("").values, edges.values, side)
+        return np.searchsorted(_instants(self._times("")), _instants(edges), side)
+
+
+def _instants(times: pd.DatetimeIndex) -> np.ndarray:
+    return (times if times.tz is None else times.tz_convert(None)).to_numpy()
+
+
+def _next_stamp(times: pd.DatetimeIndex) -> pd.Timestamp:
+    """Guess when the next row is due: as a week before, if the rows are that close."""
+    gaps, week = times[1:] - times[:-1], pd.DateOffset(weeks=1)
+    before = _shift(times[-1:], -week)[0]
+    if before < times[0] or gaps.median() > pd.Timedelta(weeks=1):
+        return times[-1] + gaps.max()
+    return _shift(times[times > before][:1], week)[0]
 
 
 def _on_boundaries(span: Span) -> bool:
     """Tell offsets such as "MS", which go to a date, from those that add a length."""
-    return isinstance(span, pd.DateOffset) and type(span) is not pd.DateOffset
+    return isinstance(span, BaseOffset) and type(span) is not pd.DateOffset
 
 
 def _shift(times: pd.DatetimeIndex, span: Span) -> pd.DatetimeIndex:

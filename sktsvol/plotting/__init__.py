@@ -9,10 +9,21 @@ from ._backtests import (
     plot_var_breaches,
     plot_volatility,
 )
+from ._curves import plot_curves, plot_eigenfunctions, plot_kernel
+from ._posterior import plot_factors, plot_trace
+from ._series import plot_forecast, plot_residuals, plot_spectrum
 
 __all__ = [
+    "plot_curves",
+    "plot_eigenfunctions",
+    "plot_factors",
+    "plot_forecast",
     "plot_intervals",
+    "plot_kernel",
     "plot_loss_differences",
+    "plot_residuals",
+    "plot_spectrum",
+    "plot_trace",
     "plot_var_breaches",
     "plot_volatility",
 ]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Forecaster, read_clock, to_index
+from ..base import Forecaster, format_label, read_clock, to_index
 from ..metrics._outcomes import check_forecaster, split_steps
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 #: What happened is grey, a forecast takes the style's first colour, a breach is red.
 ACTUAL, FORECAST, ALERT = "0.55", "C0", "#c62828"
+BAND: dict[str, Any] = {"color": FORECAST, "alpha": 0.25, "linewidth": 0}
 
 
 def need(module: str) -> Any:
@@ -68,6 +69,13 @@ def plain(name: Any) -> str:
     return str(name).replace("$", r"\$")
 
 
+def mark(axis: Any, labels: pd.Index, spacing: int = 1, most: int = 6) -> None:
+    """Write a few of the labels of things that are drawn ``spacing`` apart."""
+    chosen = range(0, len(labels), -(-len(labels) // most))
+    texts = [plain(format_label(labels[i])) for i in chosen]
+    axis.set_ticks([i * spacing for i in chosen], texts)
+
+
 def finish(
     ax: "Axes", x: Any = None, *, legend: Sequence[Any] = (), **labels: str
 ) -> "Axes":
@@ -84,7 +92,7 @@ def finish(
             ["."] * len(legend),
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=4,
+            ncols=5,
             frameon=False,
             fontsize="small",
             borderaxespad=0.1,

@@ -5,10 +5,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Columns, Data, Table, check_real, format_label, select_bars
+from ..base import Columns, Data, Table, check_real, select_bars
+from ..metrics._catalogue import explains_level
 from ..metrics._inputs import align
 from ..metrics._interval import low_and_high
-from ._axes import ACTUAL, ALERT, FORECAST, finish, get_axes, plain, positions
+from ._axes import (
+    ACTUAL,
+    ALERT,
+    BAND,
+    FORECAST,
+    finish,
+    get_axes,
+    mark,
+    plain,
+    positions,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -195,25 +206,26 @@ def draw_backtest(targets: pd.Index, columns: Columns, ax: "Axes | None") -> "Ax
     actual, mean, ax = columns["actual"], columns["mean"], get_axes(ax)
     if actual.ndim == 2:
         days = min(max(_LATEST // actual.shape[1], 1), 14, len(actual))
-        x = np.arange(days * actual.shape[1]) / actual.shape[1]
+        x = np.arange(days * actual.shape[1])
         shown = _lines(ax, x, actual[-days:].ravel(), mean[-days:].ravel())
-        every = 1 + days // 8
-        names = [format_label(label) for label in targets[-days::every]]
-        ax.set_xticks(range(0, days, every), [*map(plain, names)], fontsize="small")
+        mark(ax.xaxis, targets[-days:], actual.shape[1])
         return finish(ax, legend=shown)
-    level = np.nanmean((actual - mean) ** 2) < 0.75 * np.nanvar(actual)
-    span = slice(-_LATEST if level or "lower" not in columns else 0, None)
-    x = positions(targets, len(targets))[span]
-    shown = _lines(ax, x, actual[span], mean[span], 1.0 if span.start else 0.5)
-    if "lower" in columns:
-        band = columns["lower"][span], columns["upper"][span]
-        style = {"color": FORECAST, "alpha": 0.3, "linewidth": 0, "zorder": 2}
-        shown.append(ax.fill_between(x, *band, label="forecast interval", **style))
+    x = positions(targets, len(targets))
+    if "volatility" in columns and not explains_level(columns):
+        style = {"color": FORECAST, "linewidth": 1}
+        shown = ax.plot(x, actual, color=ACTUAL, linewidth=0.5, label="actual")
+        shown += ax.plot(x, columns["upper"], label="forecast interval", **style)
+        ax.plot(x, columns["lower"], **style)
+    else:
+        x = x[-_LATEST:]
+        shown = _lines(ax, x, actual[-_LATEST:], mean[-_LATEST:])
+        band = columns["lower"][-_LATEST:], columns["upper"][-_LATEST:]
+        shown.append(ax.fill_between(x, *band, label="forecast interval", **BAND))
     return finish(ax, x, legend=shown)
 
 
-def _lines(ax: "Axes", x: Any, actual: Any, mean: Any, width: float = 1) -> list[Any]:
+def _lines(ax: "Axes", x: Any, actual: Any, mean: Any) -> list[Any]:
     return [
-        *ax.plot(x, actual, color=ACTUAL, linewidth=width, label="actual"),
+        *ax.plot(x, actual, color=ACTUAL, linewidth=1, label="actual"),
         *ax.plot(x, mean, color=FORECAST, linewidth=1, label="forecast"),
     ]

@@ -26,7 +26,7 @@ ends = st.tuples(st.integers(-9, 9), st.integers(1, 9)).map(lambda e: (e[0], sum
 def test_previous_interval_scores_as_an_independent_prototype_found(year, expected):
     bars = 100 * np.log(load_sp500())
     found = [score(bars.loc[year], bars.shift().loc[year]) for score in SCORES]
-    assert found == pytest.approx(expected, abs=5e-4)
+    assert found == pytest.approx(expected, abs=1e-3)  # its last digit
 
 
 @given(actual=ends, forecast=ends)

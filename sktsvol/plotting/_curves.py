@@ -1,0 +1,159 @@
+"""A fitted model of curves: its forecasts, its components and its operator."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..base import Data, Seed, Table, check_int
+from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, mark
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_curves(
+    model: Any,
+    horizon: int = 1,
+    *,
+    actual: Data = None,
+    coverage: float = 0.9,
+    simultaneous: bool = False,
+    random_state: Seed = 0,
+    ax: "Axes | None" = None,
+    **options: Any,
+) -> "Axes":
+    """Draw the next curves end to end, with their bands.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted :class:`~sktsvol.FunctionalAR`, or a pipeline that ends in one.
+    horizon : int, default=1
+        Number of curves.
+    actual : DataFrame or array-like of shape (horizon, bins), optional
+        What then happened.
+    coverage, simultaneous, random_state
+        As in ``forecast_bands``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+    **options
+        For both ``forecast`` and ``forecast_bands``: ``index`` or ``today``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from statsmodels.datasets import elnino
+    >>> from sktsvol.plotting import plot_curves
+    >>> years = elnino.load().data.drop(columns="YEAR")
+    >>> ax = plot_curves(sv.FunctionalAR(season=1).fit(years[:-1]), actual=years[-1:])
+    """
+    model = get_model(model, "forecast_bands")
+    mean = model.forecast(horizon, **options)
+    bands = model.forecast_bands(
+        horizon,
+        coverage=coverage,
+        simultaneous=simultaneous,
+        random_state=random_state,
+        **options,
+    )
+    if actual is not None:
+        table = Table(actual, "actual")
+        actual = table.take(range(table.n_columns))
+        if actual.shape != mean.shape and actual.shape != (mean.size, 1):
+            raise ValueError(
+                f"actual must have the shape of the forecast, {mean.shape}; got "
+                f"{actual.shape}."
+            )
+    x, ax = np.arange(mean.size), get_axes(ax)
+    label = f"{100 * coverage:g}% {'simultaneous' if simultaneous else 'pointwise'}"
+    shown = ax.plot(x, np.ravel(mean), color=FORECAST, label="forecast")
+    shown.append(ax.fill_between(x, *map(np.ravel, bands), label=label, **BAND))
+    if actual is not None:
+        shown += ax.plot(x, actual.ravel(), ".-", color=ACTUAL, lw=1, label="actual")
+    if horizon == 1:
+        mark(ax.xaxis, mean.columns)
+    else:
+        mark(ax.xaxis, mean.index, mean.shape[1])
+    return finish(ax, legend=shown)
+
+
+def plot_eigenfunctions(model: Any, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw the principal components that a model of curves keeps.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted :class:`~sktsvol.FunctionalAR`, or a pipeline that ends in one.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on; the legend gives each component's share of the variance.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from statsmodels.datasets import elnino
+    >>> from sktsvol.plotting import plot_eigenfunctions
+    >>> years = elnino.load().data.drop(columns="YEAR")
+    >>> ax = plot_eigenfunctions(sv.FunctionalAR(season=1, n_components=3).fit(years))
+    """
+    model = get_model(model, "eigenfunctions_")
+    shapes, shares = (
+        model.eigenfunctions_,
+        model.eigenvalues_ / model.eigenvalues_.sum(),
+    )
+    ax, shown = get_axes(ax), []
+    ax.axhline(0, color=ACTUAL, linewidth=0.5)
+    for name, values in shapes.items():
+        shown += ax.plot(values.to_numpy(), label=f"{name}: {shares[name]:.0%}")
+    mark(ax.xaxis, shapes.index)
+    return finish(ax, legend=shown, ylabel="eigenfunction")
+
+
+def plot_kernel(
+    model: Any, lag: int | None = None, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw how each part of an earlier curve moves each part of the forecast one.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted :class:`~sktsvol.FunctionalAR`, or a pipeline that ends in one.
+    lag : int, optional
+        One of the model's ``lags``; by default the shortest.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from statsmodels.datasets import elnino
+    >>> from sktsvol.plotting import plot_kernel
+    >>> years = elnino.load().data.drop(columns="YEAR")
+    >>> ax = plot_kernel(sv.FunctionalAR(season=1, n_components=3).fit(years))
+    """
+    model = get_model(model, "kernel_")
+    lags = [int(q) for q in model._fitted.estimate.extras["lags"]]
+    lag = lags[0] if lag is None else check_int("lag", lag)
+    if lag not in lags:
+        raise ValueError(f"lag must be one of the model's lags, {lags}; got {lag}.")
+    kernel, bins = model.kernel_[lags.index(lag)], model.eigenfunctions_.index
+    reach, ax = np.abs(kernel).max() or 1.0, get_axes(ax, (5.5, 4.5))
+    image = ax.imshow(kernel.T, "RdBu_r", vmin=-reach, vmax=reach, origin="lower")
+    ax.figure.colorbar(image, ax=ax)
+    mark(ax.xaxis, bins, most=4)
+    mark(ax.yaxis, bins)
+    return finish(ax, xlabel=f"bin of the curve {lag} earlier", ylabel="bin forecast")

@@ -1,0 +1,83 @@
+"""A fitted stochastic volatility model: its chains and its hidden paths."""
+
+from typing import TYPE_CHECKING, Any
+
+from ..base import check_choice
+from ._axes import BAND, finish, get_axes, get_model, positions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_trace(model: Any, parameter: str, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each chain's draws of one parameter; chains that mix overlap.
+
+    Parameters
+    ----------
+    model : estimator
+        A :class:`~sktsvol.MultiscaleSV` fitted by MCMC, or a pipeline that ends in one.
+    parameter : str
+        A label of ``params_``.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from sktsvol.datasets import load_sp500
+    >>> from sktsvol.plotting import plot_trace
+    >>> returns = load_sp500()["close"].pct_change()[-500:]
+    >>> model = sv.MultiscaleSV(n_factors=1, random_state=0).fit(returns)
+    >>> ax = plot_trace(model, "phi[1]")
+    """
+    posterior = get_model(model, "posterior_").posterior_
+    chains = posterior[check_choice("parameter", parameter, posterior)]
+    ax, shown = get_axes(ax), []
+    for i, draws in enumerate(chains, 1):
+        shown += ax.plot(draws, linewidth=0.5, alpha=0.7, label=f"chain {i}")
+    return finish(ax, legend=shown, xlabel="draw", ylabel=parameter)
+
+
+def plot_factors(
+    model: Any, *, coverage: float = 0.9, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the smoothed path of each factor of log variance, with its band.
+
+    The paths use all of the training rows: they describe the past, and look ahead.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted :class:`~sktsvol.MultiscaleSV`, or a pipeline that ends in one.
+    coverage : float, default=0.9
+        Probability within each band.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from sktsvol.datasets import load_sp500
+    >>> from sktsvol.plotting import plot_factors
+    >>> returns = load_sp500()["close"].pct_change()
+    >>> ax = plot_factors(sv.MultiscaleSV(method="ml").fit(returns))
+    """
+    paths = get_model(model, "smoothed_paths").smoothed_paths(coverage)
+    x, ax, shown = positions(paths.index, len(paths)), get_axes(ax), []
+    names = [name for name in paths if name.startswith("factor") and name.endswith("]")]
+    for i, name in enumerate(names):
+        color, order = f"C{i}", 3 - i / len(names)  # the slow factors go on top
+        ends = paths[f"{name}_lower"], paths[f"{name}_upper"]
+        ax.fill_between(x, *ends, **BAND | {"color": color, "zorder": order})
+        shown += ax.plot(x, paths[name], color, linewidth=0.8, zorder=order, label=name)
+    return finish(ax, x, legend=shown, ylabel="log variance")

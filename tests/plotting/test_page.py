@@ -1,0 +1,68 @@
+import base64
+from html.parser import HTMLParser
+
+import pytest
+
+from sktsvol.baselines import Naive, SeasonalNaive
+from sktsvol.exceptions import ConvergenceWarning
+from sktsvol.model_selection import compare
+from sktsvol.plotting._page import write_whole
+
+from .. import samples
+from ..model_selection.helpers import POISON, Brittle, fixed
+
+pytest.importorskip("jinja2")
+pyplot = pytest.importorskip("matplotlib.pyplot")
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags |= {tag, *dict(attrs)}
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_the_page_stands_alone_and_names_stay_text(tmp_path):
+    names = ["<script>alert(1)</script>", r'" onload="$\x$ €']
+    y = samples.returns(260)
+    y.iloc[229] = POISON
+    models = dict(zip(names, [fixed(0.2), Brittle()], strict=True))
+    with pytest.warns(ConvergenceWarning):
+        result = compare(models, y, window=200, refit_every=30)
+    open_figures = pyplot.get_fignums()
+    assert result.to_html(tmp_path / "page.html", title="<i>Desk</i>") is None
+    assert [path.name for path in tmp_path.iterdir()] == ["page.html"]
+    assert pyplot.get_fignums() == open_figures
+
+    page = Page((tmp_path / "page.html").read_text("utf-8"))
+    assert not page.tags & {"script", "link", "onload", "i"}
+    assert len(page.links) == 3
+    for link in page.links:
+        kind, data = link.split(",")
+        assert (kind, base64.b64decode(data)[1:4]) == ("data:image/png;base64", b"PNG")
+    figures = [f"{value:#.5g}" for value in result.table["qlike"]]
+    assert {*names, *figures, "LinAlgError: poisoned", "<i>Desk</i>"} <= {*page.texts}
+
+
+def test_a_page_of_curves_has_no_risk_section():
+    result = compare([Naive(), SeasonalNaive()], samples.curves(), window=190)
+    page = Page(result.to_html())
+    assert "MISE" in page.texts
+    assert "value at risk" not in " ".join(page.texts).lower()
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    path = tmp_path / "page.html"
+    path.write_text("old")
+    with pytest.raises(UnicodeError):
+        write_whole(path, "new \ud800")
+    assert ([*tmp_path.iterdir()], path.read_text()) == ([path], "old")
+    with pytest.raises(FileNotFoundError, match=r"absent.page\.html"):
+        write_whole(tmp_path / "absent" / "page.html", "new")
