@@ -15,8 +15,8 @@ typedef struct {
     vec product, ee, eg, gg;
 } NAME(sums);
 
-HELPER void NAME(add_row)(NAME(sums) *sums, vec F, vec e, vec g, vec eF, vec gF) {
-    sums->product *= F;
+HELPER void NAME(add_row)(NAME(sums) *sums, vec product, vec e, vec g, vec eF, vec gF) {
+    sums->product = product;
     sums->ee += e * eF;
     sums->eg += g * eF;
     sums->gg += g * gF;
@@ -29,15 +29,17 @@ HELPER void NAME(add_run)(NAME(sums) sums, double *out) {
     AT(out, 3 * LANES) += sums.gg;
 }
 
+/* Within a run P is kept as N / D, where D is the product of the F so far. The next
+ * row then need not wait for a division. */
 HELPER void NAME(marginal_1)(
     ptrdiff_t n, const double *z, const double *v, const double *phi,
     const double *var, double *out
 ) {
-    vec f[GROUPS], q[GROUPS], a[GROUPS], b[GROUPS], P[GROUPS];
+    vec f[GROUPS], q[GROUPS], a[GROUPS], b[GROUPS], N[GROUPS];
     EACH_GROUP {
         f[l] = AT(phi, l * WIDTH), q[l] = AT(var, l * WIDTH);
         a[l] = b[l] = SPLAT(0.0);
-        P[l] = q[l] / (1.0 - f[l] * f[l]);
+        N[l] = q[l] / (1.0 - f[l] * f[l]);
     }
     for (ptrdiff_t first = 0; first < n; first += RUN) {
         NAME(sums) sums[GROUPS];
@@ -46,20 +48,23 @@ HELPER void NAME(marginal_1)(
             if (v[t] == 0) {
                 EACH_GROUP {
                     a[l] *= f[l], b[l] *= f[l];
-                    P[l] = f[l] * f[l] * P[l] + q[l];
+                    N[l] = f[l] * f[l] * N[l] + q[l] * sums[l].product;
                 }
                 continue;
             }
             EACH_GROUP {
-                vec F = P[l] + v[t], inverse = 1.0 / F, c = f[l] * P[l];
+                vec D = sums[l].product, next = N[l] + v[t] * D, inverse = D / next;
                 vec e = z[t] - a[l], g = 1.0 - b[l], eF = e * inverse, gF = g * inverse;
-                NAME(add_row)(sums + l, F, e, g, eF, gF);
-                a[l] = f[l] * a[l] + c * eF;
-                b[l] = f[l] * b[l] + c * gF;
-                P[l] = f[l] * v[t] * c * inverse + q[l];
+                NAME(add_row)(sums + l, next, e, g, eF, gF);
+                a[l] = f[l] * (z[t] - v[t] * eF);
+                b[l] = f[l] * (1.0 - v[t] * gF);
+                N[l] = f[l] * f[l] * v[t] * N[l] + q[l] * next;
             }
         }
-        EACH_GROUP NAME(add_run)(sums[l], out + l * WIDTH);
+        EACH_GROUP {
+            N[l] /= sums[l].product;
+            NAME(add_run)(sums[l], out + l * WIDTH);
+        }
     }
 }
 
@@ -89,7 +94,7 @@ HELPER void NAME(marginal_2)(
                 vec F = seen * c1 + (seen * c2 + noise), inverse = seen / F;
                 vec e = z[t] - s->a1 - s->a2, g = 1.0 - s->b1 - s->b2;
                 vec eF = e * inverse, gF = g * inverse;
-                NAME(add_row)(sums + l, F, e, g, eF, gF);
+                NAME(add_row)(sums + l, sums[l].product * F, e, g, eF, gF);
                 c1 *= s->f1, c2 *= s->f2;
                 s->a1 = s->f1 * s->a1 + c1 * eF, s->a2 = s->f2 * s->a2 + c2 * eF;
                 s->b1 = s->f1 * s->b1 + c1 * gF, s->b2 = s->f2 * s->b2 + c2 * gF;
@@ -126,7 +131,7 @@ HELPER void NAME(marginal_any)(
             }
             vec inverse = v[t] != 0 ? 1.0 / F : SPLAT(0.0);
             vec eF = e * inverse, gF = g * inverse;
-            if (v[t] != 0) NAME(add_row)(&sums, F, e, g, eF, gF);
+            if (v[t] != 0) NAME(add_row)(&sums, sums.product * F, e, g, eF, gF);
             for (ptrdiff_t i = 0; i < size; i += LANES) {
                 AT(a, i) = AT(phi, i) * AT(a, i) + AT(c, i) * eF;
                 AT(b, i) = AT(phi, i) * AT(b, i) + AT(c, i) * gF;

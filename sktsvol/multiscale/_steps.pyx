@@ -9,7 +9,7 @@ import numpy as np
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport exp, fmax, isnan, log, sqrt
-from libc.stdint cimport int32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
 cdef extern from "_lanes.h" nogil:
@@ -29,7 +29,7 @@ cdef enum:
     DEPTH = 24
     DENSITY = 64
     CELLS = 27 * DENSITY
-    COLUMNS = 12
+    COLUMNS = 16
 
 cdef double HALF_LOG_2PI = 0.9189385332046727
 
@@ -38,7 +38,7 @@ cdef double HALF_LOG_2PI = 0.9189385332046727
 cdef class Source:
     """Random numbers from a NumPy generator, which nothing else may use meanwhile."""
 
-    def __init__(self, generator, int level=1):
+    def __init__(self, generator, int level=2):
         self.owner, self.level, self.n_spare = generator.bit_generator, level, 0
         self.bits = <bitgen_t *>PyCapsule_GetPointer(self.owner.capsule, "BitGenerator")
 
@@ -134,30 +134,33 @@ cdef class Mixture:
     ) noexcept nogil:
         """Draw each row's component; write ys less its mean, and its variance."""
         cdef const int32_t[:, ::1] cumulative = self.cumulative
+        cdef const double[::1] mean = self.mean, variance = self.variance
         cdef double shares[COLUMNS]
         cdef double place, left
         cdef uint64_t word
-        cdef Py_ssize_t t, cell
-        cdef int32_t pick, j, s
+        cdef Py_ssize_t t, cell, s
+        cdef int32_t pick
         for t in range(ys.shape[0]):
-            if isnan(ys[t]):
-                z[t] = v[t] = 0
-                continue
-            place, s = (r[t] + DEPTH) * DENSITY, 0
+            place = (r[t] + DEPTH) * DENSITY
             if 0 <= place < CELLS:
                 # Rounding at random to a row of the table interpolates it linearly.
                 word = source.bits.next_uint64(source.bits.state)
-                cell = <Py_ssize_t>(place + <int32_t>(word & 0xFFFFFF) / 16777216.0)
+                cell = (<int64_t>(place * 0x1000000) + (word & 0xFFFFFF)) >> 24
                 pick = <int32_t>(word >> 34)
-                for j in range(COLUMNS):
-                    s += cumulative[cell, j] <= pick
+                s = 8 * (cumulative[cell, 7] <= pick)  # bisect, with no branch
+                s += 4 * (cumulative[cell, s + 3] <= pick)
+                s += 2 * (cumulative[cell, s + 1] <= pick)
+                s += cumulative[cell, s] <= pick
+            elif isnan(ys[t]):
+                z[t] = v[t] = 0
+                continue
             else:
                 self.terms(r[t], shares)
-                left = source.uniform() - shares[0]
-                while left > 0 and s < self.mean.shape[0] - 1:
+                s, left = 0, source.uniform() - shares[0]
+                while left > 0 and s < mean.shape[0] - 1:
                     s += 1
                     left -= shares[s]
-            z[t], v[t] = ys[t] - self.mean[s], self.variance[s]
+            z[t], v[t] = ys[t] - mean[s], variance[s]
 
     cdef double log_weight(self, const double[::1] r) noexcept nogil:
         """Sum log f - log g over the rows that are not NaN."""
@@ -193,7 +196,7 @@ cdef class Factors:
     A row with v = 0 is missing. A draw of the factors reads the normals in ``noise``.
     """
 
-    def __init__(self, Py_ssize_t n, Py_ssize_t K, int level=1):
+    def __init__(self, Py_ssize_t n, Py_ssize_t K, int level=2):
         if n < 1 or K < 1:
             raise ValueError("There must be a row and a factor.")
         self.n, self.K, self.level = n, K, level
@@ -244,20 +247,27 @@ cdef void _draw_1(
     const double[::1] z, const double[::1] v, const double[::1] noise, double mu,
     double phi, double sigma, double[:, ::1] kept, double[:, ::1] h,
 ) noexcept nogil:
-    """Filter forward and sample backward: h_t = kept[t, 0] + kept[t, 1] h_t+1."""
+    """Filter forward and sample backward: h_t = kept[t, 0] + kept[t, 1] h_t+1.
+
+    The predicted variance is kept as N / D, so that no row waits for a division.
+    """
     cdef Py_ssize_t t, last = z.shape[0] - 1
-    cdef double q = sigma * sigma, P = q / (1 - phi * phi), a = 0, C = 0, gain, J, x
+    cdef double q = sigma * sigma, ff = phi * phi, N = q / (1 - ff), D = 1
+    cdef double a = 0, C = 0, gain, J, x
     for t in range(last + 1):
-        a, C = phi * a, P
+        if t % 16 == 0:
+            N, D = N / D, 1
         if v[t] != 0:
-            gain = P / (P + v[t])
-            a += gain * (z[t] - mu - a)
-            C = gain * v[t]
-        P = phi * phi * C + q
-        J = C / P
-        kept[t, 0] = a - J * phi * phi * a + sigma * sqrt(J) * noise[t]
+            C, D = N * v[t], N + v[t] * D
+            gain = N / D
+            a = (1 - gain) * phi * a + gain * (z[t] - mu)
+        else:
+            a, C = phi * a, N
+        N = ff * C + q * D
+        J = C / N
+        kept[t, 0] = a - J * ff * a + sigma * sqrt(J) * noise[t]
         kept[t, 1] = J * phi
-    h[0, last] = x = a + sqrt(C) * noise[last]
+    h[0, last] = x = a + sqrt(C / D) * noise[last]
     for t in range(last - 1, -1, -1):
         h[0, t] = x = kept[t, 0] + kept[t, 1] * x
 
