@@ -115,7 +115,8 @@ cdef Tail _tail(double log_q, double s, double reach) noexcept nogil:
     the integrands, which shrinks with s and with the depth in the tail.
     """
     cdef double step = fmax(0.7 / sqrt(1 + s * (2 * reach + 8 * s)), 0.005)
-    cdef double z = 7 + reach, x = exp(log_q - s * z), growth = exp(s * step)
+    cdef double z = 7 + fmin(fmin(reach, s * reach * reach), 30)
+    cdef double x = exp(log_q - s * z), growth = exp(s * step)
     cdef double weight = step * exp(-0.5 * z * z) / sqrt(2 * M_PI), height
     cdef double rise = exp(step * (z - 0.5 * step)), decay = exp(-step * step)
     cdef Tail total = Tail(0, 0, 0)

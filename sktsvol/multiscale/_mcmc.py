@@ -75,7 +75,7 @@ def sample(
             priors.table(n_factors),
             mu_mean - level,
             mu_sd**2,
-            guess[0] - level,
+            0.0,
             _scatter(guess, free, 0.05 if warm else 0.25, generator),
             free,
             plan.sampler == "gibbs",

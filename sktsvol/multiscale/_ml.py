@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import base
 from ..base import Array, Mask
-from ._filter import Returns, row_logliks
+from ._filter import Returns, log_likelihood, row_logliks
 from ._parameters import first_guess, hold, labels, long_run_variance, split, to_sets
 
 #: Bounds of the search: mu about its moment estimate, atanh(phi), sigma, and rho as a
@@ -161,14 +161,19 @@ def maximise(
 ) -> Peak:
     """Fit ``n_factors`` factors, from the parameters ``start`` if they still apply."""
     surface = _Surface(returns, n_factors, fixed)
+    n_starts = 1 if n_factors == 1 else 2 if returns.signs is None else 3
+    guesses = [
+        hold(first_guess(surface.level, n_factors, *span), fixed)
+        for span in _SPANS[:n_starts]
+    ]
     found: list[base.Optimum] = []
     if start is not None and list(start) == surface.used:
-        found.append(surface.climb(hold(to_sets(start)[0], fixed), near=True))
+        warm = hold(to_sets(start)[0], fixed)
+        # A start that fits worse than a blind guess is from other data.
+        if log_likelihood(returns, np.array([warm, guesses[0]])).argmax() == 0:
+            found.append(surface.climb(warm, near=True))
     if not (found and _is_sound(surface, found[0])):
-        n_starts = 1 if n_factors == 1 else 2 if returns.signs is None else 3
-        for span in _SPANS[:n_starts]:
-            guess = first_guess(surface.level, n_factors, *span)
-            found.append(surface.climb(hold(guess, fixed)))
+        found += map(surface.climb, guesses)
     best = min(found, key=lambda peak: peak.value + 1e-6 * bool(peak.failure))
 
     values, at_bound = surface.to_sets(best.x), best.at_bound.copy()

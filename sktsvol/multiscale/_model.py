@@ -11,8 +11,9 @@ from ..base import Array, Columns, Estimate, Future, Rows, Seed, State
 from . import _fitting, _ml, _paths
 from ._density import NormalLogNormal
 from ._filter import Returns, predict, smooth
-from ._parameters import count_factors, long_run_variance, split, to_sets
+from ._parameters import count_factors, to_sets
 from ._report import report, time_scales
+from ._simulate import simulate
 
 
 @base.public("sktsvol")
@@ -242,16 +243,8 @@ class MultiscaleSV(base.VolatilityForecaster):
         return {name: columns[name] for name in ("mean", "volatility")} | ends
 
     def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
-        from scipy.signal import lfilter
-
-        values = to_sets(estimate.params)[0]
-        mu, phi, sigma, rho = split(values)
-        shocks = rng.standard_normal((len(phi), n + 1))
-        eps = rho @ shocks[:, 1:] + np.sqrt(1 - rho @ rho) * rng.standard_normal(n)
-        shocks[:, 0] *= np.sqrt(long_run_variance(values))
-        shocks[:, 1:] *= sigma[:, None]
-        x = sum(lfilter([1], [1, -f], v[:-1]) for f, v in zip(phi, shocks, strict=True))
-        return (estimate.extras["mean"] + np.exp((mu + x) / 2) * eps)[:, None]
+        returns = simulate(to_sets(estimate.params)[0], n, rng)[0]
+        return (estimate.extras["mean"] + returns)[:, None]
 
     def _report(self, estimate: Estimate, rows: Rows) -> base.Report:
         y = rows.values[:, 0]
@@ -273,10 +266,12 @@ class MultiscaleSV(base.VolatilityForecaster):
     ) -> tuple[Columns, State]:
         returns, sets = self._returns(estimate, y), estimate.extras["sets"]
         centre, variance, state = predict(returns, sets, state)
+        with np.errstate(over="ignore"):  # a near random walk, before its first row
+            volatility = np.exp(centre / 2 + variance / 4)
         columns = {
             "actual": y,
             "mean": np.full(len(y), estimate.extras["mean"]),
-            "volatility": np.exp(centre / 2 + variance / 4),
+            "volatility": volatility,
             "centre": centre,
             "variance": variance,
         }

@@ -1,0 +1,98 @@
+"""MultiscaleSV beside published posteriors, and its forecasts beside GARCH's.
+
+python -m benchmarks.study_multiscale [DATA]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sktsvol import MultiscaleSV
+from sktsvol.base import chain_diagnostics
+from sktsvol.baselines import ArchModel
+from sktsvol.datasets import load_nasdaq, load_sp500
+
+PAPER = {"priors": "paper", "mixture": "ksc", "exact": False, "zeros": "keep"}
+
+MODELS = {
+    "1 factor": MultiscaleSV(1, method="ml"),
+    "2 factors": MultiscaleSV(2, method="ml"),
+    "2 with leverage": MultiscaleSV(2, method="ml", leverage=True),
+    "GARCH-t": ArchModel(dist="t"),
+    "GJR-t": ArchModel(dist="t", o=1),
+}
+
+
+def posterior(y, n_factors, n_draws, **settings):
+    model = MultiscaleSV(n_factors, n_chains=1, n_draws=n_draws, random_state=0)
+    return model.set_params(**settings).fit(y).posterior_
+
+
+def show(title, draws, centre):
+    """Print each centre, with the posterior sd and the Monte Carlo error of a mean."""
+    print(title)
+    for name, x in draws.items():
+        error = x.std() / np.sqrt(chain_diagnostics(x)[1])
+        print(f"  {name:11}{centre(x):8.4f} (sd {x.std():.4f}, error {error:.4f})")
+
+
+def published(ksc, west):
+    draws = posterior(ksc, 1, 40_000, priors={"mu": ("normal", 0, 100)})
+    show("KSC data, stochvol's priors: means", draws, np.mean)
+    draws = posterior(ksc, 1, 40_000, **PAPER | {"priors": "ksc", "offset": 0.001})
+    draws["exp(mu/2)"] = np.exp(draws.pop("mu") / 2)
+    show("KSC data, Kim, Shephard and Chib's settings: means", draws, np.mean)
+    print(f"  median of exp(mu/2): {np.median(draws['exp(mu/2)']):.4f}")
+    for title, n_factors, settings in [
+        ("as in the paper", 1, PAPER),
+        ("exact, zeros missing", 1, {"priors": "paper"}),
+        ("as in the paper", 2, PAPER),
+        ("exact, zeros kept", 2, {"priors": "paper", "zeros": "keep"}),
+        ("exact, zeros missing", 2, {"priors": "paper"}),
+    ]:
+        draws = posterior(west, n_factors, 20_000 // n_factors, **settings)
+        for name in [name for name in draws if "sigma" in name]:
+            draws[f"{name}^2"] = draws.pop(name) ** 2
+        show(f"Table 3, {title}: medians", draws, np.median)
+
+
+def losses(y):
+    """Score the second half, refitting on all earlier rows every 250."""
+    y, table = y[y != 0], {}
+    for name, model in MODELS.items():
+        scores, qlike = [], []
+        for first in range(len(y) // 2, len(y), 250):
+            new = y[first : first + 250]
+            variance = model.fit(y[:first]).predict_volatility(new) ** 2
+            scores.append(model.score_samples(new))
+            qlike.append(np.log(variance) + new**2 / variance)
+        table["log density", name] = np.concatenate(scores).mean()
+        table["QLIKE", name] = np.concatenate(qlike).mean()
+    return pd.Series(table).sort_index()
+
+
+def percent_returns(prices):
+    return 100 * np.diff(np.log(prices.to_numpy()))
+
+
+def main(folder):
+    indexes = {"S&P 500": load_sp500(), "NASDAQ": load_nasdaq()}
+    table = {k: losses(percent_returns(bars["close"])) for k, bars in indexes.items()}
+    if (folder / "west_fx.csv").exists():
+        rates = pd.read_csv(folder / "west_fx.csv", index_col=0)
+        ksc = pd.read_csv(folder / "ksc_gbpusd.csv")["ret"].to_numpy()
+        each = pd.DataFrame([losses(percent_returns(rates[c])) for c in rates])
+        table |= {"12 currencies": each.mean(), "KSC pound": losses(ksc)}
+        scores = each["log density"]
+        wins = scores.lt(scores["2 factors"], axis=0).sum().drop("2 factors")
+        print(f"Currencies on which two factors score higher: {wins.to_dict()}")
+        published(ksc, percent_returns(rates["GBP"]))
+    else:
+        print(f"{folder} has no west_fx.csv, so the currencies are left out.")
+    print(pd.DataFrame(table).round(4).to_string())
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"))

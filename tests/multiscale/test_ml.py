@@ -1,0 +1,126 @@
+"""Maximum likelihood: its peaks, its standard errors and the choice of factors."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tools.numdiff import approx_fprime, approx_hess3
+
+from sktsvol import MultiscaleSV
+from sktsvol.multiscale import _filter
+
+from . import plain
+
+
+def fit(y, n_factors=2, **settings):
+    return MultiscaleSV(n_factors, method="ml", **settings).fit(y)
+
+
+@pytest.fixture(scope="module")
+def y():
+    return plain.simulate(1500, -9, [0.98, 0.3], [0.2, 0.8], [-0.5, -0.2])
+
+
+@pytest.mark.parametrize(
+    ("series", "peak"),
+    [
+        (plain.ksc, [-0.923, 0.974, 0.174]),
+        (plain.ksc, [-0.938, 0.980, 0.325, 0.144, 0.311]),
+        (plain.west, [-1.112, 0.956, 0.226]),
+        (plain.west, [-1.255, 0.990, 0.346, 0.093, 0.615]),
+    ],
+)
+def test_reference_peaks(series, peak):
+    assert_allclose(fit(series(), len(peak) // 2).params_, peak, atol=1.5e-3)
+
+
+@pytest.mark.parametrize(
+    "truth",
+    [
+        (-9, [0.95], [0.26]),
+        (2, [0.98, 0.3], [0.2, 0.8], [-0.5, 0.3]),
+        (0, [0.995, 0.85, -0.5], [0.08, 0.4, 0.5]),
+    ],
+)
+def test_parameters_are_recovered(truth):
+    model = fit(plain.simulate(8000, *truth), len(truth[1]), leverage=len(truth) > 3)
+    z = (model.params_ - np.hstack(truth)) / model.results_.bse
+    assert (z.abs() < 3.5).all()
+
+
+@pytest.mark.parametrize("cov_type", ["sandwich", "hessian", "opg"])
+def test_covariance_is_that_of_statsmodels_derivatives(y, cov_type):
+    model = fit(y, leverage=True, cov_type=cov_type, fixed_params={"rho[2]": -0.2})
+    rows = _filter.Returns.read(y, model.mean_, "missing", True)
+    x = model.params_.to_numpy()[:-1]
+
+    def terms(x):
+        return next(_filter.row_logliks(rows, np.array([[*x, -0.2]])))[:, 0]
+
+    scores = approx_fprime(x, terms, centered=True)
+    inverse = np.linalg.inv(-approx_hess3(x, lambda x: terms(x).sum()))
+    expected = {
+        "sandwich": inverse @ scores.T @ scores @ inverse,
+        "hessian": inverse,
+        "opg": np.linalg.inv(scores.T @ scores),
+    }[cov_type]
+    assert_allclose(model.results_.bse[:-1], np.sqrt(np.diag(expected)), rtol=2e-3)
+    assert np.abs(scores.sum(axis=0) * model.results_.bse[:-1]).max() < 0.01
+
+
+def test_bic_chooses_the_true_number_of_factors(y):
+    assert fit(plain.simulate(1500, 0, [0.95], [0.26]), "auto").n_factors_ == 1
+    model = fit(y, "auto")
+    assert model.params_.equals(fit(y).params_)
+    assert f"2: {model.results_.bic:.1f}" in model.summary().as_text()
+
+
+@pytest.mark.parametrize(
+    "fixed",
+    [
+        {"mu": -8.0},
+        {"phi[1]": 0.2},
+        {"phi[2]": 0.99},
+        {"phi[2]": 0.99999},
+        {"phi[1]": -0.999},
+        {"sigma[1]": 0.8},
+        {"rho[1]": 0.95},
+    ],
+)
+def test_fixed_values_keep_their_place_and_the_order(y, fixed):
+    model = fit(y[:500], leverage=True, fixed_params=fixed)
+    params = model.params_
+    assert dict(params[list(fixed)]) == fixed
+    assert params["phi[1]"] >= params["phi[2]"] - 1e-12
+    assert params["rho[1]"] ** 2 + params["rho[2]"] ** 2 < 1
+    assert model.results_.llf < fit(y[:500], leverage=True).results_.llf
+
+
+def test_a_factor_that_is_absent_is_named_and_spoils_no_other_error():
+    y = np.random.default_rng(0).uniform(-1, 1, 500)  # tails lighter than any SV's
+    model = fit(y, 1)
+    assert "On a bound, so no standard error: phi[1], sigma[1]" in str(model.summary())
+    assert model.params_["mu"] == pytest.approx(np.log(y.var()), abs=1e-3)
+    assert model.results_.bse["mu"] > 0
+
+
+@pytest.mark.parametrize("before", ["flat", "other units", "one factor"])
+def test_a_warm_start_far_off_still_finds_the_peak(y, before):
+    flat = np.random.default_rng(0).uniform(-0.01, 0.01, 300)
+    model = fit(
+        {"flat": flat, "other units": y * 1e30, "one factor": y}[before],
+        1 if before == "one factor" else 2,
+        warm_start=True,
+    )
+    model.set_params(n_factors=2).fit(y)
+    assert model.results_.llf == pytest.approx(fit(y).results_.llf, abs=1e-3)
+
+
+def test_a_warm_start_needs_few_passes(y, monkeypatch):
+    model, passes = fit(y[:-21], warm_start=True), []
+    run = _filter._kernels.run_filter
+    monkeypatch.setattr(
+        _filter._kernels, "run_filter", lambda *args: passes.append(1) or run(*args)
+    )
+    model.fit(y[21:])
+    assert len(passes) <= 12
+    assert_allclose(model.params_, fit(y[21:]).params_, atol=1e-3)
