@@ -73,11 +73,8 @@ def detect_periods(
     ``fixed`` holds parameters of the mean, by their place in a model with no periods.
     """
     problem = _LeastSquares(form, values, fixed)
-    sample, region = problem.at(np.empty(0))
-    frequencies = _peaks(regress(Residuals(sample), region)[1], count)
-    spacing = 2 * math.pi / len(sample.y)
+    frequencies, peak, spacing = _peaks(problem, count)
     offsets = spacing * np.arange(-4 * _REACH, 4 * _REACH + 1) / 4
-    peak = problem.fit(frequencies)
     # The sum of squares is rough in a frequency, so a grid comes before any descent.
     for i in range(count):
         grid = np.unique(_snap(frequencies[i] + offsets, spacing))
@@ -100,21 +97,34 @@ def detect_periods(
     return _periods(np.sort(frequencies))
 
 
-def _peaks(x: Array, count: int) -> Array:
-    """Take the largest ordinate, blank its neighbours, and repeat."""
-    frequencies, power = periodogram(x)
-    width = max(2, round(math.sqrt(len(x)) / 4))
-    found: list[float] = []
+def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Peak, float]:
+    """Return the highest separate peaks, the fit there, and the Fourier spacing.
+
+    The flank of a strong factor can stand above a weaker factor. So a peak counts only
+    if it also stands out in the errors that the factors found so far leave.
+    """
+    frequencies = np.empty(0)
+    sample, region = problem.at(frequencies)
+    grid, power = periodogram(regress(Residuals(sample), region)[1])
+    width, left = max(2, round(math.sqrt(len(sample.y)) / 4)), power
+    if count > (most := max(1, len(grid) // (2 * width + 1))):
+        raise ValueError(
+            f"n_factors must be at most {most}, the number of separate peaks that "
+            f"{len(sample.y)} rows can show; got {count}."
+        )
+    clear = np.ones(len(grid), dtype=bool)
     for _ in range(count):
-        if not (power >= 0).any():
-            raise ValueError(
-                f"n_factors must be at most {len(found)}, the number of separate peaks "
-                f"in the periodogram of these {len(x)} rows; got {count}."
-            )
-        j = int(power.argmax())
-        found.append(frequencies[j])
-        power[max(j - width, 0) : j + width + 1] = -1.0
-    return np.array(found)
+        # White noise passes this level once in a hundred samples.
+        stands = clear & (left > left[clear].mean() * math.log(100 * len(grid)))
+        height = (
+            np.where(stands, power, 0) if stands.any() else np.where(clear, left, -1)
+        )
+        j = int(height.argmax())
+        clear[max(j - width, 0) : j + width + 1] = False
+        frequencies = np.append(frequencies, grid[j])
+        peak = problem.fit(frequencies)
+        left = periodogram(Residuals(problem.at(frequencies)[0])(peak.point))[1]
+    return frequencies, peak, float(grid[0])
 
 
 def _snap(frequencies: Array, spacing: float) -> Array:
