@@ -8,9 +8,10 @@ import numpy as np
 
 from ..base import Columns, Data, collect_warnings, format_label, warn
 from ..exceptions import ConvergenceWarning
-from ._fits import Fit, Source, check_estimator
+from ._fits import Fit, check_estimator
 from ._parallel import map_in_order, progress_bar
 from ._plan import Plan, Window
+from ._source import Source
 from ._worker import Outcome, Task, run_task, stand_in
 
 
@@ -40,7 +41,7 @@ class Run:
     def task(self, windows: list[Window]) -> Task:
         """Return the work of one block."""
         start = min(window.start for window in windows)
-        part = Source(self.source.rows(start, windows[-1].end), start)
+        part = self.source.part(start, windows[-1].end)
         return Task(self.template, part, windows, self.plan.settings)
 
     def take(

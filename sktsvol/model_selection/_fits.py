@@ -7,36 +7,13 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from ..base import CausalEstimator, Data, Forecaster, Rows
+from ..base import CausalEstimator, Forecaster, Rows
 from ..metrics._outcomes import check_forecaster, split_steps
+from ._source import Source
 
 
 class PipelineError(ValueError):
     """A fault of the pipeline itself, which no other window would mend."""
-
-
-@dataclass(frozen=True, slots=True)
-class Source:
-    """The data from the position ``offset`` on."""
-
-    data: Data
-    offset: int = 0
-
-    @classmethod
-    def read(cls, estimator: Any, X: Data) -> "Source":
-        """Check ``X`` as the first step would; a bare model keeps the checked rows."""
-        steps, last = split_steps(estimator)
-        first = steps[0] if steps else last
-        if isinstance(first, CausalEstimator):
-            rows = first._read(X)
-            if first is estimator:
-                return cls(rows)
-        return cls(np.asarray(X) if isinstance(X, list | tuple) else X)
-
-    def rows(self, start: int, stop: int) -> Data:
-        """Return the rows between two positions of the whole data."""
-        span = slice(start - self.offset, stop - self.offset)
-        return self.data.iloc[span] if hasattr(self.data, "iloc") else self.data[span]
 
 
 def check_estimator(estimator: Any, name: str = "estimator") -> Any:
@@ -80,14 +57,19 @@ class Fit:
     ) -> "Fit":
         """Fit a copy of ``template``; with ``warm``, from that fit's estimates."""
         estimator = fresh(template)
-        last = split_steps(estimator)[1]
-        if warm and isinstance(last, Forecaster) and hasattr(last, "warm_start"):
-            setting, last.warm_start = last.warm_start, True
-            last._fit = warm.model._fit
-            estimator.fit(source.rows(start, stop))
-            last.warm_start = setting
+        steps, last = split_steps(estimator)
+        data, setting = source.rows(start, stop), getattr(last, "warm_start", None)
+        if warm and setting is not None:
+            last.warm_start, last._fit = True, warm.model._fit
+        if source.shells:
+            for i, step in enumerate(steps):
+                step.fit(data)
+                data = source.pass_on([*steps, last], i, data, start)
+            last.fit(data)
         else:
-            estimator.fit(source.rows(start, stop))
+            estimator.fit(data)
+        if setting is not None:
+            last.warm_start = setting
         steps, last = split_steps(estimator)
         return cls(estimator, steps, check_forecaster(last), start, stop)
 
@@ -101,8 +83,8 @@ class Fit:
         if not self.steps:
             return self.model._read(source.rows(self.stop, end), history.layout)
         data = source.rows(self.start, end)
-        for step in self.steps:
-            data = step.transform(data)
+        for i, step in enumerate(self.steps):
+            data = source.pass_on([*self.steps, self.model], i, data, self.start)
             if len(data) != end - self.start:
                 raise PipelineError(
                     "Each step of the pipeline must return a row for each row, but "
@@ -123,9 +105,9 @@ class Fit:
     def catch_up(self, source: Source, end: int) -> None:
         """Update the estimator with the rows up to ``end``."""
         rows, data = self.later_rows(source, end), source.rows(self.start, end)
-        for step in self.steps:
+        for i, step in enumerate(self.steps):
             later = Source(data, self.start).rows(self.stop, end)
-            data = step.transform(data)
+            data = source.pass_on([*self.steps, self.model], i, data, self.start)
             if isinstance(step, CausalEstimator):
                 step.update(later)
         self.model.update(rows)

@@ -4,8 +4,9 @@ import numpy as np
 
 from ..base import Columns, Forecaster, Future, Rows
 from ..metrics._outcomes import actuals, one_step
-from ._fits import Fit, Source
+from ._fits import Fit
 from ._plan import Settings, Window
+from ._source import Source
 from ._timeline import Positions
 
 

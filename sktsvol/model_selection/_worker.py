@@ -9,9 +9,10 @@ from sklearn.base import clone
 
 from ..base import Columns, collect_warnings
 from ..exceptions import ConvergenceWarning
-from ._fits import Fit, PipelineError, Source
+from ._fits import Fit, PipelineError
 from ._forecasts import forecast_window
 from ._plan import Settings, Window
+from ._source import Source
 
 
 @dataclass(frozen=True, slots=True)

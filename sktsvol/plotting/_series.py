@@ -194,6 +194,6 @@ def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
 
     ax = get_axes(ax)
     shown = ax.loglog(periods, power, color=ACTUAL, linewidth=0.5, label="periodogram")
-    shown += ax.loglog(between, density, color=FORECAST, label="fitted spectrum")
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], density.min() / 1e3))
+    shown += ax.loglog(between, density, color=FORECAST, lw=1, label="fitted spectrum")
+    ax.set_ylim(density.min() / 1e3, power.max() * 10)  # past zeros and poles
     return finish(ax, legend=shown, xlabel="period, in rows", ylabel="spectral density")

@@ -57,6 +57,17 @@ def test_no_step_learns_from_rows_after_the_origin(estimator):
     assert (after["volatility"][8:] != before["volatility"][8:]).all()
 
 
+@pytest.mark.parametrize("X", [BARS, BARS.reset_index(), BARS["close"].to_numpy()])
+def test_the_short_cut_past_pandas_changes_nothing(X):
+    steps = [LogReturns(), sv.GIGARCH()]
+    quick, slow = (
+        rolling_forecast(make_pipeline(*chain), X, window=205, horizon=2)
+        for chain in (steps, [FunctionTransformer(), *steps])
+    )
+    assert_frame_equal(quick.forecasts, slow.forecasts, check_exact=True)
+    assert str(quick.model.summary()) == str(slow.model.summary())
+
+
 def test_a_stateless_difference_sees_the_row_before():
     by_hand = make_pipeline(FunctionTransformer(lambda p: np.log(p).diff()), fixed())
     found = rolling_forecast(by_hand, BARS["close"], window=200).forecasts

@@ -1,0 +1,60 @@
+"""A daily risk job: load the model, take in the day's bar, and save it again.
+
+The model is fitted once a year and only updated in between. The last lines test the
+value at risk that it gave each morning against the returns that followed.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pandas as pd
+
+import sktsvol as sv
+from sktsvol.datasets import load_nasdaq
+from sktsvol.metrics import value_at_risk_test
+
+
+def morning(path: Path, day: pd.Timestamp) -> dict[str, float]:
+    """Return the risk of a day whose bar is not known yet: a row of NaN asks for it."""
+    model = joblib.load(path)
+    unknown = pd.DataFrame(np.nan, [day], model.feature_names_in_)
+    return {
+        "volatility": model.predict_volatility(unknown).item(),
+        "VaR 99%": model.value_at_risk(unknown).item(),
+        "ES 97.5%": model.expected_shortfall(unknown).item(),
+    }
+
+
+def evening(path: Path, bar: pd.DataFrame) -> None:
+    joblib.dump(joblib.load(path).update(bar), path)
+
+
+def main(quick: bool = False) -> None:
+    bars = load_nasdaq()
+    days = bars["2018-12" if quick else "2015" :].index
+    report = {}
+    with tempfile.TemporaryDirectory() as folder:
+        path, year = Path(folder) / "model.joblib", None
+        for day in days:
+            if day.year != year:
+                known = bars[bars.index < day]
+                joblib.dump(sv.IntervalMLE().fit(known[-2500:]), path)
+                year = day.year
+            report[day] = morning(path, day)
+            evening(path, bars.loc[[day]])
+
+    table = pd.DataFrame.from_dict(report, orient="index")
+    table["return"] = np.log(bars["close"]).diff()
+    print(table.tail().to_string(float_format="{:.2%}".format))
+    test = value_at_risk_test(table["return"], table["VaR 99%"])
+    print(
+        f"\n{test.breaches} breaches in {test.nobs} days ({test.rate:.1%}); "
+        f"p = {test.coverage_pvalue:.3f} for a rate of 1%; Basel zone {test.zone}."
+    )
+
+
+if __name__ == "__main__":
+    main(quick="--quick" in sys.argv)
