@@ -1,9 +1,11 @@
 """How often the forecast and risk tests reject a true model, and a false one."""
 
 import numpy as np
+from arch.univariate import GARCH, StudentsT, ZeroMean
 from scipy import signal, stats
 
-from sktsvol import metrics
+from sktsvol import GIGARCH, metrics
+from sktsvol.model_selection import rolling_forecast
 
 
 def tail_figures(nu, level):
@@ -50,7 +52,22 @@ def mcs_rejections(n, horizon, runs, rng):
     return np.mean([not found["included"].all() for found in sets])
 
 
+def rolling_coverage(n=100_000):
+    """Backtest GARCH with t errors on a series that arch simulates from that model."""
+    shocks = StudentsT(seed=0)
+    process = ZeroMean(volatility=GARCH(), distribution=shocks)
+    y = process.simulate([0.02, 0.08, 0.9, 6], n + 1000)["data"]
+    f = rolling_forecast(GIGARCH(), y, window=1000, refit_every=21).forecasts
+    loss, beyond = -f["actual"], -f["actual"] > f["es_threshold"]
+    print(
+        f"{n:,} rolling forecasts: {np.mean(loss > f['value_at_risk']):.2%} breach the "
+        f"99% VaR and {beyond.mean():.2%} the 97.5% VaR; those losses are "
+        f"{np.mean((loss / f['expected_shortfall'])[beyond]):.3f} times the shortfall"
+    )
+
+
 def main():
+    rolling_coverage()
     rng = np.random.default_rng(0)
     print("Rejections at 5%, 2,000 runs each: rate, runs, joint, shortfall")
     for n in (250, 1000, 4000):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import Array, Columns
-from . import _interval
+from . import _curves, _interval
 from ._losses import pinball_rows, qlike_rows, variance_error_rows
 
 
@@ -67,14 +67,8 @@ def _of_interval(
     return lambda c, _: sign * rows(ends(c, "actual_"), ends(c, ""))
 
 
-def _of_curve(reduce: Callable[[np.ma.MaskedArray], Array]) -> Callable[..., Array]:
-    """Score the bins that were observed; a bin without a forecast voids its row."""
-
-    def rows(c: Columns, _: float) -> Array:
-        errors = np.ma.masked_array(np.abs(_errors(c)), np.isnan(c["actual"]))
-        return np.ma.filled(reduce(errors), np.nan)
-
-    return rows
+def _of_curve(rows: Callable[[Array, Array], Array]) -> Callable[..., Array]:
+    return lambda c, _: rows(c["actual"], c["mean"])
 
 
 def _pinball(c: Columns, level: float) -> Array:
@@ -108,8 +102,8 @@ LOSSES = {
         ranks=False,
     ),
     "nsd": Loss("NSD", "interval", _of_interval(_interval.difference_rows)),
-    "mise": Loss("MISE", "curve", _of_curve(lambda e: (e**2).mean(axis=1))),
-    "mue": Loss("mean uniform error", "curve", _of_curve(lambda e: e.max(axis=1))),
+    "mise": Loss("MISE", "curve", _of_curve(_curves.squared_rows)),
+    "mue": Loss("mean uniform error", "curve", _of_curve(_curves.uniform_rows)),
 }
 
 

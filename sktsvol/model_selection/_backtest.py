@@ -101,7 +101,7 @@ class Backtest:
             "Window:": self._scheme,
             "Refits:": f"{len(self.params):,}",
             "Failed or unconverged:": f"{len(self.failures):,}",
-            "Seconds a fit:": format_number(self.fit_seconds.mean(), 3),
+            "Seconds a fit:": format_number(self.fit_seconds.median(), 3),
         }
         kinds = offers(self._columns)
         for name, loss in LOSSES.items():

@@ -30,7 +30,7 @@ class Comparison:
         A row a model, best first: each loss that applies, ``dm_statistic`` and
         ``dm_pvalue`` against the best, ``mcs_pvalue`` and ``in_mcs`` for the 90% model
         confidence set, the ``var_`` tests and ``es_pvalue``, the count of ``failures``
-        and the mean ``fit_seconds``.
+        and the median ``fit_seconds``.
     losses : DataFrame
         The ranking loss, dates by models; lower is better.
     loss : str
@@ -85,7 +85,7 @@ class Comparison:
         table = pd.DataFrame(list(rows.values()), self.losses.columns)
         table = table[sorted(table, key=lambda name: name not in LOSSES)]
         table["failures"] = [len(run.failures) for run in backtests.values()]
-        table["fit_seconds"] = [run.fit_seconds.mean() for run in backtests.values()]
+        table["fit_seconds"] = [run.fit_seconds.median() for run in backtests.values()]
         self.table = table.iloc[order]
 
     @property

@@ -185,6 +185,11 @@ def _series(X: Data, template: Any) -> tuple[list[Any], Callable[[int], Data]]:
         if not (names := list(X)):
             raise ValueError("X must hold at least one series; got an empty mapping.")
         return names, lambda i: X[names[i]]
+    if isinstance(X, list | tuple) and any(hasattr(item, "iloc") for item in X):
+        raise TypeError(
+            "X must be a table with a series a column, or a mapping from names to "
+            f"series; got a {type(X).__name__} of pandas objects. Pass them in a dict."
+        )
     if isinstance(X, pd.DataFrame) and X.columns.nlevels == 2:
         prices = [X.columns.unique(k).astype(str).str.lower() for k in (0, 1)]
         if "close" in prices[0] or "close" in prices[1]:

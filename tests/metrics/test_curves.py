@@ -35,9 +35,9 @@ def test_score_is_minus_the_mise():
 def test_curves_that_do_not_match_are_refused(metric):
     X = samples.curves(10)
     for other, message in [
-        (X.iloc[:, ::-1], "columns of actual"),
-        (X.shift(1, freq="D"), "index of actual"),
-        (X.to_numpy()[:, :5], "shape of actual"),
+        (X.iloc[:, ::-1], "columns of y_true"),
+        (X.shift(1, freq="D"), "index of y_true"),
+        (X.to_numpy()[:, :5], "shape of y_true"),
         (X.to_numpy()[0], "one curve a row"),
     ]:
         with pytest.raises(ValueError, match=message):

@@ -51,7 +51,7 @@ def test_the_table_holds_the_public_metrics_of_each_backtest():
             "es_pvalue": metrics.expected_shortfall_test(
                 y, f["es_threshold"], f["expected_shortfall"]
             ).pvalue,
-            "fit_seconds": run.fit_seconds.mean(),
+            "fit_seconds": run.fit_seconds.median(),
             "mde": np.nan,
         }
         if name != result.winner:

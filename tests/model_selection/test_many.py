@@ -136,3 +136,8 @@ def test_a_mapping_is_loaded_a_batch_at_a_time():
 def test_unusable_input_is_refused(X, message):
     with pytest.raises(ValueError, match=message):
         forecast_many(fixed(), X)
+
+
+def test_a_list_of_series_is_not_taken_for_rows():
+    with pytest.raises(TypeError, match="Pass them in a dict"):
+        forecast_many(fixed(), [PANEL["x"], PANEL["y"]])
