@@ -3,10 +3,10 @@ from html.parser import HTMLParser
 
 import pytest
 
+from sktsvol.base import write_whole
 from sktsvol.baselines import Naive, SeasonalNaive
 from sktsvol.exceptions import ConvergenceWarning
 from sktsvol.model_selection import compare
-from sktsvol.plotting._page import write_whole
 
 from .. import samples
 from ..model_selection.helpers import POISON, Brittle, fixed
