@@ -21,9 +21,20 @@ _ADVICE = "name them with columns=, such as columns={'close': 4}"
 
 
 def value_columns(line: Timeline) -> list[int]:
-    """Return the columns of figures, without dates and row numbers."""
+    """Return the columns of figures, without dates and row numbers.
+
+    A column that is headed as a price counts even if its figures cannot be read, so
+    that it is refused and not passed over.
+    """
     sheet = line.sheet
-    found = [j for j in sheet.of_kind(NUMBER) if j not in line.columns]
+    spoilt = [
+        j
+        for j in sheet.of_kind(TEXT)
+        if (field := field_of(sheet.label(j)))
+        and field.rank == 0
+        and re.search(r"\d", sheet.cells[0, j])
+    ]
+    found = sorted({*sheet.of_kind(NUMBER), *spoilt} - {*line.columns})
     if not found:
         raise ValueError("No column of figures was found beside the dates.")
     return [j for j in found if len(found) == 1 or not counts_rows(sheet, j)]
@@ -34,7 +45,7 @@ def choose_instrument(
 ) -> tuple[Timeline, list[int]] | None:
     """Keep the rows, or else the columns, that carry ``ticker``; None if none does."""
     sheet = line.sheet
-    for j in sheet.of_kind(TEXT) + _key_columns(sheet):
+    for j in sheet.of_kind(TEXT) + _key_columns(line):
         codes, names = pd.factorize(sheet.cells[:, j])
         same = np.array([name.casefold() == ticker.casefold() for name in names])
         if same.any():
@@ -48,14 +59,15 @@ def choose_instrument(
     return (line, found) if found and ticker else None
 
 
-def _key_columns(sheet: Sheet) -> list[int]:
-    return [j for j in range(len(sheet.kinds)) if sheet.says(j, _words.KEY)]
+def _key_columns(line: Timeline) -> list[int]:
+    others = [j for j in range(len(line.sheet.kinds)) if j not in line.columns]
+    return [j for j in others if line.sheet.says(j, _words.KEY)]
 
 
 def check_one_instrument(line: Timeline, taken: list[int]) -> None:
     """Refuse a long table whose rows belong to several instruments."""
     sheet = line.sheet
-    keys = [j for j in _key_columns(sheet) if j not in taken]
+    keys = [j for j in _key_columns(line) if j not in taken]
     if line.stamps is not None:
         times = pd.Index(line.stamps.wall)
         if (repeats := times.duplicated().sum()) > max(1, len(times) // 10):
@@ -81,6 +93,9 @@ def _best(sheet: Sheet, columns: list[int]) -> dict[str, list[int]]:
     fields: dict[int, Field] = {
         j: field for j in columns if (field := field_of(sheet.label(j)))
     }
+    if len({field.name for field in fields.values()} & set(OHLC)) < 4:
+        # Unless they make up a bar, C and V are tickers.
+        fields = {j: f for j, f in fields.items() if len(sheet.label(j)) > 1}
     ranked = sorted(fields, key=lambda j: fields[j].rank)
     found: dict[str, list[int]] = {}
     for j in ranked:

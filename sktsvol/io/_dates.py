@@ -1,9 +1,8 @@
 """Columns of dates, spelled out or as numbers, to the times that they state."""
 
 import datetime
-import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -13,9 +12,9 @@ from numpy.typing import NDArray
 
 from ..base import Array, Mask, warn
 from ..exceptions import DataWarning
-from ._cells import Column, Integers, shapes
-from ._numbers import read_numbers
-from ._spellings import ZONES, Spelling, is_clock, spelling_of
+from ._cells import Column, shapes
+from ._numbers import read_integers, read_numbers
+from ._spellings import ZONES, Spelling, spelling_of
 
 Times = NDArray[np.datetime64]
 Parts = dict[str, Any]
@@ -51,14 +50,18 @@ def read_spelled(column: Column, dayfirst: bool | None) -> Stamps:
     unknown = np.array([spelling is None for spelling in spellings])
     column.refuse(unknown[codes], "hold dates", _FORMAT_ADVICE)
     parts = _blank_parts(len(codes))
-    offset, zone = np.full(len(codes), np.nan), None
+    offset, places = np.full(len(codes), np.nan), set[Any]()
     for code, rows in pd.Series(codes).groupby(codes).indices.items():
         spelling = spellings[code]
         assert spelling is not None
         own, offset[rows] = _cut(column.cells[rows].astype(str), spelling)
         for name, values in own.items():
             parts[name][rows] = values
-        zone = zone or ZONES.get(spelling.zone or "", (None, None))[1]
+        places.add(spelling.place or ZONES.get(spelling.zone or "", (None, None))[1])
+    places.discard(None)
+    if len(places) > 1 and np.isnan(offset).any():
+        raise ValueError(f"Column {column.name} mixes the zones {sorted(places)}.")
+    zone = places.pop() if len(places) == 1 else None
     if (loose := parts["loose"] > 0).any():
         dotted = all(s.dotted for s in spellings if s and "former" in s.spans)
         parts = _order_day_and_month(column, parts, loose, dayfirst, dotted)
@@ -252,48 +255,8 @@ def read_split(columns: dict[str, Column]) -> Stamps:
     """Read a date from columns for its year, its month and so on."""
     parts = _blank_parts(len(columns["year"].cells))
     for name, column in columns.items():
-        parts[name] = _integers(column)
+        parts[name] = read_integers(column)
     parts["short"] = parts["year"] < 100
     wall, valid = _assemble(parts)
     columns["year"].refuse(~valid, "begin dates that exist")
     return Stamps.naive(wall)
-
-
-def add_clock(dates: Stamps, column: Column) -> Stamps:
-    """Add a column of times, or of hours counted from 0 or from 1, to dates."""
-    if is_clock(shapes(column.cells[:1])[1][0]):
-        codes, found = shapes(column.cells)
-        clocks = np.array([is_clock(shape) for shape in found])
-        column.refuse(~clocks[codes], "hold times of day")
-        codes, times = pd.factorize(column.cells)
-        cells = np.array([f"1970-01-01 {_start_of(time)}" for time in times], object)
-        clock = read_spelled(replace(column, cells=cells[codes]), None)
-        return replace(clock, wall=dates.wall + (clock.wall - np.datetime64(0, "us")))
-    values = read_numbers(column, None, lambda mark: mark)
-    if values.max() < 1:  # a spreadsheet's share of a day
-        seconds = np.round(values * 86_400).astype(np.int64)
-    else:
-        packed = _integers(column)
-        if packed.max() <= 25:
-            packed = 10_000 * (packed - (packed.min() > 0 and packed.max() >= 24))
-        elif packed.max() <= 2400 and max(map(len, column.cells)) <= 4:
-            packed = 100 * packed
-        hour, minute, second = packed // 10_000, packed // 100 % 100, packed % 100
-        seconds = 3600 * hour + 60 * minute + second
-        seconds[(minute > 59) | (second > 59) | (values == 25)] = -1
-    column.refuse((seconds < 0) | (seconds > 86_400), "hold times of day")
-    return replace(dates, wall=dates.wall + seconds.astype("m8[s]"))
-
-
-def _start_of(time: str) -> str:
-    """Return a time, or the start of a range such as 00:00-01:00 or 00 - 01."""
-    found = re.fullmatch(r"(\d\d?)(:\d\d)? ?- ?\d\d?(:\d\d)?", time)
-    return found[1] + (found[2] or ":00") if found else time
-
-
-def _integers(column: Column) -> Integers:
-    values = read_numbers(column, None, lambda mark: mark)
-    column.refuse(
-        (values != np.round(values)) | (np.abs(values) > 1e9), "hold whole numbers"
-    )
-    return values.astype(np.int64)

@@ -69,7 +69,11 @@ class File:
     def __init__(self, grid: Grid, options: Options) -> None:
         self._zone, self._tz, self._decimal = grid.zone, options.tz, options.decimal
         self._line = read_timeline(
-            find_table(grid), options.date_column, options.dayfirst, options.date_format
+            find_table(grid),
+            options.date_column,
+            options.dayfirst,
+            options.date_format,
+            options.tz,
         )
         self._figures = value_columns(self._line)
         if options.ticker is not None:

@@ -97,6 +97,8 @@ def _from_text(text: str) -> Grid:
     for pattern, kind in _NOT_TABLES.items():
         if re.match(pattern, text[:200].lower()):
             raise ValueError(f"This is {kind}, not a table; export it as CSV or xlsx.")
+    if '="' in text:  # the way to keep a spreadsheet from converting a cell
+        text = re.sub(r'(?m)(^|[,;\t])="', r'\1"', text)
     lines = io.StringIO(text, newline=None)
     head = list(itertools.islice(lines, HEAD))
     separator = max(_SEPARATORS, key=lambda separator: _merit(head, separator))
@@ -109,7 +111,9 @@ def _from_text(text: str) -> Grid:
 
 def _split(lines: Iterable[str], separator: str) -> list[tuple[str, ...]]:
     if separator == " ":
-        lines = (line.strip().replace("\t", " ") for line in lines)
+        lines = (re.sub("^# +", "#", line.strip()).replace("\t", " ") for line in lines)
+    elif separator == ",":  # padding from a spreadsheet that expected semicolons
+        lines = (line.rstrip(";\n") + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         return [tuple(map(str.strip, row)) for row in reader]

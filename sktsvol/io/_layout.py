@@ -135,9 +135,13 @@ def find_table(grid: Grid) -> Sheet:
     first = _first_row(cells[:HEAD])
     kept = np.flatnonzero((cells[first:] != "").any(axis=1)) + first
     codes, found = shapes(cells[kept, 0])
-    comments = np.array([s.startswith("#") and not is_missing(s) for s in found])
+    # A cell of ### alone is a date that did not fit a spreadsheet's column.
+    comments = np.array(
+        [s.startswith("#") and not is_missing(s) and bool(s.strip("#")) for s in found],
+        dtype=bool,
+    )
     kept = kept[~comments[codes]]
-    kinds = np.array([_column_kind(column) for column in cells[first:].T])
+    kinds = _column_kinds(cells[kept])
     levels = _header_rows(cells[:first], kinds)
     header = cells[levels]
     short = len(header) and kinds[-1] == NUMBER and not header[0, -1]
@@ -157,13 +161,17 @@ def _first_row(head: Cells) -> int:
     kinds = kinds_of(head)
     numbers, dates = kinds == NUMBER, kinds == DATE
     figures = numbers.any(axis=1)
+    if not figures.any() and len(head) == HEAD:  # a series that begins late
+        figures = dates.any(axis=1)
     if not figures.any():
         raise ValueError(f"No figures were found in the first {len(head)} row(s).")
     counts = dates.sum(axis=0)
     anchor = int(np.argmax(counts >= counts.max() / 2))
     if 2 * (dates[:, anchor] & figures).sum() >= min(figures.sum(), 6):
         begins = dates[:, anchor]
-        first = int(np.argmax(begins & figures))
+        filled = (head != "").sum(axis=1)  # a dated title is shorter than the rows
+        full = 2 * filled >= np.median(filled[begins & figures])
+        first = int(np.argmax(begins & figures & full))
     else:
         counts = numbers.sum(axis=0)
         numeric = counts >= counts.max() / 2
@@ -191,13 +199,17 @@ def _is_data(row: Cells, above: Cells) -> bool:
     return headed and bool((above[-1] != "").sum() >= (row != "").sum())
 
 
-def _column_kind(cells: Cells) -> int:
-    kinds = kinds_of(cells[:: max(1, len(cells) // HEAD)])
-    if not kinds.any():
-        kinds = kinds_of(cells)
-    counts = np.bincount(kinds, minlength=TEXT + 1)
-    counts[EMPTY] = 0
-    return int(counts.argmax())
+def _column_kinds(cells: Cells) -> Integers:
+    """Say what most of each column looks like, in the rows that are not just notes."""
+    sample = kinds_of(cells[:: max(1, len(cells) // HEAD)])
+    sample = sample[np.isin(sample, (NUMBER, DATE)).any(axis=1)]
+    found = np.zeros(cells.shape[1], np.int64)
+    for j, kinds in enumerate(sample.T):
+        if not kinds.any() and len(cells) > HEAD:
+            kinds = kinds_of(cells[:, j])
+        if kinds.any():
+            found[j] = np.bincount(kinds[kinds != EMPTY]).argmax()
+    return found
 
 
 def _header_rows(above: Cells, kinds: Integers) -> list[int]:
@@ -220,7 +232,8 @@ def _header_rows(above: Cells, kinds: Integers) -> list[int]:
     if not levels:
         return []
     main = max(levels, key=merit)
-    if 2 * filled[main, data].sum() < data.sum() and merit(main)[1] < 2:
+    labelled = filled[main, kinds == NUMBER]
+    if 2 * labelled.sum() <= len(labelled) and merit(main)[1] < 2:
         return []  # only a title
     below = [i for i in range(main + 1, len(above)) if filled[i].any()]
     top = main

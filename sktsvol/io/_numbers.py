@@ -96,6 +96,14 @@ def read_numbers(
     return values
 
 
+def read_integers(column: Column) -> Integers:
+    """Return a column of small whole numbers, such as months or hours."""
+    values = read_numbers(column, None, lambda mark: mark)
+    bad = (values != np.round(values)) | (np.abs(values) > 1e9)
+    column.refuse(bad, "hold whole numbers")
+    return values.astype(np.int64)
+
+
 def _check_one_unit(column: Column, codes: Integers, found: list[str]) -> None:
     """Refuse a column that mixes currencies, or percentages with plain figures."""
     parts = [None if is_missing(s) else _NUMBER.fullmatch(s) for s in found]

@@ -1,7 +1,7 @@
 """Where the parts of a date and time stand in a cell, found from its shape."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 from ._words import DATE_FILLERS, MONTHS, fold
@@ -41,7 +41,7 @@ _ZONE = (
 _TIME = re.compile(
     r"(?<![9:])(?P<hour>99?)(?=[:h]99| ?[ap]\.?m\b)(?:[:h](?P<minute>99))?"
     r"(?::(?P<second>99)(?:[.,:](?P<fraction>9{1,9})9*)?)?"
-    rf"(?: ?(?P<half>[ap])\.?m\b\.?)?{_ZONE}(?: \([a-z ]+\)|\[[\w/]+\])?"
+    rf"(?: ?(?P<half>[ap])\.?m\b\.?)?{_ZONE}(?: \([a-z ]+\))?"
 )
 _PACKED = re.compile(
     r"(?P<year>9999)(?P<month>99)(?P<day>99)[ t_-](?P<hour>99)(?P<minute>99)"
@@ -53,9 +53,11 @@ _PERIODS = [
     re.compile(r"(?P<year>9999)[- ]?q(?P<quarter>9)"),
     re.compile(r"q(?P<quarter>9)[- /](?P<year>9999)"),
 ]
-_RANGE = re.compile(r" - | to |(?<=[9z])/(?=9{4}-)")
+_RANGE = re.compile(r" - | to |(?<=[9z])/(?=9{4}-)|(?<=:99)-(?=99?[./]|9999-)")
 # After an ISO date this is an offset from UTC.
 _END_TIME = re.compile(r"(?<=9:99)(?<!:99:99)-99?:99$")
+_DOTTED_TIME = re.compile(r"(?<=[-./9]{6} )99?\.99(\.99)?$")
+_PLACE = re.compile(r"(?<=[9Z])[ \[]([A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+)+)\]?$")
 _TOKEN = re.compile(r"9+|[^\W\d]+")
 _CLOCK_RANGE = re.compile(r"99?(:99)? ?- ?99?(:99)?")
 
@@ -71,6 +73,7 @@ class Spelling:
     month: int = 1
     half: str | None = None
     zone: str | None = None
+    place: str | None = None
     sign: str | None = None
     dotted: bool = False
 
@@ -88,8 +91,12 @@ def spelling_of(shape: str) -> Spelling | None:
     """Lay out the date that a shape spells, or the start of a range; None if none."""
     if len(shape) > 100 or "99" not in shape:
         return None
+    if place := _PLACE.search(shape):
+        spelling = spelling_of(shape[: place.start()])
+        return spelling and replace(spelling, place=place[1])
     # Letter by letter, so that positions hold.
     text = "".join(fold(c)[:1] or " " for c in shape)
+    text = _DOTTED_TIME.sub(lambda time: time[0].replace(".", ":"), text)
     for found in _RANGE.finditer(text):
         start, end = text[: found.start()], text[found.end() :]
         ends = _spell(end) or (":" in start and _TIME.fullmatch(end))

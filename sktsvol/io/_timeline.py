@@ -1,22 +1,25 @@
 """Which columns of a table tell the time, and the time of each row."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from . import _words
 from ._dates import (
     Stamps,
-    add_clock,
     read_formatted,
     read_numeric,
     read_spelled,
     read_split,
 )
 from ._grid import CLOCK, DATE, HEAD, NUMBER, TEXT, kinds_of
+from ._hours import add_clock_times, add_numbered_times
 from ._layout import Sheet, counts_rows, drop_notes
+from ._spellings import ZONES
 from ._words import field_of, says, squash
 
 _PARTS = {
@@ -24,6 +27,7 @@ _PARTS = {
     "month": ("month", "mo", "mnth", "monat"),
     "day": ("day", "dy", "tag"),
 }
+_MEASURES = frozenset(["ahead", "average", "change", "return", "returns", "%"])
 _ADVICE = "; give date_format="
 _TIME_PARTS = {"hour": ("hour", "hr"), "minute": ("minute",), "second": ("second",)}
 
@@ -43,9 +47,20 @@ class Timeline:
 
 
 def read_timeline(
-    sheet: Sheet, date_column: Any, dayfirst: bool | None, date_format: str | None
+    sheet: Sheet,
+    date_column: Any,
+    dayfirst: bool | None,
+    date_format: str | None,
+    tz: Any,
 ) -> Timeline:
     """Find and read the dates, leaving out the rows that are only notes."""
+    line = _read_dates(sheet, date_column, dayfirst, date_format)
+    return _undated(sheet) if line is None else _with_zone(_with_clock(line, tz))
+
+
+def _read_dates(
+    sheet: Sheet, date_column: Any, dayfirst: bool | None, date_format: str | None
+) -> Timeline | None:
     chosen = date_column is not None
     j = sheet.locate(date_column, "date_column") if chosen else _spelled_column(sheet)
     if j is None and date_format is None and (parts := _split_columns(sheet, _PARTS)):
@@ -53,15 +68,13 @@ def read_timeline(
         clock = _split_columns(sheet, _PARTS | _TIME_PARTS)
         parts = clock if "minute" in clock else parts
         stamps = read_split({name: sheet.column(k) for name, k in parts.items()})
-        return _with_clock(Timeline(sheet, stamps, list(parts.values())))
+        return Timeline(sheet, stamps, list(parts.values()))
     for k in _likely_columns(sheet) if j is None else [j]:
         named = chosen or sheet.says(k, _words.DATE)
         if date_format is not None:
             digits = [any(map(str.isdigit, cell)) for cell in sheet.cells[:, k]]
             rows = drop_notes(sheet, k, np.array(digits))
-            return _with_clock(
-                Timeline(rows, read_formatted(rows.column(k), date_format), [k])
-            )
+            return Timeline(rows, read_formatted(rows.column(k), date_format), [k])
         if sheet.kinds[k] == NUMBER:
             sample = sheet.column(k)[
                 np.flatnonzero(kinds_of(sheet.cells[:HEAD, k]) == NUMBER)
@@ -70,12 +83,12 @@ def read_timeline(
                 continue
             rows = _rows_of_kind(sheet, k, NUMBER)
             if (found := read_numeric(rows.column(k), named)) is not None:
-                return _with_clock(Timeline(rows, found, [k]))
+                return Timeline(rows, found, [k])
         rows = _rows_of_kind(sheet, k, DATE)
         if not len(rows.rows):
             raise ValueError(f"Column {sheet.name(k)} must hold dates, but has none.")
-        return _with_clock(Timeline(rows, read_spelled(rows.column(k), dayfirst), [k]))
-    return _undated(sheet)
+        return Timeline(rows, read_spelled(rows.column(k), dayfirst), [k])
+    return None
 
 
 def _rows_of_kind(sheet: Sheet, j: int, kind: int) -> Sheet:
@@ -115,7 +128,7 @@ def _likely_columns(sheet: Sheet) -> list[int]:
     named = [
         j
         for j in numeric + texts
-        if any(says(label, _words.DATE) for label in sheet.header[:, j])
+        if any(_names_dates(label) for label in sheet.header[:, j])
     ]
     named.sort(key=lambda j: (j in texts, sheet.says(j, _words.END)))
     leading = [
@@ -127,6 +140,11 @@ def _likely_columns(sheet: Sheet) -> list[int]:
     return named + [
         j for j in texts if j < min(numeric, default=0) and _varied(sheet, j)
     ]
+
+
+def _names_dates(label: str) -> bool:
+    """Tell "open_time" and "Day" from "Day-ahead price" and "30-day return"."""
+    return says(label, _words.DATE) and not (field_of(label) or says(label, _MEASURES))
 
 
 def _varied(sheet: Sheet, j: int) -> bool:
@@ -153,7 +171,7 @@ def _split_columns(sheet: Sheet, parts: dict[str, tuple[str, ...]]) -> dict[str,
     return found if len(found) > 1 and "date" not in labels else {}
 
 
-def _with_clock(line: Timeline) -> Timeline:
+def _with_clock(line: Timeline, tz: Any) -> Timeline:
     """Add the time of day from a column of its own, if the dates have none."""
     sheet, stamps = line.sheet, line.stamps
     assert stamps is not None
@@ -172,7 +190,27 @@ def _with_clock(line: Timeline) -> Timeline:
     if not clocks:
         return line
     j = min(clocks, key=lambda j: sheet.says(j, _words.END))
-    return Timeline(sheet, add_clock(stamps, sheet.column(j)), [*line.columns, j])
+    if sheet.kinds[j] == CLOCK:
+        stamps = add_clock_times(stamps, sheet.column(j))
+    else:
+        stamps = add_numbered_times(stamps, sheet.column(j), tz)
+    return Timeline(sheet, stamps, [*line.columns, j])
+
+
+def _with_zone(line: Timeline) -> Timeline:
+    """Take the offsets from a column that names each row's zone, if there is one."""
+    sheet, stamps = line.sheet, line.stamps
+    assert stamps is not None
+    if not np.isnan(stamps.offset).all():
+        return line
+    for j in sorted(sheet.of_kind(TEXT), key=lambda j: sheet.says(j, _words.END)):
+        if re.search("zone|^tz$", squash(sheet.label(j))):
+            codes, names = pd.factorize(sheet.cells[:, j])
+            if all(name.lower() in ZONES for name in names):
+                offsets, places = zip(*(ZONES[n.lower()] for n in names), strict=True)
+                offset = np.array(offsets, dtype=float)[codes]
+                return replace(line, stamps=Stamps(stamps.wall, offset, places[0]))
+    return line
 
 
 def _undated(sheet: Sheet) -> Timeline:
@@ -184,7 +222,7 @@ def _undated(sheet: Sheet) -> Timeline:
         raise ValueError(f"Column {sheet.name(clocks[0])} has times, but no dates.")
     figures = (kinds_of(sheet.cells[:, numeric]) != TEXT).all(axis=1)
     sheet = sheet.take(slice(len(figures) - int(figures[::-1].argmax())))  # no footers
-    counters = [j for j in numeric[:-1] if sheet.says(j, _words.DATE)]
+    counters = [j for j in numeric[:-1] if _names_dates(sheet.label(j))]
     for j in counters[:1]:
         counts = sheet.numbers(j, None)
         bad = ~(np.diff(counts, prepend=-np.inf) >= 0) | (counts[0] >= 100_000)

@@ -35,9 +35,9 @@ def _set(text: str) -> frozenset[str]:
 # Each field's names, in groups from the surest to the weakest.
 _FIELDS = {
     "open": [
-        """open opening eröffnung eröffnungskurs eroeffnung erster ouverture ouv
-        apertura abertura otwarcie öppning öppningskurs acilis открытие откр 开盘
-        开盘价 開盤 開盤價 始値 시가""",
+        """open opening eröffn otwarcia eröffnung eröffnungskurs eroeffnung
+        erster ouverture ouv apertura abertura otwarcie öppning öppningskurs
+        acilis открытие откр 开盘 开盘价 開盤 開盤價 始値 시가""",
         "o first premier",
     ],
     "high": [
@@ -53,14 +53,14 @@ _FIELDS = {
         "l lo min minimum",
     ],
     "close": [
-        """close closing closelast schluss schlusskurs clôture fermeture cierre
-        fechamento fecho chiusura slot slotkoers zamknięcie stängning slutkurs kapanis
-        закрытие 收盘 收盘价 收盤 收盤價 終値 종가""",
+        """close closing zamknięcia closelast schluss schlusskurs clôture
+        fermeture cierre fechamento fecho chiusura slot slotkoers zamknięcie
+        stängning slutkurs kapanis закрытие 收盘 收盘价 收盤 收盤價 終値 종가""",
         """c last lasttraded lasttrade ltp zuletzt letzter dernier último ultima laatste
         ostatnio senaste şimdi""",
         "settle settlement",
-        """price px kurs preis cours prix precio preço prezzo koers cena цена value
-        obsvalue wert valeur valor""",
+        """price prc px kurs preis cours prix precio preço prezzo koers cena
+        цена value obsvalue wert valeur valor""",
     ],
     "volume": [
         """volume vol volumen volumi wolumen wol volym stück hacim hac объем 成交量
@@ -147,11 +147,15 @@ def field_of(label: str) -> Field | None:
     bare = [w for w in words(_UNIT.sub(" ", label)) if w not in _ADJUSTED]
     if bare and len(bare[0]) == 1 and bare[0].isdigit():  # as in "1. open"
         bare = bare[1:]
-    for name in ("".join(bare), "".join(w for w in bare if w not in _PADDING)):
-        for plain in (name, name.removeprefix("adj")):
-            if plain in _NAMES:
-                field, rank = _NAMES[plain]
-                return Field(field, rank + (adjusted if plain == name else ADJUSTED))
+    whole = [w for w in parts if w not in _ADJUSTED]  # as in "Price (Open)"
+    for kept in (whole, bare):
+        joined = "".join(w for w in kept if w not in _PADDING) or "".join(kept)
+        for name in (joined, re.sub("^(adj|price)|(price|prc)$", "", joined)):
+            if name in _NAMES and len(name) > 1:
+                field, rank = _NAMES[name]
+                return Field(
+                    field, rank + (ADJUSTED * joined.startswith("adj") or adjusted)
+                )
     named = [w for w in parts if w in _NAMES and len(w) > 2]
     if not named or _OTHER_THING.intersection(parts):
         return None

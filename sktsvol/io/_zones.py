@@ -62,6 +62,12 @@ def to_index(
     column.refuse(np.abs(offset) > 18 * 60, "hold offsets from UTC that exist")
     days, known = wall.astype("M8[D]"), ~np.isnan(offset)
     if (wall == days).all():
+        if 2 * pd.Index(wall).nunique() < len(wall):
+            warn(
+                f"Most dates in column {column.name} come several times, and no time "
+                "of day was found to tell their rows apart.",
+                DataWarning,
+            )
         return _dates(wall, tz)
     nearest = (wall + 12 * _HOUR).astype("M8[D]")
     if (
@@ -70,7 +76,7 @@ def to_index(
         and (abs(wall - nearest) <= _HOUR).all()
     ):
         return _dates(nearest.astype(wall.dtype), tz)  # midnight, but for summer time
-    place = stated or stamps.zone or tz
+    place = stated or check_zone(stamps.zone) or tz
     if place is None and not known.any():
         if _is_daily(wall):
             return _dates(wall, None)

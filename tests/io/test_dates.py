@@ -48,6 +48,10 @@ def column(*cells, header="Date", **options):
         ("3/14/2025 12:05 AM", "2025-03-14 00:05"),
         ("3/14/2025 12:05:07 p.m.", "2025-03-14 12:05:07"),
         ("2025-03-04 24:00", "2025-03-05"),
+        ("04.03.2025 15.30", "2025-03-04 15:30"),
+        ("04.03.2025 15:30-04.03.2025 16:30", "2025-03-04 15:30"),
+        ("04.03.2025 15:30-16:30", "2025-03-04 15:30"),
+        ("2025-03-04T15:30+01:00[Europe/Paris]", "2025-03-04 14:30Z"),
         ("2025-03-04 - 15:30", "2025-03-04 15:30"),
         ("2025-03-04 15:30 - 16:30", "2025-03-04 15:30"),
         ("2025-03-04 15:30:01.123456789", "2025-03-04 15:30:01.123456789"),
@@ -149,6 +153,29 @@ def test_offsets_need_no_place():
 def test_a_repeated_hour_sorted_by_the_clock():
     cells = [f"27.10.2024 02:{minute}" for minute in ("00", "00", "30", "30")]
     assert column(*cells, tz="Europe/Berlin").tolist() == [0.5, 2.5, 1.5, 3.5]
+
+
+def test_zone_in_a_column_of_its_own():
+    rows = [f"27.10.2024;02:00;{zone};1,5" for zone in ("CEST", "CET")]
+    found = read_series(text("\n".join(["Datum;von;Zeitzone;Preis", *rows])))
+    assert found.index.tz_convert("UTC").hour.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Madrid", "America/Chicago"])
+def test_hours_numbered_to_23_and_25(zone):
+    times = pd.date_range("2024-03-09", "2024-11-05", freq="h", tz=zone)[:-1]
+    frame = pd.DataFrame({"Date": times.date, "Price": np.arange(len(times)) / 2})
+    content = frame.assign(Hour=frame.groupby("Date").cumcount() + 1).to_csv(
+        index=False
+    )
+    assert_series(read_series(text(content), tz=zone), frame["Price"].set_axis(times))
+    with pytest.raises(ValueError, match=r"'25' in row .*tz="):
+        read_series(text(content))
+
+
+def test_lost_times_warn():
+    with pytest.warns(DataWarning, match="no time of day"):
+        column(*["2025-03-04"] * 3)
 
 
 def test_a_value_in_a_skipped_hour_is_refused():

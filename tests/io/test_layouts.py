@@ -98,6 +98,20 @@ BAR_LAYOUTS = {
         "Date;Ouv.;Plus Haut;Plus Bas;Dernier;Vol.",
         "{d:%d/%m/%Y};{o} €;{h} €;{l} €;{c} €;{v}",
     ),
+    "glued": ("TRADEDATE,OPENPRICE,HIGHPRICE,LOWPRICE,CLOSEPRICE,VOLUME", ISO + OHLCV),
+    "bracketed": (
+        "Date,Price (Open),Price (High),Price (Low),Price (Close),Volume",
+        ISO + OHLCV,
+    ),
+    "commented header": (
+        "# date open high low close volume",
+        ISO + " {o} {h} {l} {c} {v}",
+    ),
+    "padded": (HEAD + ";;", ISO + OHLCV + ";;"),
+    "forced text": (HEAD, '="' + ISO + '"' + OHLCV),
+    "dated title": ("2025-03-19,10\n" + HEAD, ISO + OHLCV),
+    "named zone": (HEAD, "{d:%Y%m%d} 09:30:00 America/New_York" + OHLCV),
+    "bare, titled": ("Prices, daily, 2025", ISO + OHLCV),
     "spanish": ("Fecha,Apertura,Máximo,Mínimo,Último,Vol.", ISO + OHLCV),
     "bare, packed": ("", "{d:%Y%m%d} 000000;{o};{h};{l};{c};{v}"),
     "bare, ticker": ("", "XMPL,{d:%Y%m%d}" + OHLCV),
@@ -156,6 +170,20 @@ SERIES_LAYOUTS = {
 @pytest.mark.parametrize("name", SERIES_LAYOUTS)
 def test_layout_of_a_series(name):
     assert_series(read_series(text(write(*SERIES_LAYOUTS[name]))))
+
+
+def test_tickers_that_look_like_fields():
+    content = write("Ticker,AAPL,LOW,C\nDate,,,", ISO + ",{c},{o},{h}")
+    for read in (read_prices, read_series):
+        with pytest.raises(ValueError, match="'AAPL', 'LOW', 'C'"):
+            read(text(content))
+    assert_bars(read_prices(text(content), ticker="AAPL"), BARS[["close"]])
+    assert_bars(read_prices(text(write("Date,V", ISO + ",{c}"))), BARS[["close"]])
+
+
+def test_a_measure_by_the_day_is_not_a_date():
+    content = "Day-ahead price,Load\n45720,1.5\n45100,2.5\n45900,3.5\n"
+    assert_series(read_series(text(content), "Load"), pd.Series([1.5, 2.5, 3.5]))
 
 
 def test_stacked_instruments():
@@ -244,6 +272,12 @@ def test_doubtful_bars_warn(header, warning):
 )
 def test_a_file_without_dates_keeps_its_order(content, expected):
     assert_series(read_series(text(content)), pd.Series(expected))
+
+
+def test_a_series_that_begins_late():
+    series = pd.Series(np.nan, pd.date_range("2020", periods=603), name="x")
+    series.iloc[600:] = [1.5, 2.5, 3.5]
+    assert_series(read_series(text(series.to_csv(na_rep="."))), series[600:])
 
 
 def test_gaps_stay_where_a_season_would_shift():

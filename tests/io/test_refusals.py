@@ -30,6 +30,8 @@ BARE = GOOD.partition("\n")[2]
         (GOOD.replace("2025-03-04", "2025-02-30"), "exist.*'2025-02-30' in row 2"),
         (GOOD.replace("2025-03-04", "soon"), "a date.*'soon' in row 2"),
         (BARE.replace("2025-03-04", "soon"), "a date.*'soon' in row 1"),
+        (GOOD.replace("2025-03-07", "#######"), "a date.*row 5"),
+        (write("Date,Open,Close", "{d:%Y-%m-%d},{o} pts,{c}"), "'Open' must hold num"),
         (GOOD.replace("2025-03-07", ""), "a date.*row 5"),
         (GOOD.replace("2025-03-18", "2025-03-xx"), "a date.*row 11"),
         (GOOD.replace("2025-03-", "week 2025/"), "a date.*row 2.*date_format="),
