@@ -193,6 +193,7 @@ def read_formatted(column: Column, date_format: str) -> Stamps:
             f"date_format={date_format!r} is not valid: {error}."
         ) from None
     column.refuse(times.isna(), f"match date_format={date_format!r}")
+    times = times if (times.nanosecond > 0).any() else times.as_unit("us")
     if not zoned:
         return Stamps.naive(times.to_numpy())
     parse = datetime.datetime.strptime

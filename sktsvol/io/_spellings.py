@@ -122,7 +122,7 @@ def _spell(text: str) -> Spelling | None:
     if time := _TIME.search(text):
         spelling.note(time)
         text = text[: time.start()] + " " * len(time[0]) + text[time.end() :]
-    if re.search(r"[^\w\s.,/'()-]", text):
+    if re.search(r"[^\w\s.,/'()-]|^,|,[.-]*$", text):
         return None
     tokens = list(_TOKEN.finditer(text))
     runs = [token.span() for token in tokens if token[0][0] == "9"]

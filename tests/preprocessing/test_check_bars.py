@@ -131,10 +131,10 @@ def test_other_containers_come_back_as_they_were_given(convert):
     expected = check_bars(FAULTY, repair="clip")
     report = check_bars(convert(FAULTY), repair="clip")
     assert report.faults["kind"].tolist() == expected.faults["kind"].tolist()
-    np.testing.assert_array_equal(
-        pd.DataFrame(report.bars.to_numpy()).fillna(-1),
-        pd.DataFrame(convert(expected.bars).to_numpy()).fillna(-1),
-    )
+    found, wanted = report.bars, convert(expected.bars)
+    if isinstance(wanted, pd.DataFrame) and "date" in wanted:
+        wanted.index = [*range(9), 10]  # the rows keep their numbers
+    assert found.equals(wanted)
 
 
 FACTORS = [0, -1, np.nan, 1 - 5e-7, 1 + 5e-7, 1 - 2e-6, 1 + 2e-6, 0.98, 1.02, 100]
