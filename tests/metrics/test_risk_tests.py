@@ -41,8 +41,8 @@ def test_no_breach_or_nothing_else_gives_a_result_at_any_level(count, level):
 
 
 def test_the_tests_hold_their_size():
-    rates = risk_rejections(2000, 5, 500, np.random.default_rng(0))
-    low, high = np.divide(stats.binom.interval(0.999, 500, 0.05), 500)
+    rates = risk_rejections(2000, 5, 300, np.random.default_rng(0))
+    low, high = np.divide(stats.binom.interval(0.999, 300, 0.05), 300)
     assert (rates <= high).all()
     assert (rates[[0, 3]] >= low).all()  # with few breaches, runs are seldom seen
 

@@ -20,7 +20,9 @@ def test_backtest_equals_the_plain_loop(case, horizon, step):
     X.iloc[-4] = np.nan
     scheme = {"window": len(X) - 8, "horizon": horizon, "step": step}
     scheme["refit_every"] = 6 // step
-    found = rolling_forecast(case.new(), X, **scheme).forecasts
+    # A sampler that starts warm draws another chain, so only a cold one can be equal.
+    warm = getattr(case.estimator, "method", None) != "mcmc"
+    found = rolling_forecast(case.new(), X, warm_start=warm, **scheme).forecasts
     expected = plain_loop(case.new(), X, **scheme)
     assert_array_equal(found["target"], expected.index)
     ours = found["mean"] if found.columns.nlevels == 2 else found[expected.columns]
@@ -29,7 +31,7 @@ def test_backtest_equals_the_plain_loop(case, horizon, step):
     # A warm start stops at another point. A mean near zero has no scale of its own,
     # and shows in lower and upper.
     names = [k for k in expected if k != "mean" or "lower" not in expected]
-    assert_close(ours[names], expected[names], 1e-3)
+    assert_close(ours[names], expected[names], 1e-3 if warm else 1e-9)
 
 
 @every_forecaster

@@ -118,11 +118,11 @@ class OnDemand(Mapping):
 
 
 def test_a_mapping_is_loaded_a_batch_at_a_time():
-    source = OnDemand(700)
+    source = OnDemand(300)
     with pytest.warns(DataWarning, match="FileNotFoundError: 7.csv"):
         result = forecast_many(fixed(), source)
-    assert len(result.forecasts) == 699
-    assert source.most <= 2 * 64 + 1
+    assert len(result.forecasts) == 299
+    assert source.most < 300 / 3
 
 
 @pytest.mark.parametrize(

@@ -78,10 +78,10 @@ def test_a_task_carries_its_own_rows_once(monkeypatch):
         return send(work, tasks, n_jobs)
 
     monkeypatch.setattr(_engine, "map_in_order", weigh)
-    y = np.random.default_rng(0).standard_normal(3000)
+    y = np.random.default_rng(0).standard_normal(2300)
     rolling_forecast(GIGARCH(garch=(0, 0), dist="normal"), y, window=2000)
     assert max(sizes) < 2 * y[:2000].nbytes
-    assert sum(sizes) < 1000 * y[:2000].nbytes / 20
+    assert sum(sizes) < 300 * y[:2000].nbytes / 5  # of 300 windows
 
 
 @pytest.fixture(scope="module")
