@@ -105,7 +105,7 @@ def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Peak, float]:
     """
     frequencies = np.empty(0)
     sample, region = problem.at(frequencies)
-    grid, power = periodogram(regress(Residuals(sample), region)[1])
+    grid, power = periodogram(regress(Residuals(sample), region)[1], with_pi=True)
     width, left = max(2, round(math.sqrt(len(sample.y)) / 4)), power
     if count > (most := max(1, len(grid) // (2 * width + 1))):
         raise ValueError(
@@ -123,7 +123,8 @@ def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Peak, float]:
         clear[max(j - width, 0) : j + width + 1] = False
         frequencies = np.append(frequencies, grid[j])
         peak = problem.fit(frequencies)
-        left = periodogram(Residuals(problem.at(frequencies)[0])(peak.point))[1]
+        errors = Residuals(problem.at(frequencies)[0])(peak.point)
+        left = periodogram(errors, with_pi=True)[1]
     return frequencies, peak, float(grid[0])
 
 

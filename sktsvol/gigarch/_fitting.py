@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..base import NU_BOUNDS, Array, Estimate, Rows, State, check_fixed, check_real
+from ..base import (
+    NU_BOUNDS,
+    Array,
+    Estimate,
+    Rows,
+    State,
+    check_fixed,
+    check_real,
+    warn,
+)
+from ..exceptions import DataWarning
 from ._css import css_covariance, fit_css
 from ._detect import detect_periods
 from ._plain import plain_fit
@@ -66,9 +76,13 @@ def estimate_model(
     at_bound = [labels[i] for i in region.on_bound(point)]
     if settings.method == "whittle" and "nu" not in {*fixed, *at_bound}:
         at_bound += ["nu"] * math.isclose(params.get("nu", 0), NU_BOUNDS[1])
+    initial = initial_state(spec, level)
+    if labels[spec.omega] in at_bound:
+        process = Process(spec, np.array([*params.values()]))
+        _warn_if_collapsed(process.filter(values, initial)[0]["volatility"], sample)
     return Estimate(
         params,
-        initial_state(spec, level),
+        initial,
         extras,
         final,
         failure="" if converged else NO_MAXIMUM,
@@ -92,6 +106,17 @@ def estimate_covariance(estimate: Estimate, rows: Rows) -> Array:
     slopes[sample.spec.nu] = -1 / point[sample.spec.nu] ** 2
     with np.errstate(over="ignore"):  # of a variance in units near 1e100
         return cov * np.outer(slopes[free], slopes[free])
+
+
+def _warn_if_collapsed(volatility: Array, sample: Sample) -> None:
+    """Warn of a likelihood that only the floor under omega keeps finite."""
+    if np.median(volatility) < 1e-4 * sample.unit:
+        warn(
+            "The fitted volatility of most rows is next to nothing, and set by a "
+            "bound. Either X has an extreme value, or the mean fits most rows exactly, "
+            "as when they are equal; dist='normal' copes with equal rows.",
+            DataWarning,
+        )
 
 
 def _regressor_names(settings: Settings, rows: Rows) -> tuple[str, ...]:

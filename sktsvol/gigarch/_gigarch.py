@@ -15,6 +15,7 @@ from ._fitting import estimate_covariance, estimate_model
 from ._process import Process
 from ._regressors import (
     check_complete,
+    check_dates,
     future_regressors,
     missing_regressors,
     select_columns,
@@ -24,6 +25,8 @@ from ._spec import saved_spec
 
 Order = int | Sequence[int] | Sequence[Sequence[int]]
 Names = str | int | Sequence[str | int] | None
+
+_DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 
 
 @base.public("sktsvol")
@@ -213,7 +216,8 @@ class GIGARCH(base.VolatilityForecaster):
             Probability between the ``lower`` and ``upper`` columns.
         exog : DataFrame, dict or array-like, optional
             The regressors of those rows, of the mean and of the variance: by name, or
-            in an array in the order of the settings.
+            in an array in the order of the settings. Its dates, if it has any, must be
+            those of the forecast, and stand for ``index`` after irregular rows.
 
         Returns
         -------
@@ -223,7 +227,12 @@ class GIGARCH(base.VolatilityForecaster):
             width and adds the errors of the rows in between.
         """
         future, labels = self._future(horizon, index, coverage)
+        dates = getattr(exog, "index", None)
         exog = future_regressors(exog, self._fit.history.layout, future.horizon)
+        if isinstance(dates, _DATED) and future.stamps is None and index is None:
+            future, labels = self._future(horizon, dates, coverage)
+        elif isinstance(dates, _DATED) and isinstance(labels, _DATED):
+            check_dates(dates, labels)
         return pd.DataFrame(self._forecast_ahead(replace(future, exog=exog)), labels)
 
     def simulate(self, n: int, random_state: Seed = None, *, exog: Data = None) -> Data:

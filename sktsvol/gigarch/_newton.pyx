@@ -313,10 +313,11 @@ cdef bint search(
         for k in range(STARTS):
             if values[k] > values[pick]:
                 pick = k
-        values[pick] = -INFINITY
+        value, values[pick] = values[pick], -INFINITY
         memcpy(x, starts + pick * SIZE, SIZE * sizeof(double))
         if (
             not converged
+            or value > top
             or lead < fmax(10, top - highest)
             or data.largest > 0.1 * data.n_observed
             or (promising[pick] and distance(x, best) > 0.8)

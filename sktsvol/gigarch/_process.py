@@ -145,7 +145,7 @@ class Process:
     def spectral_shape(self, frequencies: Array) -> Array:
         """Return the squared gain from errors to series."""
         spec, logs = self.spec, np.zeros(frequencies.shape)
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", invalid="ignore"):
             for pole, d in zip(spec.frequencies, self.params[spec.d], strict=True):
                 if d:
                     logs -= d * log_gain(frequencies, pole)
@@ -154,7 +154,8 @@ class Process:
                 logs += 2 * sign * np.log(np.abs(1 + sign * waves @ self.params[where]))
             if season := spec.form.seasonal_diff:
                 logs = logs - 2 * np.log(np.abs(2 * np.sin(season * frequencies / 2)))
-        return np.exp(logs)
+        # Where a factor's zero meets a root of the difference, the root is stronger.
+        return np.where(np.isnan(logs), np.inf, np.exp(logs))
 
     def intercept(self, values: Array) -> Array:
         """Return omega plus the variance regressors' terms: one value, or one a row."""

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize
 
 from ..base import Array, Mask
-from ._kernels import is_stable
 from ._newton import TIGHT
+from ._roots import has_stable_roots, near_roots, polynomial_of, powers_of, push_out
 from ._spec import Factor, Spec
 
 #: The least intercept of the variance, over the variance of the series.
@@ -64,18 +63,41 @@ class Region:
         self.A = np.ascontiguousarray(np.vstack(blocks))
         self.b = np.concatenate(limits)
         self._centre: Array | None = None
+        self._curved = [
+            factor
+            for factor in spec.factors
+            if powers_of(factor)[-1] > 2 and self.free[factor.where].any()
+        ]
 
     def slack(self, point: Array) -> Array:
         """Return how far ``point`` is inside each constraint."""
         return self.b - self.A @ point[self.slots]
 
+    def around(self, point: Array) -> tuple[Array, Array]:
+        """Return all constraints, as linear at ``point``, and the slack in each."""
+        rows, slack = [self.A], [self.slack(point)]
+        for factor in self._curved:
+            room, slopes = near_roots(factor, point[factor.where])
+            block = np.zeros((len(room), self.spec.size))
+            block[:, factor.where] = -slopes
+            rows.append(block[:, self.slots])
+            slack.append(room)
+        if not self._curved:
+            return self.A, slack[0]
+        return np.ascontiguousarray(np.vstack(rows)), np.concatenate(slack)
+
+    def moved(self, point: Array, step: Array) -> Array:
+        """Step along the free entries, and back to any curved edge that is crossed."""
+        point = point.copy()
+        point[self.slots] += step
+        for factor in self._curved:
+            if not np.nan_to_num(self.held[factor.where]).any():
+                point[factor.where] = push_out(factor, point[factor.where])
+        return point
+
     def is_stable(self, point: Array) -> bool:
         """Tell whether each ARMA factor has its roots outside the unit circle."""
-        for factor in self.spec.factors:
-            coefs = point[factor.where]
-            if np.abs(coefs).sum() >= 1 and not is_stable(_polynomial(factor, coefs)):
-                return False
-        return True
+        return all(has_stable_roots(f, point[f.where]) for f in self.spec.factors)
 
     def enter(self, guess: Array) -> Array:
         """Return a point of the region near ``guess``, with the fixed values."""
@@ -107,10 +129,10 @@ class Region:
 
     def on_bound(self, point: Array) -> list[int]:
         """Return the parameters on a bound: the last free one of each tight rule."""
-        tight = self.slack(point) <= TIGHT
-        if not tight.any():
+        rows, slack = self.around(point)
+        if not (tight := slack <= TIGHT).any():
             return []
-        rows, tied = self.A[tight], []
+        rows, tied = rows[tight], []
         while len(found := np.argwhere(np.abs(rows) > 1e-9)):
             i, last = found[found[:, 1].argmax()]
             tied.append(int(self.slots[last]))
@@ -120,10 +142,8 @@ class Region:
     def directions(self, point: Array, moving: list[int]) -> Array:
         """Return a column for each of ``moving``; those on a bound follow along it."""
         directions = np.eye(self.spec.size)[:, moving]
-        rows, tied = (
-            self.A[self.slack(point) <= 2 * TIGHT],
-            ~np.isin(self.slots, moving),
-        )
+        rows, slack = self.around(point)
+        rows, tied = rows[slack <= 2 * TIGHT], ~np.isin(self.slots, moving)
         pushed = rows @ directions[self.slots]
         directions[self.slots[tied]] = -np.linalg.lstsq(rows[:, tied], pushed)[0]
         return directions
@@ -150,7 +170,7 @@ class Region:
         """Move the free lags of partly fixed factors until the roots are outside."""
         for factor in self.spec.factors:
             coefs, free = point[factor.where], self.free[factor.where]
-            if free.any() and not free.all() and _powers(factor)[-1] <= 200:
+            if free.any() and not free.all() and powers_of(factor)[-1] <= 200:
                 found = optimize.minimize(
                     _largest_root, coefs[free], (factor, coefs, free), "Nelder-Mead"
                 )
@@ -160,23 +180,11 @@ class Region:
         return point
 
 
-def _powers(factor: Factor) -> NDArray[np.intp]:
-    """Return the lags over their common divisor, which stability does not depend on."""
-    return factor.lags // np.gcd.reduce(factor.lags)
-
-
-def _polynomial(factor: Factor, coefs: Array) -> Array:
-    powers = _powers(factor)
-    polynomial = np.eye(1, powers[-1] + 1)[0]
-    polynomial[powers] = factor.sign * coefs
-    return polynomial
-
-
 def _largest_root(x: Array, factor: Factor, coefs: Array, free: Mask) -> float:
     """Return the size of the largest inverse root, with ``x`` for the free lags."""
     coefs = coefs.copy()
     coefs[free] = x
-    return np.abs(np.roots(_polynomial(factor, coefs))).max()
+    return np.abs(np.roots(polynomial_of(factor, coefs))).max()
 
 
 def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[Rule]:
@@ -186,8 +194,8 @@ def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[Rule]:
         yield Rule([i], _BOTH_SIGNS, limit, limit / 500, text)
     for factor in spec.factors:
         # No root at 1 or -1, and the last coefficient below 1: for one lag or two
-        # in a row that is all of stability, and Region.is_stable checks the rest.
-        powers = _powers(factor)
+        # in a row that is all of stability, and Region.around adds the complex roots.
+        powers = powers_of(factor)
         rows = -factor.sign * np.array([np.ones(len(powers)), (-1.0) ** powers])
         yield Rule(factor.where, rows, 1.0, 1e-4, _STABLE)
         if len(powers) > 1:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Data, Layout, Rows, Table, describe_rows
+from ..base import Array, Data, Layout, Rows, Table, describe_rows, format_label
 
 
 def select_columns(
@@ -74,6 +74,16 @@ def future_regressors(exog: Data, layout: Layout, n: int) -> Array | None:
             f"{describe_rows(table.times, missing[:, k])}."
         )
     return values
+
+
+def check_dates(dates: pd.Index, expected: pd.Index) -> None:
+    """Refuse future regressors that are dated otherwise than the forecast."""
+    if (wrong := np.asarray(dates != expected)).any():
+        raise ValueError(
+            f"exog must have the dates of the forecast, but differs in "
+            f"{describe_rows(expected, wrong)}, where it has "
+            f"{format_label(dates[wrong.argmax()])}."
+        )
 
 
 def missing_regressors(layout: Layout, n: int) -> str:

@@ -70,10 +70,9 @@ def climb(
     for _ in range(_MOST_STEPS):
         if curvature is None:
             curvature, age = objective.information(point)[np.ix_(slots, slots)], 0
-        step, gain = newton_step(curvature, gradient, region.A, region.slack(point))
+        step, gain = newton_step(curvature, gradient, *region.around(point))
         if 0 <= gain < tol:
-            last = point.copy()
-            last[slots] += step
+            last = region.moved(point, step)
             return Peak(
                 last if region.is_stable(last) else point, value, True, curvature
             )
@@ -123,8 +122,7 @@ def _line_search(
     """Shorten ``step`` until it meets Armijo's condition, give or take rounding."""
     length, noise = 1.0, 1e-13 * abs(value)
     while length > 1e-10 and 0 <= gain < math.inf:
-        trial = point.copy()
-        trial[region.slots] += length * step
+        trial = region.moved(point, length * step)
         found = objective.value(trial) if region.is_stable(trial) else math.nan
         if not math.isfinite(found):
             length /= 2

@@ -20,10 +20,10 @@ from ._spec import Spec
 MOST_PERSISTENCE = 0.999
 
 
-def periodogram(x: Array) -> tuple[Array, Array]:
-    """Return the Fourier frequencies inside (0, pi), and |DFT|^2 / n at each."""
+def periodogram(x: Array, with_pi: bool = False) -> tuple[Array, Array]:
+    """Return the Fourier frequencies between 0 and pi, and |DFT|^2 / n at each."""
     n = len(x)
-    transform = fft.rfft(x)[1 : (n + 1) // 2]
+    transform = fft.rfft(x)[1 : (n + 1 + with_pi) // 2]
     power = (transform.real**2 + transform.imag**2) / n
     return 2 * math.pi / n * np.arange(1, len(power) + 1, dtype=float), power
 

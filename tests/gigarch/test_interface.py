@@ -148,14 +148,28 @@ def test_future_regressors_by_name_or_in_order():
     model = GIGARCH(exog=["load", "news"], variance_exog="news").fit(X[:-3])
     model, future = pickle.loads(pickle.dumps(model)), X[-3:]
     ahead = model.forecast(3, exog=future[["news", "load"]])
+    assert ahead.index.equals(future.index)
     assert_allclose(ahead["mean"], model.predict(future))
     assert ahead["volatility"].iloc[0] == model.predict_volatility(future).iloc[0]
     for exog in (future[["load", "news"]].to_numpy(), future.to_dict("list")):
-        assert_frame_equal(model.forecast(3, exog=exog), ahead)
+        assert_frame_equal(model.forecast(3, index=future.index, exog=exog), ahead)
     drawn = model.simulate(len(X), 0, exog=X)
     assert_allclose(drawn[["load", "news"]], X[["load", "news"]])
     assert list(drawn.columns) == list(X.columns)
     assert drawn.corr().loc["price", "load"] > 0.7
+
+
+def test_dated_regressors_must_be_those_of_the_forecast():
+    X = with_regressors().set_axis(pd.date_range("2020-01-01", periods=400))
+    model = GIGARCH(exog="load", column="price").fit(X[:366])
+    assert len(model.forecast(2, exog=X[366:368])) == 2
+    with pytest.raises(ValueError, match="at 2021-01-01, where it has 2021-01-02"):
+        model.forecast(2, exog=X[367:369])
+
+
+def test_a_warm_start_from_unrelated_data_reaches_the_same_optimum():
+    warm = GIGARCH(warm_start=True).fit(1e6 + 1e-3 * Y.to_numpy()[::-1]).fit(Y)
+    assert_allclose(warm.params_, GIGARCH().fit(Y).params_, 1e-5)
 
 
 def test_an_array_is_simulated_in_its_own_column_order():
