@@ -85,6 +85,7 @@ def estimate_model(
         initial,
         extras,
         final,
+        n_missing=None if spec.form.seasonal_diff else len(rows) - sample.n_observed,
         failure="" if converged else NO_MAXIMUM,
         fixed=list(fixed),
         at_bound=at_bound,

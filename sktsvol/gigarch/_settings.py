@@ -115,7 +115,7 @@ def _lags(name: str, value: Any) -> Lags:
     """Read an order, a list of lags, or a list of such lists to multiply."""
     if not isinstance(value, _SEQUENCES):
         order = 0 if value is None else check_int(name, value, 0, "lag")
-        value = range(1, order + 1)
+        return (tuple(range(1, order + 1)),) if order else ()
     if not len(value):
         return ()
     nested = [isinstance(item, _SEQUENCES) for item in value]

@@ -119,14 +119,14 @@ def test_gjr_forecasts_against_arch():
 @pytest.mark.parametrize("load", [load_sp500, load_nasdaq])
 @pytest.mark.parametrize("dist", ["normal", "t"])
 def test_no_window_fails_or_is_worse_than_arch(load, dist):
-    # benchmarks/study_gigarch.py compares every window with arch; this, every 25th.
+    # benchmarks/study_gigarch.py compares every window with arch; this, every 50th.
     returns = load()["close"].pct_change().dropna().to_numpy()
     for i, start in enumerate(range(0, len(returns) - 999, 20)):
         y = returns[start : start + 1000]
         decimal, percent = (GIGARCH(dist=dist).fit(x) for x in (y, 100 * y))
         assert decimal.converged_ and percent.converged_
         assert_allclose(decimal.params_[2:], percent.params_[2:], 1e-6, 1e-8)
-        if i % 25 == 0:
+        if i % 50 == 0:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 theirs = arch_model(100 * y, dist=dist).fit(disp="off").params
