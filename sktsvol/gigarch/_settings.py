@@ -20,7 +20,7 @@ from ._spec import Form, Lags
 if TYPE_CHECKING:
     from ._gigarch import GIGARCH
 
-_SEQUENCES = (tuple, list, range, np.ndarray, pd.Index)
+_SEQUENCES: Any = (tuple, list, range, np.ndarray, pd.Index)
 
 
 class Settings(NamedTuple):
