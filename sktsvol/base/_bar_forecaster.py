@@ -40,9 +40,6 @@ class BarForecaster(VolatilityForecaster):
     def _check_rows(self, rows: Rows) -> Rows:
         return check_bar_rows(rows)
 
-    def _modelled(self, rows: Rows) -> Array:
-        return rows.values
-
 
 def returns_and_anchors(
     values: Array, close: float, anchor: str

@@ -66,7 +66,13 @@ class Forecaster(CausalEstimator):
 
     def _modelled(self, rows: Rows) -> Array:
         """Return the columns that are forecast, without regressors."""
-        return rows.values[:, :1]
+        return rows.values
+
+    def _feature_names(self) -> list[str]:
+        if self._kind != "curve":
+            return super()._feature_names()
+        layout = self._fitted.history.layout
+        return [f"mean[{label}]" for label in layout.taken_labels or layout.taken]
 
     def _check_sample(self, rows: Rows) -> int:
         values, name = self._modelled(rows), type(self).__name__

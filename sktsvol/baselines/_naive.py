@@ -37,15 +37,6 @@ class _Repeater(base.Forecaster):
             )
         return list(range(table.n_columns))
 
-    def _modelled(self, rows: Rows) -> Array:
-        return rows.values
-
-    def _feature_names(self) -> list[str]:
-        layout = self._fitted.history.layout
-        if self._kind == "level":
-            return ["mean"]
-        return [f"mean[{label}]" for label in layout.taken_labels or layout.taken]
-
     def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
         season, values = self._season(), rows.values
         calendar = base.infer_calendar(rows, season)

@@ -1,5 +1,3 @@
-"""Functional autoregression for curves; the public path is ``sktsvol.FunctionalAR``."""
+"""Functional autoregression for curves; import it as ``sktsvol.FunctionalAR``."""
 
-from ._functional_ar import FunctionalAR
-
-__all__ = ["FunctionalAR"]
+from ._functional_ar import FunctionalAR as FunctionalAR

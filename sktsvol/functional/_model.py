@@ -28,13 +28,6 @@ class CurveModel(base.Forecaster):
             )
         return list(range(table.n_columns))
 
-    def _modelled(self, rows: Rows) -> Array:
-        return rows.values
-
-    def _feature_names(self) -> list[str]:
-        layout = self._fitted.history.layout
-        return [f"mean[{label}]" for label in layout.taken_labels or layout.taken]
-
     def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
         given = self.get_params()
         return estimate_model(rows, check_settings(given, rows.values.shape[1]))

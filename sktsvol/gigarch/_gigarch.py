@@ -307,6 +307,9 @@ class GIGARCH(base.VolatilityForecaster):
         exog, _, both = read_regressors(self)
         return select_columns(table, self.column, exog, both)
 
+    def _modelled(self, rows: Rows) -> Array:
+        return rows.values[:, :1]
+
     def _check_rows(self, rows: Rows) -> Rows:
         if rows.values.shape[1] > 1:
             check_complete(rows)
