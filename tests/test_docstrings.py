@@ -3,10 +3,12 @@
 import doctest
 import importlib
 import pkgutil
+from pathlib import Path
 
 import pytest
 
 import sktsvol
+from sktsvol.base import LIMITS
 
 MODULES = [sktsvol] + [
     importlib.import_module(f"sktsvol.{module.name}")
@@ -31,3 +33,12 @@ def test_example_runs(name, tmp_path, monkeypatch):
         runner.run(test)
     assert runner.tries > 0, f"{name} has no example"
     assert runner.failures == 0
+
+
+def test_the_manual_lists_every_public_name_and_limit():
+    folder = Path(__file__).parents[1] / "doc"
+    listed = (folder / "api.md").read_text("utf-8").split()
+    assert {name for name in listed if name.startswith("sktsvol.")} == set(PUBLIC)
+    limits = (folder / "limits.md").read_text("utf-8")
+    for name, value in LIMITS.items():
+        assert f"| {name} | {value:,} |" in limits
