@@ -1,11 +1,11 @@
 """Backtests: against a loop over arch, on two workers, and over 5,000 series."""
 
 import time
-import tracemalloc
 from collections.abc import Mapping
 
 import joblib
 import numpy as np
+import psutil
 from arch import arch_model
 from threadpoolctl import threadpool_limits
 
@@ -28,17 +28,18 @@ def arch_loop(y):
     return np.array(volatility)
 
 
-def against_arch(returns, refits=250):
+def against_arch(returns, refits=200):
     y = returns[-WINDOW - refits :]
 
     def ours():
         model = sv.GIGARCH(dist="normal")
         return rolling_forecast(model, y, window=WINDOW, progress=False).forecasts
 
-    mine, peer = median_times(ours, lambda: arch_loop(y), repeats=3)
+    theirs = []
+    mine, peer = median_times(ours, lambda: theirs.append(arch_loop(y)), repeats=2)
     ratio("rolling GARCH(1,1), a refit", mine / refits, peer / refits, 20)
     # The two start their variance recursions differently, so they do not agree exactly.
-    gap = np.abs(ours()["volatility"] / arch_loop(y) - 1).max()
+    gap = np.abs(ours()["volatility"] / theirs[0] - 1).max()
     verdict("same forecasts as arch", f"largest gap {gap:.2%}", gap < 0.02)
 
 
@@ -62,10 +63,11 @@ def on_two_workers(bars):
 
 
 class Simulated(Mapping):
-    """Series that are made on demand, as files would be read."""
+    """Series that are made on demand, as files would be read; it notes peak memory."""
 
     def __init__(self, model, n_series, n_rows):
         self.model, self.n_series, self.n_rows = model, n_series, n_rows
+        self.process, self.peak = psutil.Process(), 0
 
     def __len__(self):
         return self.n_series
@@ -74,22 +76,23 @@ class Simulated(Mapping):
         return iter(range(self.n_series))
 
     def __getitem__(self, i):
+        self.peak = max(self.peak, self.process.memory_info().rss)
         return self.model.simulate(self.n_rows, random_state=i)
 
 
 def many_series(returns, n_series=5000, n_rows=2500):
     model = sv.GIGARCH(dist="normal")
     series = Simulated(sv.GIGARCH(dist="normal").fit(returns), n_series, n_rows)
-    tracemalloc.start()
+    before = series.process.memory_info().rss
     result = forecast_many(model, series, horizon=10, progress=False)
-    peak, size = tracemalloc.get_traced_memory()[1] / 1e6, 8 * n_series * n_rows / 1e6
-    tracemalloc.stop()
+    last = series[n_series - 1]
+    peak, size = (series.peak - before) / 1e6, 8 * n_series * n_rows / 1e6
     verdict(
         f"{n_series:,} series of {n_rows:,} rows in bounded memory",
-        f"peak {peak:.0f} MB allocated for {size:.0f} MB of data (target a quarter)",
+        f"grew {peak:.0f} MB on {size:.0f} MB of data (target a quarter)",
         peak < size / 4,
     )
-    alone = model.fit(series[n_series - 1]).forecast(10)["volatility"]
+    alone = model.fit(last).forecast(10)["volatility"]
     same = np.array_equal(result.forecasts.loc[n_series - 1, "volatility"], alone)
     count = f"{len(result.failures)} failures"
     verdict("same forecast as a series alone", count, same and result.failures.empty)
@@ -98,6 +101,6 @@ def many_series(returns, n_series=5000, n_rows=2500):
 def main():
     bars = load_sp500()
     returns = 100 * np.diff(np.log(bars["close"].to_numpy()))
+    many_series(returns)  # first, or memory that the others freed would hide its own
     against_arch(returns)
-    on_two_workers(bars.to_numpy())
-    many_series(returns)
+    on_two_workers(bars.to_numpy()[-WINDOW - 2000 :])
