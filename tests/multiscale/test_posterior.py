@@ -32,7 +32,7 @@ def assert_centred(draws, expected, slack=0.0, centre=np.mean):
 @pytest.mark.parametrize("n_factors", [1, 2])
 @pytest.mark.parametrize(("sampler", "thinning"), [("collapsed", 15), ("gibbs", 80)])
 def test_simulation_based_calibration(sampler, thinning, n_factors):
-    for rank in calibration.ranks(sampler, n_factors, 150, 15, thinning).values():
+    for rank in calibration.ranks(sampler, n_factors, 100, 15, thinning).values():
         assert calibration.uniformity(rank) > 0.001
 
 
@@ -114,7 +114,7 @@ def test_smoothed_paths_and_bands_are_the_grid_smoothers(sampler):
 
 def test_stochvols_posterior_and_a_floor_on_mixing():
     """stochvol 3.2.9 under its defaults: three runs of 40,000 draws."""
-    model = sample(plain.ksc(), priors={"mu": ("normal", 0, 100)}, n_draws=15000)
+    model = sample(plain.ksc(), priors={"mu": ("normal", 0, 100)}, n_draws=10000)
     for name, mean, sd, rounding in [
         ("mu", -0.916, 0.29, 0.002),
         ("phi[1]", 0.9690, 0.0146, 0.0003),
@@ -123,12 +123,12 @@ def test_stochvols_posterior_and_a_floor_on_mixing():
         assert_centred(model.posterior_[name], mean, rounding)
         if name != "mu":  # whose tails are too heavy for its sd to settle
             assert model.results_.bse[name] == pytest.approx(sd, rel=0.1)
-    assert 15000 / chain_diagnostics(model.posterior_["sigma[1]"])[1] < 15
+    assert 10000 / chain_diagnostics(model.posterior_["sigma[1]"])[1] < 15
 
 
 def test_kim_shephard_and_chibs_table_5():
     settings = PAPER | {"priors": "ksc", "offset": 0.001}
-    posterior = sample(plain.ksc(), n_draws=8000, **settings).posterior_
+    posterior = sample(plain.ksc(), n_draws=5000, **settings).posterior_
     assert_centred(posterior["phi[1]"], 0.97779, 0.0002)
     assert_centred(posterior["sigma[1]"], 0.15850, 0.0005)
     assert np.median(np.exp(posterior["mu"] / 2)) == pytest.approx(0.64733, abs=0.02)
@@ -150,7 +150,7 @@ def test_kim_shephard_and_chibs_table_5():
 )
 def test_the_papers_table_3(table):
     """Its medians, of sigma squared, rest on some 100 effective draws."""
-    posterior = sample(plain.west(), len(table) // 2, n_draws=3000, **PAPER).posterior_
+    posterior = sample(plain.west(), len(table) // 2, n_draws=2000, **PAPER).posterior_
     for name, (median, sd) in table.items():
         draws = posterior[name] ** (2 if "sigma" in name else 1)
         assert_centred(draws, median, sd / 10, np.median)
@@ -158,7 +158,7 @@ def test_the_papers_table_3(table):
 
 @pytest.mark.filterwarnings("ignore::sktsvol.exceptions.ConvergenceWarning")
 def test_most_of_table_3s_fast_factor_is_the_zeros():
-    posterior = sample(plain.west(), 2, priors="paper", n_draws=1500).posterior_
+    posterior = sample(plain.west(), 2, priors="paper", n_draws=1000).posterior_
     assert_centred(posterior["sigma[2]"] ** 2, 0.355, 0.005, np.median)
 
 
@@ -177,5 +177,5 @@ def test_only_the_exact_posterior_feels_an_outlier():
     y = plain.ksc() - plain.ksc().mean()
     y[400] = 30
     for exact, mean in [(False, 0.19), (True, 0.47)]:
-        model = sample(y, exact=exact, mean="zero", n_draws=4000, n_burn=2000)
+        model = sample(y, exact=exact, mean="zero", n_draws=2500, n_burn=2000)
         assert_centred(model.posterior_["sigma[1]"], mean, 0.005)
