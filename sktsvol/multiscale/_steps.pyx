@@ -22,6 +22,10 @@ cdef extern from "_lanes.h" nogil:
     ) noexcept
 
 
+cdef extern from "_count.h" nogil:
+    int count_up_to(const int32_t *row, int32_t pick) noexcept
+
+
 cdef enum:
     WORDS = 64  # random words turned into normals at a time
     BATCH = 2 * WORDS
@@ -29,7 +33,7 @@ cdef enum:
     DEPTH = 24
     DENSITY = 64
     CELLS = 27 * DENSITY
-    COLUMNS = 16
+    COLUMNS = 12  # as _count.h reads
 
 cdef double HALF_LOG_2PI = 0.9189385332046727
 
@@ -147,10 +151,7 @@ cdef class Mixture:
                 word = source.bits.next_uint64(source.bits.state)
                 cell = (<int64_t>(place * 0x1000000) + (word & 0xFFFFFF)) >> 24
                 pick = <int32_t>(word >> 34)
-                s = 8 * (cumulative[cell, 7] <= pick)  # bisect, with no branch
-                s += 4 * (cumulative[cell, s + 3] <= pick)
-                s += 2 * (cumulative[cell, s + 1] <= pick)
-                s += cumulative[cell, s] <= pick
+                s = count_up_to(&cumulative[cell, 0], pick)
             elif isnan(ys[t]):
                 z[t] = v[t] = 0
                 continue
