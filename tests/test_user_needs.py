@@ -157,3 +157,11 @@ def test_one_grid_ranks_the_four_volatility_models_on_the_same_rows(arrays):
         model = pipe.set_params(**{"returns": LogReturns(3), **settings}).fit(X[:1000])
         missing.add(tuple(np.flatnonzero(np.isnan(model.score_samples(X[1000:])))))
     assert missing == {(100,)}
+
+
+def test_a_parameter_that_the_data_cannot_identify_has_no_error_and_no_noise():
+    returns = samples.returns(600)
+    returns.iloc[::2] = np.nan  # only even lags are seen, so phi's sign is free
+    with collect_warnings():
+        model = sv.MultiscaleSV(method="ml").fit(returns)
+    assert not np.isinf(model.results_.bse).any()  # a RuntimeWarning would raise here

@@ -16,7 +16,6 @@ from ._bar_forecaster import (
     two_stage_covariance,
 )
 from ._bars import (
-    DUST,
     OHLC,
     check_bar_rows,
     check_positive,
@@ -48,7 +47,7 @@ from ._densities import (
     fit_nu,
     nu_scores,
 )
-from ._diagnostics import chain_diagnostics, residual_tests
+from ._diagnostics import chain_diagnostics
 from ._estimator import CausalEstimator
 from ._files import write_whole
 from ._forecaster import Forecaster
@@ -58,6 +57,6 @@ from ._records import Block, Estimate, Future, Report
 from ._rows import Layout, Rows
 from ._saving import Fitted, public
 from ._table import Table, describe_rows, format_label
-from ._text import csv_text, format_number, latex_text
+from ._text import csv_text, format_number
 from ._typing import Array, Columns, Data, Mask, Seed, State
 from ._volatility import VolatilityForecaster, annualise, check_probabilities

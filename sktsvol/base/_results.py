@@ -126,12 +126,14 @@ class Results(LikelihoodModelResults):
         cov = np.full((len(self.params),) * 2, np.nan)
         if free:
             where = self.params.index.get_indexer(free)
-            cov[np.ix_(where, where)] = (
-                self._estimator._covariance(self._estimate, self._rows)
-                if posterior is None
-                else np.cov([posterior[name].ravel() for name in free])
-            )
-        unknown = ~(np.diag(cov) > 0)
+            # Differences in a parameter that is not identified can leave its domain.
+            with np.errstate(all="ignore"):
+                cov[np.ix_(where, where)] = (
+                    self._estimator._covariance(self._estimate, self._rows)
+                    if posterior is None
+                    else np.cov([posterior[name].ravel() for name in free])
+                )
+        unknown = ~((np.diag(cov) > 0) & np.isfinite(np.diag(cov)))
         cov[unknown], cov[:, unknown] = np.nan, np.nan
         return cov
 

@@ -249,11 +249,10 @@ class ArchModel(VolatilityForecaster):
         def terms(full: Array) -> Array:
             return spec.log_likelihood(full, y, extras["backcast"])
 
-        with np.errstate(all="ignore"):
-            try:
-                parts = information(lambda at: derivatives(terms, at), x[free])
-            except ValueError:  # a step left the region in which arch can evaluate
-                return np.full((free.sum(),) * 2, np.nan)
+        try:
+            parts = information(lambda at: derivatives(terms, at), x[free])
+        except ValueError:  # a step left the region in which arch can evaluate
+            return np.full((free.sum(),) * 2, np.nan)
         scale = derivatives(lambda full: spec.rescale(full, extras["unit"]), x[free])
         return scale[free] @ covariance(*parts) @ scale[free].T
 

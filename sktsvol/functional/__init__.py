@@ -1,3 +1,3 @@
 """Functional autoregression for curves; import it as ``sktsvol.FunctionalAR``."""
 
-from ._functional_ar import FunctionalAR as FunctionalAR
+from ._estimator import FunctionalAR as FunctionalAR

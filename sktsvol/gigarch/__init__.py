@@ -1,3 +1,3 @@
 """Gegenbauer long memory with GARCH errors; import it as ``sktsvol.GIGARCH``."""
 
-from ._gigarch import GIGARCH as GIGARCH
+from ._estimator import GIGARCH as GIGARCH

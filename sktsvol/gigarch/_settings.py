@@ -18,7 +18,7 @@ from ..base import (
 from ._spec import Form, Lags
 
 if TYPE_CHECKING:
-    from ._gigarch import GIGARCH
+    from ._estimator import GIGARCH
 
 _SEQUENCES: Any = (tuple, list, range, np.ndarray, pd.Index)
 

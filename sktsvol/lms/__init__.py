@@ -1,3 +1,3 @@
 """The online least-mean-squares tracker; import it as ``sktsvol.LMSVolatility``."""
 
-from ._model import LMSVolatility as LMSVolatility
+from ._estimator import LMSVolatility as LMSVolatility

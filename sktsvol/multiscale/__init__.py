@@ -1,3 +1,3 @@
 """Stochastic volatility with factors on several time scales."""
 
-from ._model import MultiscaleSV as MultiscaleSV
+from ._estimator import MultiscaleSV as MultiscaleSV

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from sktsvol import LMSVolatility
 from sktsvol.datasets import load_nasdaq, load_sp500
-from sktsvol.lms._estimation import TAIL_ROWS
+from sktsvol.lms._fitting import TAIL_ROWS
 
 from .. import samples
 from . import twins

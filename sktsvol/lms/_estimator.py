@@ -23,7 +23,7 @@ from ..base import (
     format_number,
     public,
 )
-from . import _estimation
+from . import _fitting
 from ._filter import RULES, advance, gaps_before, run, spot_volatility
 from ._settings import Settings
 from ._stream import read_value, take_tick
@@ -182,7 +182,7 @@ class LMSVolatility(VolatilityForecaster):
             return self.fit(rows)
         else:
             rows = self._read(X)
-            estimate = _estimation.open_stream(settings, self.time_unit, rows)
+            estimate = _fitting.open_stream(settings, self.time_unit, rows)
             stamps = None if rows.stamps is None else rows.stamps[:0]
             history = History(Rows(rows.values[:0], rows.layout, stamps, rows.clock))
             fit = Fitted(estimate, history, estimate.initial)
@@ -263,9 +263,7 @@ class LMSVolatility(VolatilityForecaster):
 
     def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
         settings = Settings.read(self)
-        return _estimation.estimate(
-            settings, self.time_unit, rows, start, self._min_rows
-        )
+        return _fitting.estimate(settings, self.time_unit, rows, start, self._min_rows)
 
     def _filter(
         self, estimate: Estimate, rows: Rows, state: State
@@ -334,4 +332,4 @@ class LMSVolatility(VolatilityForecaster):
     def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
         if not len(rows):
             return np.full((len(estimate.free),) * 2, np.nan)
-        return _estimation.parameter_covariance(estimate, rows)
+        return _fitting.parameter_covariance(estimate, rows)
