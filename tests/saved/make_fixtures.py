@@ -1,0 +1,81 @@
+"""Save models in the current format: ``python -m tests.saved.make_fixtures``.
+
+A file that exists is never written again: it stands for users' own files.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import sktsvol as sv
+from sktsvol import baselines, preprocessing
+from sktsvol.base import collect_warnings
+from sktsvol.base._saving import FORMAT
+
+from .. import samples
+
+HERE = Path(__file__).parent
+BARS, RETURNS = samples.bars(130), samples.returns(130)
+CURVES = samples.curves(70, bins=8)
+SAMPLER = {"n_draws": 50, "n_burn": 50, "n_chains": 2, "random_state": 0}
+
+MODELS = {
+    "interval": (sv.IntervalMLE(), BARS),
+    "interval-constant": (sv.IntervalMLE("constant", drift=True), BARS),
+    "interval-mixture": (sv.IntervalMLE("inverse_gamma"), BARS),
+    "garch": (sv.GIGARCH(leverage=True), RETURNS),
+    "gigarch": (sv.GIGARCH((5,), ar=1, ma=[[2]], seasonal_diff=3), RETURNS),
+    "lms": (sv.LMSVolatility(), RETURNS),
+    "lms-ticks": (sv.LMSVolatility(clock="index"), RETURNS.tz_localize("UTC")),
+    "multiscale-ml": (sv.MultiscaleSV(method="ml", leverage=True), RETURNS),
+    "multiscale-mcmc": (sv.MultiscaleSV(**SAMPLER), RETURNS),
+    "functional": (sv.FunctionalAR(), CURVES),
+    "arch": (baselines.ArchModel(o=1, dist="t"), RETURNS),
+    "carr": (baselines.CARR(), BARS),
+    "naive": (baselines.Naive(), samples.prices(130)),
+    "seasonal-naive": (baselines.SeasonalNaive(), CURVES),
+    "log-returns": (preprocessing.LogReturns(), BARS),
+    "range-volatility": (preprocessing.RangeVolatility(), BARS),
+}
+
+
+def fit(name):
+    """Return a model that has been fitted and updated, and the rows that follow."""
+    model, data = MODELS[name]
+    with collect_warnings():  # the samples are small to keep the files so
+        return model.fit(data[:-10]).update(data[-10:-5]), data[-5:]
+
+
+def behaviour(model, X):
+    """Return what a loaded model must still do, as arrays. It updates the model."""
+    found = {"transform": model.transform(X)}
+    if hasattr(model, "forecast"):
+        found["params"], found["score"] = model.params_, model.score_samples(X)
+        found["llf"], found["bse"] = model.results_.llf, model.results_.bse
+        found["forecast"] = model.update(X).forecast(3)
+    return {name: np.asarray(value) for name, value in found.items()}
+
+
+def to_plain(X):
+    """pandas' own pickles do not outlive its versions."""
+    frame = pd.DataFrame(X)
+    dates = [stamp.isoformat() for stamp in frame.index]
+    return {"values": frame.to_numpy(), "dates": dates, "columns": list(frame)}
+
+
+def from_plain(plain):
+    dates = pd.to_datetime(plain["dates"])
+    return pd.DataFrame(plain["values"], dates, plain["columns"])
+
+
+if __name__ == "__main__":
+    folder = HERE / "data" / f"format-{FORMAT}"
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in MODELS:
+        if not (path := folder / f"{name}.pkl").exists():
+            model, X = fit(name)
+            record = {"model": pickle.dumps(model, protocol=4), "X": to_plain(X)}
+            record["expected"] = behaviour(model, X)
+            path.write_bytes(pickle.dumps(record, protocol=4))
