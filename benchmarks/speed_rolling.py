@@ -59,6 +59,10 @@ def on_two_workers(bars):
     with threadpool_limits(1):
         (one, serial), (two, parallel) = run(1), run(2)
     ratio(f"{len(serial):,} IntervalMLE refits, two workers against one", two, one, 1.6)
+    # Cores that share a cache or a host slow each other, whatever they run.
+    both = joblib.Parallel(2)(joblib.delayed(run)(1) for _ in range(2))
+    most = 2 * one / np.mean([seconds for seconds, _ in both])
+    print(f"      this machine's limit, from two whole runs side by side: {most:.2f}x")
     verdict("same forecasts on two workers", "bit for bit", serial.equals(parallel))
 
 
@@ -103,4 +107,4 @@ def main():
     returns = 100 * np.diff(np.log(bars["close"].to_numpy()))
     many_series(returns)  # first, or memory that the others freed would hide its own
     against_arch(returns)
-    on_two_workers(bars.to_numpy()[-WINDOW - 2000 :])
+    on_two_workers(bars.to_numpy()[-WINDOW - 1500 :])

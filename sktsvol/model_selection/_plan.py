@@ -115,7 +115,7 @@ class Plan:
         """
         blocks, done = [], 0
         while done < len(self.windows):
-            size = min(max(done // 8, 4), 128)
+            size = min(max(done // 16, 4), 64)
             blocks.append(self.windows[done : done + size])
             done += size
         return blocks
