@@ -1,5 +1,6 @@
-"""What ``import sktsvol`` adds to importing scikit-learn and pandas."""
+"""What importing sktsvol adds to importing scikit-learn and pandas."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -9,12 +10,16 @@ from .harness import verdict
 CODE = """
 import time, pandas, sklearn
 start = time.perf_counter()
-import sktsvol
+{}
 print(time.perf_counter() - start)
 """
 
 
 def main():
-    runs = [subprocess.check_output([sys.executable, "-c", CODE]) for _ in range(7)]
-    seconds = statistics.median(map(float, runs))
-    verdict("import sktsvol", f"adds {seconds:.3f} s (target 0.2)", seconds < 0.2)
+    # An installed package has its bytecode cached, so let the first run write it.
+    env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    for statement in ("import sktsvol", "from sktsvol import *"):
+        command = [sys.executable, "-c", CODE.format(statement)]
+        runs = [subprocess.check_output(command, env=env) for _ in range(6)]
+        seconds = statistics.median(map(float, runs[1:]))
+        verdict(statement, f"adds {seconds:.3f} s (target 0.2)", seconds < 0.2)

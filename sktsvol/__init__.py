@@ -1,17 +1,36 @@
 """Volatility and seasonal forecasting models as scikit-learn estimators."""
 
-from .functional import FunctionalAR
-from .gigarch import GIGARCH
-from .interval import IntervalMLE
-from .lms import LMSVolatility
-from .multiscale import MultiscaleSV
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .functional import FunctionalAR
+    from .gigarch import GIGARCH
+    from .interval import IntervalMLE
+    from .lms import LMSVolatility
+    from .multiscale import MultiscaleSV
 
 __version__ = "0.1.0"
 
-__all__ = [
-    "GIGARCH",
-    "FunctionalAR",
-    "IntervalMLE",
-    "LMSVolatility",
-    "MultiscaleSV",
-]
+__all__ = ["GIGARCH", "FunctionalAR", "IntervalMLE", "LMSVolatility", "MultiscaleSV"]
+
+_FOLDERS = {
+    "FunctionalAR": "functional",
+    "GIGARCH": "gigarch",
+    "IntervalMLE": "interval",
+    "LMSVolatility": "lms",
+    "MultiscaleSV": "multiscale",
+}
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> type:
+        """Import a model on first use, so that a program pays only for its own."""
+        if name not in _FOLDERS:
+            raise AttributeError(f"module 'sktsvol' has no attribute {name!r}")
+        model = getattr(_import_module(f".{_FOLDERS[name]}", __name__), name)
+        globals()[name] = model
+        return model
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -58,7 +58,7 @@ def test_heavy_libraries_are_imported_on_first_use():
     folders = ", ".join(
         f"sktsvol.{name}" for name in MAY_IMPORT if (PACKAGE / name).exists()
     )
-    code = f"import sys, {folders}; print(*sys.modules)"
+    code = f"import sys, {folders}; from sktsvol import *; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
