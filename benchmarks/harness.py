@@ -35,7 +35,7 @@ def verdict(name: str, figure: str, holds: bool) -> None:
 def ratio(name: str, ours: float, peer: float, target: float) -> None:
     """Print two times in seconds, and their ratio beside its target."""
     figure = (
-        f"{ours * 1e3:.3g} ms against {peer * 1e3:.3g} ms, "
+        f"{ours * 1e3:,.2f} ms against {peer * 1e3:,.2f} ms, "
         f"{peer / ours:.2f}x (target {target:g}x)"
     )
     verdict(name, figure, peer / ours >= target)

@@ -107,4 +107,4 @@ def main():
     returns = 100 * np.diff(np.log(bars["close"].to_numpy()))
     many_series(returns)  # first, or memory that the others freed would hide its own
     against_arch(returns)
-    on_two_workers(bars.to_numpy()[-WINDOW - 1500 :])
+    on_two_workers(bars.to_numpy())

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from functools import cache
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import optimize, special
@@ -82,26 +83,33 @@ def draw_student(rng: np.random.Generator, nu: float, n: int) -> Array:
 def nu_scores(z: Array, nu: float) -> Array:
     """Return the derivative in ``nu`` of the unit-variance t log density at ``z``."""
     ratio = z * z / (nu - 2)
-    constant = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
-    return 0.5 * (
-        constant - np.log1p(ratio) + (nu + 1) / (nu - 2) * ratio / (1 + ratio)
-    )
+    return _nu_slope(nu, np.log1p(ratio), 1 / (1 + ratio))
 
 
 def fit_nu(z: Array) -> float:
     """Fit a unit-variance t to standardised returns; the result may be on a bound."""
-    z = z[np.isfinite(z)]
-    low, high = NU_BOUNDS
-    if not len(z) or nu_scores(z, high).sum() >= 0:
-        return high
-    if nu_scores(z, low).sum() <= 0:
-        return low
+    squares, (low, high) = z[np.isfinite(z)] ** 2, NU_BOUNDS
+    work = np.empty(len(squares))
 
+    @cache
     def slope(inverse: float) -> float:
         """Differentiate in 1/nu, where the likelihood is close to a parabola."""
-        return float(nu_scores(z, 1 / inverse).sum()) * (1 / inverse - 2) / inverse
+        nu = 1 / inverse
+        np.add(np.multiply(squares, 1 / (nu - 2), out=work), 1, out=work)
+        weight = np.reciprocal(work, out=work).mean()
+        return _nu_slope(nu, -np.log(work, out=work).mean(), weight) * (nu - 2) * nu
 
+    if not len(squares) or slope(1 / high) >= 0:
+        return high
+    if slope(1 / low) <= 0:
+        return low
     return 1 / optimize.brentq(slope, 1 / high, 1 / low, xtol=1e-10)
+
+
+def _nu_slope(nu: float, log: Any, weight: Any) -> Any:
+    """Combine log(q) and 1 / q, or their means, for q = 1 + z^2 / (nu - 2)."""
+    constant = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
+    return 0.5 * (constant - log + (nu + 1) / (nu - 2) * (1 - weight))
 
 
 def _t_constant(nu: float) -> float:
