@@ -223,6 +223,9 @@ def read_time(time: Any, clock: str) -> tuple[Any, int | float]:
 def one_stamp_index(time: Any, ticks: bool) -> pd.Index:
     """Return the index of a stream's first tick."""
     index = pd.Index([time])
+    if isinstance(time, pd.Timestamp) and index.dtype == object:  # pandas 2, past 2262
+        index = pd.Index(np.array([time.to_datetime64()]))
+        index = index.tz_localize("UTC").tz_convert(time.tz) if time.tz else index
     if read_clock(index, ticks, "time")[0] is None:
         raise TypeError(
             "time must be a date, a duration or, under clock='index', a number; got "

@@ -45,7 +45,7 @@ def _read_span(value: Any) -> Span:
         if not any(map(str.isalpha, value)):
             raise ValueError(value)  # pandas would read "1000" as nanoseconds
         try:
-            value = to_offset(value)
+            value = pd.Timedelta(value) if "day" in value else to_offset(value)
         except ValueError:
             value = pd.Timedelta(value)
     if isinstance(value, pd.offsets.Day):

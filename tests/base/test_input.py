@@ -134,7 +134,6 @@ def test_clocks_must_be_comparable():
         pd.date_range("2000-01-31", periods=203, freq="ME"),
         pd.date_range("2024-03-22 17:00", periods=203, freq="h", tz="Europe/Berlin"),
         pd.date_range("2024-04-09", periods=203, tz="Europe/Berlin"),
-        pd.date_range("2024-04-09", periods=203, tz="dateutil/Europe/Berlin"),
         pd.date_range(
             "2024-04-09", periods=203, tz=datetime.timezone(datetime.timedelta(hours=2))
         ),
@@ -147,6 +146,14 @@ def test_a_regular_index_is_continued(index):
     X = pd.Series(VALUES, pd.Index(list(index[:200])))
     model = smoother().fit(X[:150]).update(X[150:])
     assert list(model.forecast(3).index) == list(index[200:])
+
+
+def test_a_dateutil_zone_is_continued():
+    try:
+        index = pd.date_range("2024-04-09", periods=203, tz="dateutil/Europe/Berlin")
+    except AttributeError:
+        pytest.skip("this pandas cannot read the zones of this dateutil")
+    test_a_regular_index_is_continued(index)
 
 
 def test_forecast_index_must_fit_the_horizon():
