@@ -5,6 +5,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 KERNELS := $(shell find sktsvol -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
+# cython-lint looks for pycodestyle on the path.
+export PATH := $(abspath $(BIN)):$(PATH)
+# Caching the bytecode of what is imported is far quicker than compiling all at install.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-kernels test-oldest test-install lint bench doc clean
 
 demo: $(VENV)/.plot
@@ -51,5 +56,5 @@ $(BIN)/python:
 
 # One stamp for each extra: the package is installed, and its kernels are current.
 $(VENV)/.%: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[$*]'
+	$(BIN)/python -m pip install -q --no-compile -e '.[$*]'
 	touch $@
