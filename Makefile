@@ -22,7 +22,7 @@ test: $(VENV)/.dev
 # function can only be reported, so such reports are made errors.
 test-kernels: $(VENV)/.dev
 	rm -rf build/tree && mkdir -p build/tree
-	cp -R README.md LICENSE pyproject.toml setup.py sktsvol tests build/tree
+	cp -R README.md LICENSE pyproject.toml setup.py benchmarks examples sktsvol tests build/tree
 	find build/tree -name '*.so' -delete
 	cd build/tree && SKTSVOL_BOUNDSCHECK=1 $(abspath $(BIN))/python setup.py -q build_ext -i
 	cd build/tree && $(abspath $(BIN))/python -m pytest -n auto -q -m kernel \
