@@ -45,6 +45,7 @@ if __name__ == "__main__":  # Cython's worker processes may import this file
                 "initializedcheck": CHECKED,
                 "wraparound": False,
                 "cdivision": True,
+                "show_performance_hints": not CHECKED,
             },
         ),
         options={"build_ext": {"parallel": os.cpu_count()}},
