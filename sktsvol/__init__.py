@@ -21,11 +21,23 @@ _FOLDERS = {
     "LMSVolatility": "lms",
     "MultiscaleSV": "multiscale",
 }
+_PACKAGES = (
+    "baselines",
+    "datasets",
+    "exceptions",
+    "io",
+    "metrics",
+    "model_selection",
+    "plotting",
+    "preprocessing",
+)
 
 if not TYPE_CHECKING:  # or a type checker would accept any name
 
-    def __getattr__(name: str) -> type:
-        """Import a model on first use, so that a program pays only for its own."""
+    def __getattr__(name: str) -> object:
+        """Import on first use, so that a program pays only for what it needs."""
+        if name in _PACKAGES:
+            return _import_module(f".{name}", __name__)
         if name not in _FOLDERS:
             raise AttributeError(f"module 'sktsvol' has no attribute {name!r}")
         model = getattr(_import_module(f".{_FOLDERS[name]}", __name__), name)

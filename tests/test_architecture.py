@@ -65,3 +65,9 @@ def test_heavy_libraries_are_imported_on_first_use():
     heavy = {"arch", "arviz_stats", "dask", "jinja2", "matplotlib", "statsmodels"}
     assert not heavy.intersection(loaded)
     assert "scipy.signal" not in loaded
+
+
+def test_public_packages_are_attributes_and_other_names_are_not():
+    assert sktsvol.__getattr__("datasets").load_sp500().shape == (5031, 4)
+    assert set(sktsvol.__all__) <= set(dir(sktsvol))
+    assert not hasattr(sktsvol, "GARCH")
