@@ -8,7 +8,7 @@ from sklearn.base import clone
 from threadpoolctl import threadpool_limits
 
 import sktsvol as sv
-from sktsvol.base import collect_warnings
+from sktsvol._utils import collect_warnings
 from sktsvol.datasets import load_sp500
 
 from .harness import verdict

@@ -12,7 +12,7 @@ import pandas as pd
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from sktsvol import MultiscaleSV
-from sktsvol.base import chain_diagnostics
+from sktsvol._utils import chain_diagnostics
 from sktsvol.datasets import make_multiscale_returns
 from sktsvol.exceptions import ConvergenceWarning
 from sktsvol.multiscale._mixtures import COMPONENTS

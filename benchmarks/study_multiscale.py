@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sktsvol import MultiscaleSV
-from sktsvol.base import chain_diagnostics
+from sktsvol._utils import chain_diagnostics
 from sktsvol.baselines import ArchModel
 from sktsvol.datasets import load_nasdaq, load_sp500
 

@@ -13,8 +13,14 @@ import sktsvol
 PACKAGE = Path(sktsvol.__file__).parent
 MODELS = {"interval", "gigarch", "lms", "multiscale", "functional", "baselines"}
 
-#: What each folder may import, besides itself, ``base`` and ``exceptions``.
+#: Each of these may import those before it, and any other folder all of them.
+CORE = ["exceptions", "_utils", "_time", "_optimize", "base"]
+
+#: What each folder may import besides.
 MAY_IMPORT = {
+    "_utils": set(),
+    "_time": set(),
+    "_optimize": set(),
     "base": set(),
     **{model: set() for model in MODELS},
     "preprocessing": set(),
@@ -49,7 +55,8 @@ def folders_imported(path):
     "folder", sorted(path.parent.name for path in PACKAGE.glob("*/__init__.py"))
 )
 def test_imports_point_one_way(folder):
-    allowed = MAY_IMPORT[folder] | {folder, "base", "exceptions"}
+    core = CORE[: CORE.index(folder)] if folder in CORE else CORE
+    allowed = MAY_IMPORT[folder] | {folder, *core}
     for path in (PACKAGE / folder).rglob("*.py"):
         assert set(folders_imported(path)) <= allowed, path.name
 

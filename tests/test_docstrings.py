@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import sktsvol
-from sktsvol.base import LIMITS
+from sktsvol._utils import LIMITS
 
 MODULES = [sktsvol] + [
     importlib.import_module(f"sktsvol.{module.name}")

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sktsvol.base import collect_warnings
+from sktsvol._utils import collect_warnings
 
 from . import samples
 from .cases import CASES

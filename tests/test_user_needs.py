@@ -18,7 +18,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
 import sktsvol as sv
-from sktsvol.base import collect_warnings
+from sktsvol._utils import collect_warnings
 from sktsvol.datasets import load_sp500
 from sktsvol.model_selection import RollingWindowSplit
 from sktsvol.preprocessing import LogReturns

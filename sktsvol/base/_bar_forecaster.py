@@ -11,14 +11,12 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from ._bars import check_bar_rows, previous_prices, select_bars
-from ._checks import check_real
+from .._optimize import covariance, information
+from .._time import Rows
+from .._utils import LARGEST, Array, Table, check_real, previous_prices, select_bars
 from ._densities import NU_BOUNDS, fit_nu, nu_scores
-from ._optimize import covariance, information
+from ._prices import check_bar_rows
 from ._records import Estimate
-from ._rows import Rows
-from ._table import LARGEST, Table
-from ._typing import Array
 from ._volatility import VolatilityForecaster
 
 ANCHORS = ("close", "open")

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import optimize, special
 
-from ._typing import Array, Columns
+from .._utils import Array, Columns
 
 #: The range in which the degrees of freedom of a Student t are estimated.
 NU_BOUNDS = (2.05, 200.0)

@@ -10,14 +10,11 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
+from .._time import History, Layout, Rows
+from .._utils import Columns, Data, State, Table, check_bool, warn
 from ..exceptions import ConvergenceWarning
-from ._checks import check_bool, warn
-from ._history import History
 from ._records import Estimate
-from ._rows import Layout, Rows
 from ._saving import FORMAT, Fitted, upgrade
-from ._table import Table
-from ._typing import Columns, Data, State
 
 
 class CausalEstimator(TransformerMixin, BaseEstimator):

@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from .._time import Rows, check_same_clock, read_clock
+from .._utils import (
+    Array,
+    Columns,
+    Data,
+    Seed,
+    State,
+    check_int,
+    check_real,
+    check_rng,
+    warn,
+)
 from ..exceptions import DataWarning
-from ._checks import check_int, check_real, check_rng, warn
-from ._clock import check_same_clock, read_clock
 from ._estimator import CausalEstimator
 from ._records import Estimate, Future, Report
-from ._rows import Rows
-from ._typing import Array, Columns, Data, Seed, State
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ._clock import Stamps
-from ._typing import Array, State
+from .._time import Stamps
+from .._utils import Array, Block, State
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,16 +61,6 @@ class Future:
     coverage: float = 0.9
     stamps: Stamps | None = None
     exog: Array | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Block:
-    """One table of a summary, as text."""
-
-    cells: list[list[str]]
-    stubs: list[str]
-    headers: list[str] | None = None
-    title: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

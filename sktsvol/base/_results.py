@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import LikelihoodModelResults
 
-from ._checks import check_real
-from ._diagnostics import chain_diagnostics, residual_tests
+from .._utils import (
+    Array,
+    Data,
+    chain_diagnostics,
+    check_real,
+    format_label,
+    format_number,
+    residual_tests,
+)
+from .._utils._summary import TextSummary
 from ._records import Block, Report
-from ._summary import TextSummary
-from ._table import format_label
-from ._text import format_number
-from ._typing import Array, Data
 
 if TYPE_CHECKING:
     from ._forecaster import Forecaster

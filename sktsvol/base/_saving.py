@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
-from ._history import History
+from .._time import History
+from .._utils import State
 from ._records import Estimate
-from ._typing import State
 
 #: Raise this with any change to what is saved, a model's ``extras`` and state
 #: included, and convert the older formats in ``upgrade``.

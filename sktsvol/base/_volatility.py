@@ -8,11 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ._checks import check_real
+from .._utils import Array, Columns, Data, check_real
 from ._densities import Density, StudentT
 from ._forecaster import Forecaster
 from ._records import Estimate
-from ._typing import Array, Columns, Data
 
 
 class VolatilityForecaster(Forecaster):

@@ -8,24 +8,25 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from ..base import (
+from .._optimize import covariance, information
+from .._utils import (
     Array,
     Columns,
-    Density,
-    Estimate,
-    Future,
     Mask,
-    Report,
-    Rows,
     State,
-    VolatilityForecaster,
-    central_interval,
     check_choice,
     check_fixed,
     check_int,
     check_real,
-    covariance,
-    information,
+)
+from ..base import (
+    Density,
+    Estimate,
+    Future,
+    Report,
+    Rows,
+    VolatilityForecaster,
+    central_interval,
     public,
 )
 from ._arch_spec import ArchSpec

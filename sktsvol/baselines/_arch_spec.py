@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, State
+from .._utils import Array, State
 
 #: Bounds on a variance, wide enough never to bind on returns of unit variance.
 _BOUNDS = np.array([1e-12, 1e100])

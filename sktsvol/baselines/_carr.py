@@ -5,25 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import special
 
+from .._optimize import minimize
+from .._utils import Array, Columns, State, check_choice, check_fixed, check_real
 from ..base import (
     ANCHORS,
-    Array,
     BarForecaster,
-    Columns,
     Estimate,
     Future,
     Report,
     Rows,
-    State,
     assemble_bars,
     central_interval,
-    check_choice,
-    check_fixed,
-    check_real,
     draw_returns,
     fit_ratio,
     fit_tails,
-    minimize,
     public,
     returns_and_anchors,
     second_stage_scores,

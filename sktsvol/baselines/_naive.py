@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from .. import base
-from ..base import Array, Columns, Estimate, Future, Report, Rows, State
+from .._time import infer_calendar, place_future, place_rows
+from .._utils import Array, Columns, State, Table, check_int, check_limit
+from ..base import Estimate, Forecaster, Future, Report, Rows, public
 
 
-class _Repeater(base.Forecaster):
+class _Repeater(Forecaster):
     """A random walk for each bin and each step of a season.
 
     The state holds the ``values`` last observed at each step of the season, the
@@ -27,7 +28,7 @@ class _Repeater(base.Forecaster):
         several = self.__sklearn_is_fitted__() and self._fit.history.layout.taken[1:]
         return "curve" if several else "level"
 
-    def _select(self, table: base.Table) -> list[int]:
+    def _select(self, table: Table) -> list[int]:
         if self.column is not None:
             return super()._select(table)
         if table.n_columns > 1 and table.named("close"):
@@ -39,7 +40,7 @@ class _Repeater(base.Forecaster):
 
     def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
         season, values = self._season(), rows.values
-        calendar = base.infer_calendar(rows, season)
+        calendar = infer_calendar(rows, season)
         if season == 1:  # with no season to shift, any later date may follow
             calendar |= {"step": 0.0, "week": []}
         season, seen = calendar["season"], ~np.isnan(values)
@@ -61,7 +62,7 @@ class _Repeater(base.Forecaster):
         squares = (values - mean) ** 2 / ages
         if np.isnan(squares).all():
             raise too_short
-        steps = base.place_rows(calendar, rows, None)[0]
+        steps = place_rows(calendar, rows, None)[0]
         return Estimate(
             params={"sigma2": float(np.nanmean(squares))},
             initial=initial,
@@ -83,8 +84,8 @@ class _Repeater(base.Forecaster):
 
         season, n_bins = state["values"].shape
         size = future.horizon * n_bins
-        base.check_limit("horizon times the bins", size, "curve values")
-        steps = base.place_future(
+        check_limit("horizon times the bins", size, "curve values")
+        steps = place_future(
             estimate.extras["calendar"], future.stamps, future.horizon, state["last"]
         )
         mean = state["values"][steps % season]
@@ -99,7 +100,7 @@ class _Repeater(base.Forecaster):
 
     def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
         first = estimate.initial["values"]
-        base.check_limit("n times the bins", n * first.shape[1], "curve values")
+        check_limit("n times the bins", n * first.shape[1], "curve values")
         training = self._fitted.history.training()
         latest = self._advance(estimate, training, estimate.initial)
         first = np.roll(latest["values"], -latest["last"] - 1, axis=0)
@@ -136,7 +137,7 @@ class _Repeater(base.Forecaster):
 
 def _repeat(calendar: State, rows: Rows, state: State) -> tuple[Array, Array, State]:
     """Return each row's forecast, its age in seasons (or NaN), and the next state."""
-    steps, is_open = base.place_rows(calendar, rows, state["last"])
+    steps, is_open = place_rows(calendar, rows, state["last"])
     season, n_bins = state["values"].shape
     mean, ages = np.full((2, len(rows), n_bins), np.nan)
     if not len(steps):
@@ -157,7 +158,7 @@ def _repeat(calendar: State, rows: Rows, state: State) -> tuple[Array, Array, St
     return mean, ages, state
 
 
-@base.public("sktsvol.baselines")
+@public("sktsvol.baselines")
 class Naive(_Repeater):
     """The last value observed, as the forecast of all that follow.
 
@@ -186,7 +187,7 @@ class Naive(_Repeater):
         self.column = column
 
 
-@base.public("sktsvol.baselines")
+@public("sktsvol.baselines")
 class SeasonalNaive(_Repeater):
     """The last value observed at the same point of the season, as the forecast.
 
@@ -220,4 +221,4 @@ class SeasonalNaive(_Repeater):
         self.column = column
 
     def _season(self) -> int:
-        return base.check_int("season", self.season, limit="lag")
+        return check_int("season", self.season, limit="lag")

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import Block, check_int, check_real, format_number
+from .._utils import check_int, check_real, format_number
+from ..base import Block
 from ..model_selection import compare
 from ..preprocessing import LogReturns
 from ._arguments import ROLLING, given, refuse_unused
@@ -93,7 +94,7 @@ def _fit(arguments: Namespace) -> Result:
 
 
 def _forecast(arguments: Namespace) -> Result:
-    from ..base._summary import TextSummary  # statsmodels is slow to import
+    from .._utils._summary import TextSummary  # statsmodels is slow to import
 
     horizon = check_int("--horizon", arguments.horizon, limit="horizon")
     options = given(arguments, ("coverage",))

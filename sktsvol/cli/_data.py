@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..base import OHLC, format_label, warn
+from .._utils import OHLC, format_label, warn
 from ..datasets import load_sp500
 from ..exceptions import DataWarning
 from ..io._file import Options, opened

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import csv_text, format_label, warn, write_whole
+from .._utils import csv_text, format_label, warn, write_whole
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".html": "html", ".htm": "html"}
 _PAGE = """<!DOCTYPE html>

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import (
+from .._utils import (
     OHLC,
     Array,
     Seed,
-    assemble_bars,
     check_int,
     check_limit,
     check_real,
     check_rng,
     describe_rows,
 )
+from ..base import assemble_bars
 from ..interval._simulate import draw_moves
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Seed, check_int, check_limit, check_real, check_rng
+from .._utils import Seed, check_int, check_limit, check_real, check_rng
 from ..multiscale._simulate import simulate
 
 

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pandas as pd
 
-from ..base import OHLC
+from .._utils import OHLC
 
 
 def load_sp500() -> pd.DataFrame:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Seed, check_int, check_real, check_rng
+from .._utils import Array, Seed, check_int, check_real, check_rng
 
 _LARGEST = 1e25
 

@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import linalg
 
-from ..base import Array
+from .._utils import Array
 
 BASES = ("bspline", "fourier")
 

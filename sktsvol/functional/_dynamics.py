@@ -11,8 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import base
-from ..base import Array, Estimate, Future, Mask, Rows, State, Steps
+from .._time import Steps, place_future, place_rows
+from .._utils import Array, Mask, State, check_limit
+from ..base import Estimate, Future, Rows
 from ._basis import Smoother, get_smoother, interpolate_gaps
 from ._kernels import run_baseline
 
@@ -86,7 +87,7 @@ class Dynamics:
 
     def run(self, rows: Rows, state: State) -> Pass:
         """Pass over ``rows``, which follow ``state``."""
-        steps, is_open = base.place_rows(self.calendar, rows, state["last"])
+        steps, is_open = place_rows(self.calendar, rows, state["last"])
         values = apply_link(self.link, rows)
         values = values if is_open.all() else values[is_open]
         curves = self.smoother.project(values)
@@ -123,13 +124,13 @@ class Dynamics:
     def check_size(self, name: str, n_curves: int) -> None:
         """Refuse more curves than memory is meant to hold."""
         size = n_curves * self.smoother.on_bins.shape[1]
-        base.check_limit(f"{name} times the bins", size, "curve values")
+        check_limit(f"{name} times the bins", size, "curve values")
 
     def days_ahead(self, state: State, future: Future) -> Steps:
         """Return where the rows of a forecast fall, the next day being 0."""
         self.check_size("horizon", future.horizon)
         last = state["last"]
-        steps = base.place_future(self.calendar, future.stamps, future.horizon, last)
+        steps = place_future(self.calendar, future.stamps, future.horizon, last)
         return steps - last - 1
 
     def walk(self, state: State, shocks: Iterable[Array | float]) -> Iterator[Array]:

@@ -10,7 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Fitted, History, Rows, State, Steps
+from .._time import History, Steps
+from .._utils import Array, State
+from ..base import Fitted, Rows
 from ._dynamics import Dynamics, Pass, apply_link
 from ._fitting import rows_needed, search
 

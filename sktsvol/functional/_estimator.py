@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Columns, Data, Mask, Seed
+from .._utils import Array, Columns, Data, Mask, Seed, check_bool, check_rng
+from ..base import Future, public
 from ._dynamics import Dynamics
 from ._functionals import NAMES, Functionals
 from ._model import CurveModel
@@ -15,7 +15,7 @@ from ._outlook import Bands, Outlook
 from ._today import read_today
 
 
-@base.public("sktsvol")
+@public("sktsvol")
 class FunctionalAR(CurveModel):
     """Functional autoregression: tomorrow's curve from the curves before it.
 
@@ -151,7 +151,7 @@ class FunctionalAR(CurveModel):
         if today is None:
             return super().forecast(horizon, index=index, coverage=coverage)
         outlook, labels = self._outlook(horizon, index, coverage, today)
-        future = base.Future(horizon, coverage)
+        future = Future(horizon, coverage)
         return self._label_forecast({"mean": outlook.forecast()}, future, labels)
 
     def forecast_bands(
@@ -197,9 +197,9 @@ class FunctionalAR(CurveModel):
         >>> bool((bands.lower < bands.upper).all(axis=None))
         True
         """
-        simultaneous = base.check_bool("simultaneous", simultaneous)
+        simultaneous = check_bool("simultaneous", simultaneous)
         outlook, labels = self._outlook(horizon, index, coverage, today)
-        edges = outlook.bands(simultaneous, n_paths, base.check_rng(random_state))
+        edges = outlook.bands(simultaneous, n_paths, check_rng(random_state))
         bins = self._fitted.history.layout.taken_labels
         return Bands(*(pd.DataFrame(edge, labels, bins) for edge in edges))
 
@@ -240,7 +240,7 @@ class FunctionalAR(CurveModel):
         ['forecast', 'lower', 'upper']
         """
         outlook, labels = self._outlook(horizon, index, coverage, today)
-        figures = outlook.functionals(n_paths, base.check_rng(random_state))
+        figures = outlook.functionals(n_paths, check_rng(random_state))
         columns = pd.MultiIndex.from_product([NAMES, ["forecast", "lower", "upper"]])
         return pd.DataFrame(figures.reshape(len(labels), -1), labels, columns)
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Estimate, Rows, State, Steps
+from .._time import Steps, infer_calendar, place_rows
+from .._utils import Array, State, check_choice, check_int, check_real, warn
+from ..base import Estimate, Rows
 from ..exceptions import DataWarning
 from ._basis import BASES, Smoother, get_smoother, interpolate_gaps
 from ._dynamics import LINKS, Dynamics, apply_link, fill_days
@@ -37,33 +38,33 @@ class Settings:
 
 def check_settings(given: dict[str, Any], n_bins: int) -> Settings:
     """Check the constructor's arguments for curves of ``n_bins``."""
-    basis = base.check_choice("basis", given["basis"], BASES)
-    method = base.check_choice("method", given["method"], ("ols", "moments"))
+    basis = check_choice("basis", given["basis"], BASES)
+    method = check_choice("method", given["method"], ("ols", "moments"))
     n_basis, lags = _check_size(given["n_basis"], basis, n_bins), given["lags"]
     if not pd.api.types.is_list_like(lags):
         raise TypeError(f"lags must be a sequence such as (1, 7); got {lags!r}.")
-    lags = sorted(base.check_int("Each of lags", lag, limit="lag") for lag in lags)
+    lags = sorted(check_int("Each of lags", lag, limit="lag") for lag in lags)
     if not lags or len(set(lags)) < len(lags):
         raise ValueError(f"lags must hold one lag or more, each once; got {lags}.")
     if method == "moments" and len(lags) > 1:
         raise ValueError(f"method='moments' takes one lag; got lags={tuple(lags)}.")
     weight = _number_or("auto", "baseline_weight", given["baseline_weight"], 1.0)
     return Settings(
-        season=base.check_int("season", given["season"], limit="lag"),
+        season=check_int("season", given["season"], limit="lag"),
         rule=_check_rule(given["n_components"], n_basis),
         lags=lags,
         basis=basis,
         n_basis=n_basis,
         penalty=_number_or("gcv", "penalty", given["penalty"], 1e100),
         weights=list(WEIGHTS) if weight is None else [weight],
-        link=base.check_choice("link", given["link"], LINKS),
+        link=check_choice("link", given["link"], LINKS),
         method=method,
     )
 
 
 def _number_or(word: str, name: str, value: Any, high: float) -> float | None:
     if not isinstance(value, str):
-        return base.check_real(name, value, 0, high, "[]")
+        return check_real(name, value, 0, high, "[]")
     if value != word:
         raise ValueError(f"{name} must be {word!r} or a number; got {value!r}.")
     return None
@@ -73,7 +74,7 @@ def _check_size(n_basis: Any, basis: str, n_bins: int) -> int:
     if n_basis is None:
         size = min(n_bins, 32)
         return size - (basis == "fourier" and size % 2 == 0)
-    size = base.check_int("n_basis", n_basis)
+    size = check_int("n_basis", n_basis)
     if size > n_bins:
         raise ValueError(f"n_basis must not exceed the {n_bins} bins; got {size}.")
     if basis == "fourier" and size % 2 == 0:
@@ -83,10 +84,10 @@ def _check_size(n_basis: Any, basis: str, n_bins: int) -> int:
 
 def _check_rule(rule: Any, n_basis: int) -> str | float:
     if isinstance(rule, str):
-        return base.check_choice("n_components, unless a number,", rule, RULES)
+        return check_choice("n_components, unless a number,", rule, RULES)
     if isinstance(rule, Real) and not isinstance(rule, Integral):
-        return base.check_real("n_components, as a share of variance,", rule, 0, 1)
-    count = base.check_int("n_components", rule, 0, "factors")
+        return check_real("n_components, as a share of variance,", rule, 0, 1)
+    count = check_int("n_components", rule, 0, "factors")
     if count > n_basis:
         raise ValueError(
             f"n_components must not exceed n_basis, which is {n_basis}; got {count}."
@@ -96,8 +97,8 @@ def _check_rule(rule: Any, n_basis: int) -> str | float:
 
 def estimate_model(rows: Rows, settings: Settings) -> Estimate:
     """Smooth the days, then choose the baseline weight and the components."""
-    calendar = base.infer_calendar(rows, settings.season)
-    steps, is_open = base.place_rows(calendar, rows, None)
+    calendar = infer_calendar(rows, settings.season)
+    steps, is_open = place_rows(calendar, rows, None)
     values = apply_link(settings.link, rows)
     smoother = _choose_smoother(values, settings)
     curves = smoother.project(values)
@@ -210,7 +211,7 @@ def search(
 def _warn_of(operator: Array, settings: Settings) -> None:
     k = operator.shape[1]
     if isinstance(settings.rule, int) and k < settings.rule:
-        base.warn(
+        warn(
             f"n_components is {settings.rule}, but the departures of X from its "
             f"baseline span only {k}, so {k} are used.",
             DataWarning,
@@ -219,7 +220,7 @@ def _warn_of(operator: Array, settings: Settings) -> None:
     if np.linalg.norm(operator, axis=(1, 2)).sum() >= 1 and (
         (radius := spectral_radius(operator, settings.lags)) >= 1
     ):
-        base.warn(
+        warn(
             f"The fitted autoregression is unstable (spectral radius {radius:.3f}), so "
             "distant forecasts grow without bound. Try fewer components or lags, or a "
             "larger baseline_weight.",

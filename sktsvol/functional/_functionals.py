@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array, Mask
+from .._utils import Array, Mask
 from ._basis import midpoints
 from ._dynamics import Dynamics
 

@@ -1,4 +1,5 @@
-from ..base import Array, Mask, Steps
+from .._time import Steps
+from .._utils import Array, Mask
 
 def run_baseline(
     curves: Array, steps: Steps, weight: float, baseline: Array, counts: Steps

@@ -5,22 +5,22 @@ from itertools import repeat
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Columns, Estimate, Future, Report, Rows, State
+from .._utils import Array, Columns, State, Table, check_limit
+from ..base import Estimate, Forecaster, Future, Report, Rows
 from . import _report
 from ._dynamics import Dynamics
 from ._errors import fitted_errors
 from ._fitting import check_settings, estimate_model
 
 
-class CurveModel(base.Forecaster):
+class CurveModel(Forecaster):
     """The hooks of the contract, and the fitted attributes."""
 
     _kind = "curve"
     _features = _predicts = ("mean",)
     _few_rows = 42
 
-    def _select(self, table: base.Table) -> list[int]:
+    def _select(self, table: Table) -> list[int]:
         if table.n_columns < 2:
             raise ValueError(
                 "X must hold one curve a row, of 2 bins or more; got 1 feature(s). "
@@ -113,7 +113,7 @@ class CurveModel(base.Forecaster):
         shapes = self.eigenfunctions_.to_numpy()
         operator = Dynamics(self._fitted.estimate).operator
         size = len(operator) * len(shapes) ** 2
-        base.check_limit("The size of kernel_", size, "curve values")
+        check_limit("The size of kernel_", size, "curve values")
         return shapes @ operator.transpose(0, 2, 1) @ shapes.T
 
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base import Array, Steps
+from .._time import Steps
+from .._utils import Array
 from ._white_noise import white_noise_tests
 
 RULES = ("fpe", "ex_post", "white_noise")

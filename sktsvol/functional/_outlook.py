@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Fitted, Future, Rows
-from ..base._clock import check_same_clock
+from .._time import check_same_clock, place_rows
+from .._utils import Array, check_int, warn
+from ..base import Fitted, Future, Rows
 from ..exceptions import DataWarning
 from ._dynamics import Dynamics, apply_link
 from ._errors import forward_errors, rescale
@@ -62,7 +62,7 @@ class Outlook:
         check_same_clock(today.clock, history.clock, "today")
         history.check_after(today.stamps[0], False, "today")
         last = self._state["last"]
-        if base.place_rows(calendar, today, last)[0][0] - last - 1 != self._ahead[0]:
+        if place_rows(calendar, today, last)[0][0] - last - 1 != self._ahead[0]:
             raise ValueError(
                 "today must be the first row of the forecast, but is not in "
                 f"{today.describe(np.ones(1, dtype=bool))}; update with the days "
@@ -109,7 +109,7 @@ class Outlook:
     def days(self, n_paths: int, rng: np.random.Generator) -> Iterator[Day]:
         """Yield each row, with past days' errors drawn whole for it and before it."""
         model, smoother, n_pool = self.model, self.model.smoother, len(self._pool[0])
-        n_paths = base.check_int("n_paths", n_paths, 20)
+        n_paths = check_int("n_paths", n_paths, 20)
         model.check_size("n_paths", n_paths)
         first = self._first_pool()
 
@@ -141,7 +141,7 @@ class Outlook:
         """
         n, tail = len(self._pool[0]), (1 - self._future.coverage) / sides
         if tail * (n + 1) < 1 - 1e-9:
-            base.warn(
+            warn(
                 f"coverage={self._future.coverage:g} needs the errors of "
                 f"{np.ceil(1 / tail - 1 - 1e-9):.0f} days, but there are {n}; the "
                 "range of those is used, and may cover less.",

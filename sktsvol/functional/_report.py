@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..base import Array, Block, Estimate, Report, Rows, format_number
+from .._utils import Array, format_number
+from ..base import Block, Estimate, Report, Rows
 from ._dynamics import Dynamics, Pass
 from ._operator import lagged, spectral_radius
 from ._white_noise import white_noise_tests

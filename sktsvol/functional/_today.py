@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Data, Mask, Rows, Table
+from .._utils import Array, Data, Mask, Table
+from ..base import Rows
 
 
 def read_today(today: Data, labels: list[Any] | None, n_bins: int) -> Rows:

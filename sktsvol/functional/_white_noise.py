@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from ..base import Array
+from .._utils import Array
 
 
 class WhiteNoise(NamedTuple):

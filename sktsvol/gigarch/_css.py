@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..base import Array, covariance, information
+from .._optimize import covariance, information
+from .._utils import Array
 from ._likelihood import Likelihood
 from ._plain import plain_fit
 from ._region import LEAST_OMEGA, Region

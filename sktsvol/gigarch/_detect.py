@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize
 
-from ..base import Array
+from .._utils import Array
 from ._filters import convolve, whiten
 from ._kernels import gegenbauer
 from ._likelihood import Likelihood

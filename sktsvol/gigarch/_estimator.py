@@ -8,8 +8,28 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Columns, Data, Estimate, Rows, Seed, State
+from .._utils import (
+    Array,
+    Columns,
+    Data,
+    Seed,
+    State,
+    Table,
+    check_int,
+    check_rng,
+    warn,
+)
+from ..base import (
+    Density,
+    Estimate,
+    Future,
+    Report,
+    Rows,
+    StudentT,
+    VolatilityForecaster,
+    central_interval,
+    public,
+)
 from ..exceptions import DataWarning
 from ._fitting import estimate_covariance, estimate_model
 from ._process import Process
@@ -29,8 +49,8 @@ Names = str | int | Sequence[str | int] | None
 _DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 
 
-@base.public("sktsvol")
-class GIGARCH(base.VolatilityForecaster):
+@public("sktsvol")
+class GIGARCH(VolatilityForecaster):
     r"""ARMA-GARCH, with long memory in the mean at any number of periods.
 
     By default this is GARCH(1,1) with a constant mean and Student t errors. In
@@ -257,8 +277,8 @@ class GIGARCH(base.VolatilityForecaster):
         """
         estimate, layout = self._fitted.estimate, self._fitted.history.layout
         n, rng = (
-            base.check_int("n", n, limit="simulated rows"),
-            base.check_rng(random_state),
+            check_int("n", n, limit="simulated rows"),
+            check_rng(random_state),
         )
         regressors = future_regressors(exog, layout, n)
         values = np.empty((n, len(layout.taken)))
@@ -303,7 +323,7 @@ class GIGARCH(base.VolatilityForecaster):
 
     # The hooks of the contract
 
-    def _select(self, table: base.Table) -> list[int]:
+    def _select(self, table: Table) -> list[int]:
         exog, _, both = read_regressors(self)
         return select_columns(table, self.column, exog, both)
 
@@ -327,9 +347,7 @@ class GIGARCH(base.VolatilityForecaster):
         columns["actual"] = rows.values[:, 0]
         return columns, state
 
-    def _forecast(
-        self, estimate: Estimate, state: State, future: base.Future
-    ) -> Columns:
+    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
         process, layout = Process.of(estimate), self._fit.history.layout
         values = np.full((future.horizon, len(layout.taken)), np.nan)
         if len(layout.taken) > 1:
@@ -338,29 +356,29 @@ class GIGARCH(base.VolatilityForecaster):
             values[:, 1:] = future.exog
             _warn_if_floored(process, Rows(values, layout))
         mean, volatility, std_error = process.forecast(values, state)
-        density = base.StudentT(mean, std_error, process.nu)
+        density = StudentT(mean, std_error, process.nu)
         return {
             "mean": mean,
             "volatility": volatility,
-            **base.central_interval(density, future.coverage),
+            **central_interval(density, future.coverage),
             "std_error": std_error,
         }
 
-    def _density(self, estimate: Estimate, columns: Columns) -> base.Density:
+    def _density(self, estimate: Estimate, columns: Columns) -> Density:
         spread = columns.get("std_error", columns["volatility"])
-        return base.StudentT(columns["mean"], spread, estimate.params.get("nu", np.inf))
+        return StudentT(columns["mean"], spread, estimate.params.get("nu", np.inf))
 
     def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
         return estimate_covariance(estimate, rows)
 
-    def _report(self, estimate: Estimate, rows: Rows) -> base.Report:
+    def _report(self, estimate: Estimate, rows: Rows) -> Report:
         process, extras = Process.of(estimate), estimate.extras
         columns, form = (
             process.filter(rows.values, estimate.initial)[0],
             process.spec.form,
         )
         errors, volatility = columns["error"], columns["volatility"]
-        terms = base.StudentT(np.zeros(1), volatility, process.nu).logpdf(errors)
+        terms = StudentT(np.zeros(1), volatility, process.nu).logpdf(errors)
         facts = {
             "Distribution": "Student t" if form.student else "normal",
             "Start-up": "mean squared error"
@@ -379,7 +397,7 @@ class GIGARCH(base.VolatilityForecaster):
             )
         n_params = len(estimate.params) - len(estimate.fixed)
         whittle = extras["method"] == "whittle"
-        return base.Report(
+        return Report(
             llf=terms[~np.isnan(errors)].sum(),
             nobs=int((~np.isnan(errors)).sum()),
             resid=errors,
@@ -396,7 +414,7 @@ def _warn_if_floored(process: Process, rows: Rows) -> None:
     if process.spec.form.variance_exog and (
         (bad := process.intercept(rows.values) < 0).any()
     ):
-        base.warn(
+        warn(
             "variance_exog is beyond its training range, and makes the intercept of "
             f"the variance negative, in {rows.describe(bad)}; the least intercept of "
             "the training rows is used there.",

@@ -5,16 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base import (
-    NU_BOUNDS,
-    Array,
-    Estimate,
-    Rows,
-    State,
-    check_fixed,
-    check_real,
-    warn,
-)
+from .._utils import Array, State, check_fixed, check_real, warn
+from ..base import NU_BOUNDS, Estimate, Rows
 from ..exceptions import DataWarning
 from ._css import css_covariance, fit_css
 from ._detect import detect_periods

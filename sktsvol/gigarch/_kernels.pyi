@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Array
+from .._utils import Array
 
 def gegenbauer(frequencies: Array, d: Array, n: int) -> Array:
     """Return n coefficients of the product of (1 - 2 cos(frequency) B + B^2)^d."""

@@ -9,7 +9,8 @@ import math
 import numpy as np
 from scipy import special
 
-from ..base import Array, nu_scores
+from .._utils import Array
+from ..base import nu_scores
 from ._kernels import carry_back, carry_forward, variance_path
 from ._residuals import Residuals
 from ._sample import Sample

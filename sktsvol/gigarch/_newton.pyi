@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Array
+from .._utils import Array
 
 TIGHT: float
 

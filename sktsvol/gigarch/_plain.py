@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..base import Array
+from .._utils import Array
 from ._newton import garch11_fit
 from ._region import Region
 from ._spec import Spec

@@ -19,7 +19,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Array, Columns, Estimate, Mask, State, draw_student
+from .._utils import Array, Columns, Mask, State
+from ..base import Estimate, draw_student
 from ._filters import close_gaps, convolve, log_gain, multiply, weights, whiten
 from ._kernels import arma_filter, divide, fill_levels, variance_path
 from ._likelihood import start_up

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from ..base import Array, Mask
+from .._utils import Array, Mask
 from ._newton import TIGHT
 from ._roots import has_stable_roots, near_roots, polynomial_of, powers_of, push_out
 from ._spec import Factor, Spec

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Data, Layout, Rows, Table, describe_rows, format_label
+from .._time import Layout
+from .._utils import Array, Data, Table, describe_rows, format_label
+from ..base import Rows
 
 
 def select_columns(

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ..base import Array
+from .._utils import Array
 from ._filters import close_gaps, fft_length, gap_values, weights, whiten
 from ._kernels import divide
 from ._sample import Sample

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..base import Array
+from .._utils import Array
 from ._kernels import is_stable
 from ._spec import Factor
 

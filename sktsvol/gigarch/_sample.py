@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..base import Array
+from .._utils import Array
 from ._spec import Spec
 
 

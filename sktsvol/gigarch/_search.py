@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..base import Array
+from .._utils import Array
 from ._newton import newton_step
 from ._region import Region
 

@@ -7,14 +7,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..base import (
-    COV_TYPES,
-    check_bool,
-    check_choice,
-    check_int,
-    check_limit,
-    check_real,
-)
+from .._optimize import COV_TYPES
+from .._utils import check_bool, check_choice, check_int, check_limit, check_real
 from ._spec import Form, Lags
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..base import Array, State
+from .._utils import Array, State
 
 Lags = tuple[tuple[int, ...], ...]
 

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import fft
 
-from ..base import Array, covariance, fit_nu
+from .._optimize import covariance
+from .._utils import Array
+from ..base import fit_nu
 from ._filters import convolve, log_gain, weights
 from ._kernels import variance_path
 from ._likelihood import start_up

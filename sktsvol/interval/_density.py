@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..base import Array, check_choice, check_real, describe_rows
+from .._utils import Array, check_choice, check_real, describe_rows
 from ._kernels import Bars
 from ._sample import LIKELIHOODS
 

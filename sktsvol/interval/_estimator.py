@@ -5,30 +5,32 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..base import (
-    ANCHORS,
-    COV_TYPES,
+from .._optimize import COV_TYPES
+from .._utils import (
     Array,
-    BarForecaster,
     Columns,
     Data,
-    Estimate,
-    Future,
-    Report,
-    Rows,
     State,
-    central_interval,
     check_bool,
     check_choice,
     check_fixed,
     check_int,
     check_real,
+    warn,
+)
+from ..base import (
+    ANCHORS,
+    BarForecaster,
+    Estimate,
+    Future,
+    Report,
+    Rows,
+    central_interval,
     fit_ratio,
     fit_tails,
     public,
     second_stage_scores,
     two_stage_covariance,
-    warn,
 )
 from ..exceptions import DataWarning
 from ._forms import FORMS, Form, Params, Path

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from ..base import Array
+from .._utils import Array
 
 
 def expected_high(mu: float, sigma: Array) -> Array:

@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import optimize, special
 
-from ..base import Array, Optimum, State, check_real, minimize
+from .._optimize import Optimum, minimize
+from .._utils import Array, State, check_real
 from . import _extremes
 from ._kernels import Bars
 from ._sample import Sample

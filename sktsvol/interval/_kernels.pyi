@@ -1,4 +1,4 @@
-from ..base import Array, Mask
+from .._utils import Array, Mask
 
 class Bars:
     n: int

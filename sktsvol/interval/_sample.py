@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Array, Mask, State, returns_and_anchors
+from .._utils import Array, Mask, State
+from ..base import returns_and_anchors
 from ._kernels import Bars, flag_thin
 
 LIKELIHOODS = ("ohlc", "high", "low")

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from ..base import Array, State, assemble_bars, draw_returns
+from .._utils import Array, State
+from ..base import assemble_bars, draw_returns
 from ._forms import SHORTFALL, Dynamic, Params
 from ._kernels import draw_bars, draw_dynamic
 from ._sample import LIKELIHOODS

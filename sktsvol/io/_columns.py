@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from ..base import OHLC, warn
+from .._utils import OHLC, warn
 from ..exceptions import DataWarning
 from . import _words
 from ._grid import EMPTY, NUMBER, TEXT, kinds_of

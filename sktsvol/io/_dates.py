@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..base import Array, Mask, warn
+from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
 from ._cells import Column, shapes
 from ._numbers import read_integers, read_numbers

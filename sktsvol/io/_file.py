@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import OHLC, check_bool, check_choice
+from .._utils import OHLC, check_bool, check_choice
 from ._columns import (
     check_one_instrument,
     choose_instrument,

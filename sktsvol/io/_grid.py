@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import LIMITS, check_limit
+from .._utils import LIMITS, check_limit
 from ._cells import Cells, Integers, is_missing, plain, shapes
 from ._numbers import is_number
 from ._source import decode

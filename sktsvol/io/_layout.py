@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Mask, warn
+from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
 from . import _words
 from ._cells import Cells, Column, Integers, is_missing, shapes

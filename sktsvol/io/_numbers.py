@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..base import Array, warn
+from .._utils import Array, warn
 from ..exceptions import DataWarning
 from ._cells import Cells, Column, Integers, is_error, is_missing, shapes
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import check_choice
+from .._utils import check_choice
 from ._columns import FIELDS
 from ._file import Options, opened
 from ._source import Source

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from typing import IO, Any
 
-from ..base import LIMITS, check_limit
+from .._utils import LIMITS, check_limit
 from ._words import count_known
 
 Source = str | os.PathLike[str] | IO[Any]

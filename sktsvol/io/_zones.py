@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Mask, warn
+from .._utils import Mask, warn
 from ..exceptions import DataWarning
 from ._cells import Column
 from ._dates import Stamps, Times

@@ -6,21 +6,17 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from .._time import History
+from .._utils import Array, Columns, Data, State, format_number
 from ..base import (
-    Array,
-    Columns,
-    Data,
     Estimate,
     Fitted,
     Future,
-    History,
     Report,
     Rows,
-    State,
     VolatilityForecaster,
     central_interval,
     draw_student,
-    format_number,
     public,
 )
 from . import _fitting

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from ..base import Array, Columns, Estimate, Rows, State
+from .._utils import Array, Columns, State
+from ..base import Estimate, Rows
 from ._paper import PaperRule, check_overshoot
 from ._rule import Rule
 from ._squared import SquaredRule

@@ -6,18 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..base import (
-    NU_BOUNDS,
-    Array,
-    Estimate,
-    Rows,
-    State,
-    covariance,
-    fit_nu,
-    information,
-    nu_scores,
-    warn,
-)
+from .._optimize import covariance, information
+from .._utils import Array, State, warn
+from ..base import NU_BOUNDS, Estimate, Rows, fit_nu, nu_scores
 from ..exceptions import DataWarning
 from ._filter import NO_STAMP, RULES, gaps_before
 from ._paper import check_overshoot

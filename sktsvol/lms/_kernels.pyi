@@ -1,4 +1,4 @@
-from ..base import Array, State
+from .._utils import Array, State
 
 VARIANCE_FLOOR: float
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize
 
-from ..base import Array, State, warn
+from .._utils import Array, State, warn
 from ..exceptions import DataWarning
 from . import _kernels
 from ._rule import EVIDENCE, Choice, Params, Rule

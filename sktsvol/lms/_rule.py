@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base import Array, State
+from .._utils import Array, State
 from ._time import Sample
 
 Params = dict[str, float]

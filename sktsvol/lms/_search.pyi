@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from ..base import Array
+from .._utils import Array
 
 class QuasiLikelihood:
     def __init__(self, errors: Array, elapsed: Array | None, first: float) -> None: ...

@@ -4,13 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..base import (
-    COV_TYPES,
-    check_bool,
-    check_choice,
-    check_fixed,
-    check_real,
-)
+from .._optimize import COV_TYPES
+from .._utils import check_bool, check_choice, check_fixed, check_real
 
 _Range = tuple[float, float, str]
 

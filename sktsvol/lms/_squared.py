@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..base import Array, State
+from .._utils import Array, State
 from . import _kernels
 from ._rule import EVIDENCE, Choice, Params, Rule
 from ._search import QuasiLikelihood

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..base import Fitted, State, check_real
+from .._utils import State, check_real
+from ..base import Fitted
 from ._filter import RULES
 from ._paper import check_overshoot
 from ._time import SHORTEST_GAP, read_time

@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Mask, Rows, Stamps, State, check_real, read_clock
+from .._time import Stamps, read_clock
+from .._utils import Array, Mask, State, check_real
+from ..base import Rows
 from . import _kernels
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}

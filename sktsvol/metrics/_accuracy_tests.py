@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Data, Seed, Table, check_int, check_real, check_rng
+from .._utils import Array, Data, Seed, Table, check_int, check_real, check_rng
 from ._inputs import align
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Array, Columns
+from .._utils import Array, Columns
 from . import _curves, _interval
 from ._losses import pinball_rows, qlike_rows, variance_error_rows
 

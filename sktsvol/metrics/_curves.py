@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array, Data, Table
+from .._utils import Array, Data, Table
 from ._inputs import Aligned, align
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Data, Mask, Table, check_bool, describe_rows
+from .._utils import Array, Data, Mask, Table, check_bool, describe_rows
 
 
 @dataclass(frozen=True, slots=True)

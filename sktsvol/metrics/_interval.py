@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Data, Table
+from .._utils import Array, Data, Table
 from ._inputs import align
 
 

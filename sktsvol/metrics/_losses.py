@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array, Data, check_real
+from .._utils import Array, Data, check_real
 from ._inputs import Aligned, align
 
 

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from ..base import Columns, Forecaster, Rows, VolatilityForecaster
+from .._utils import Columns
+from ..base import Forecaster, Rows, VolatilityForecaster
 
 #: Where the low and the high stand in the rows of a model of bars.
 _LOW, _HIGH = 2, 1

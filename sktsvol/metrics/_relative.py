@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import xlogy
 
-from ..base import Array, Data
+from .._utils import Array, Data
 from ._inputs import Aligned, align
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..base import Data, check_real
+from .._utils import Data, check_real
 from ._accuracy_tests import Significance
 from ._inputs import align
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Data, check_choice, check_real, public
+from .._utils import Data, check_choice, check_real
+from ..base import public
 from ._catalogue import LOSSES, offers
 from ._outcomes import actuals, check_forecaster, one_step, split_steps
 

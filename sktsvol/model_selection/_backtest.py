@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Block, Mask, format_label, format_number, public
+from .._utils import Array, Mask, format_label, format_number
+from ..base import Block, public
 from ..metrics import expected_shortfall_test, value_at_risk_test
 from ..metrics._catalogue import LOSSES, offers
 from ._engine import Run

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Data, Seed, check_choice, check_rng, format_label
+from .._utils import Data, Seed, check_choice, check_rng, format_label
 from ..metrics._catalogue import LOSSES, explains_level, offers
 from ..metrics._outcomes import split_steps
 from ._backtest import Backtest

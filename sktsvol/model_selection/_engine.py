@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Columns, Data, collect_warnings, format_label, warn
+from .._utils import Columns, Data, collect_warnings, format_label, warn
 from ..exceptions import ConvergenceWarning
 from ._fits import Fit, check_estimator
 from ._parallel import map_in_order, progress_bar

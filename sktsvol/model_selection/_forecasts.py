@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..base import Columns, Forecaster, Future, Rows
+from .._utils import Columns
+from ..base import Forecaster, Future, Rows
 from ..metrics._outcomes import actuals, one_step
 from ._fits import Fit
 from ._plan import Settings, Window

@@ -9,16 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..base import (
-    CausalEstimator,
-    Data,
-    Table,
-    check_int,
-    check_real,
-    collect_warnings,
-    public,
-    warn,
-)
+from .._utils import Data, Table, check_int, check_real, collect_warnings, warn
+from ..base import CausalEstimator, public
 from ..exceptions import ConvergenceWarning, DataWarning
 from ..metrics._outcomes import check_forecaster, split_steps
 from ._fits import check_estimator

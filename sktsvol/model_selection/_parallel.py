@@ -9,7 +9,7 @@ from typing import Any
 import joblib
 import sklearn
 
-from ..base import check_bool, check_int
+from .._utils import check_bool, check_int
 
 #: Seconds before ``progress="auto"`` shows a bar.
 PATIENCE = 2.0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import check_bool, check_int, check_limit, check_real
+from .._utils import check_bool, check_int, check_limit, check_real
 from ._timeline import Positions, Timeline, check_length
 
 

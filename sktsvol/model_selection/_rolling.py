@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..base import Data
+from .._utils import Data
 from ._backtest import Backtest
 from ._engine import Run, execute
 from ._plan import Plan, Settings

@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from ..base import CausalEstimator, Data, Forecaster, Rows, collect_warnings
+from .._utils import Data, collect_warnings
+from ..base import CausalEstimator, Forecaster, Rows
 from ..metrics._outcomes import split_steps
 
 

@@ -65,6 +65,6 @@ def risk_block(table: pd.DataFrame, level: float, es_level: float) -> Block:
 
 def text_summary(blocks: Sequence[Block], notes: Sequence[str]) -> "Summary":
     """Return tables and notes as a statsmodels summary, which is slow to import."""
-    from ..base._summary import TextSummary
+    from .._utils._summary import TextSummary
 
     return TextSummary(blocks, notes)

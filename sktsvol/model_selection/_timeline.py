@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from pandas.tseries.frequencies import to_offset
 from pandas.tseries.offsets import BaseOffset
 
-from ..base import Data, Table, check_int, read_clock, to_index
+from .._time import read_clock, to_index
+from .._utils import Data, Table, check_int
 
 #: A count of rows, or a time span such as ``"730D"`` or ``pd.DateOffset(years=4)``.
 Length: TypeAlias = int | str | datetime.timedelta | np.timedelta64 | BaseOffset

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from ..base import Columns, collect_warnings
+from .._utils import Columns, collect_warnings
 from ..exceptions import ConvergenceWarning
 from ._fits import Fit, PipelineError
 from ._forecasts import forecast_window

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ..base import Array, Mask
+from .._utils import Array, Mask
 from ._steps import Mixture
 
 class Chain:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from ..base import Array
+from .._utils import Array
 from . import _kernels
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)

@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Columns, Estimate, Future, Rows, Seed, State
+from .._utils import Array, Columns, Seed, State, check_real
+from ..base import (
+    Estimate,
+    Future,
+    Report,
+    Rows,
+    VolatilityForecaster,
+    central_interval,
+    public,
+)
 from . import _fitting, _ml, _paths
 from ._density import NormalLogNormal
 from ._filter import Returns, predict, smooth
@@ -16,8 +24,8 @@ from ._report import report, time_scales
 from ._simulate import simulate
 
 
-@base.public("sktsvol")
-class MultiscaleSV(base.VolatilityForecaster):
+@public("sktsvol")
+class MultiscaleSV(VolatilityForecaster):
     """Stochastic volatility with factors on several time scales.
 
     A return, less its mean, is ``exp((mu + h_1 + ... + h_K) / 2) * eps``. Each factor
@@ -196,7 +204,7 @@ class MultiscaleSV(base.VolatilityForecaster):
             each followed by its name with ``_lower`` and with ``_upper``.
         """
         estimate, rows = self._fitted.estimate, self._fitted.history.training()
-        coverage = base.check_real("coverage", coverage, 0, 1)
+        coverage = check_real("coverage", coverage, 0, 1)
         paths = estimate.extras.get("paths")
         if paths is None:
             returns = self._returns(estimate, rows.values[:, 0])
@@ -220,7 +228,7 @@ class MultiscaleSV(base.VolatilityForecaster):
             posterior medians.
         """
         periods = 1.0 if periods_per_year is None else periods_per_year
-        periods = base.check_real("periods_per_year", periods, 0)
+        periods = check_real("periods_per_year", periods, 0)
         return time_scales(self._fitted.estimate, periods)
 
     # The hooks of the contract
@@ -239,14 +247,14 @@ class MultiscaleSV(base.VolatilityForecaster):
     def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
         unseen = np.full(future.horizon, np.nan)
         columns, _ = self._predict_rows(estimate, unseen, state)
-        ends = base.central_interval(self._density(estimate, columns), future.coverage)
+        ends = central_interval(self._density(estimate, columns), future.coverage)
         return {name: columns[name] for name in ("mean", "volatility")} | ends
 
     def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
         returns = simulate(to_sets(estimate.params)[0], n, rng)[0]
         return (estimate.extras["mean"] + returns)[:, None]
 
-    def _report(self, estimate: Estimate, rows: Rows) -> base.Report:
+    def _report(self, estimate: Estimate, rows: Rows) -> Report:
         y = rows.values[:, 0]
         columns, _ = self._predict_rows(estimate, y, estimate.initial)
         returns = self._returns(estimate, y)
@@ -254,7 +262,9 @@ class MultiscaleSV(base.VolatilityForecaster):
         return report(estimate, returns, resid, columns["volatility"])
 
     def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        return _ml.covariance(self._returns(estimate, rows.values[:, 0]), estimate)
+        return _ml.parameter_covariance(
+            self._returns(estimate, rows.values[:, 0]), estimate
+        )
 
     @staticmethod
     def _returns(estimate: Estimate, y: Array) -> Returns:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Array, State
+from .._utils import Array, State
 from . import _kernels
 from ._parameters import long_run_variance, split
 

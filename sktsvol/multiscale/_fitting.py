@@ -8,8 +8,18 @@ import joblib
 import numpy as np
 from scipy import special
 
-from .. import base
-from ..base import Array, Estimate, State
+from .._optimize import COV_TYPES
+from .._utils import (
+    Array,
+    State,
+    check_bool,
+    check_choice,
+    check_int,
+    check_real,
+    check_rng,
+    warn,
+)
+from ..base import Estimate, Rows
 from ..exceptions import ConvergenceWarning, DataWarning
 from . import _mcmc, _ml
 from ._filter import Returns, stationary
@@ -39,18 +49,18 @@ _FILTERED_DRAWS = 64
 _MIN_ACCEPTANCE = 0.5
 
 
-def fit(model: "MultiscaleSV", rows: base.Rows, start: Estimate | None) -> Estimate:
+def fit(model: "MultiscaleSV", rows: Rows, start: Estimate | None) -> Estimate:
     """Check the settings of ``model`` and estimate it, leaving it unchanged."""
     method, plan = _check_method(model), _read_plan(model)
-    cov_type = base.check_choice("cov_type", model.cov_type, base.COV_TYPES)
-    rng, extras = base.check_rng(model.random_state), _read_returns(model, rows, plan)
+    cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
+    rng, extras = check_rng(model.random_state), _read_returns(model, rows, plan)
     y, previous = rows.values[:, 0], None if start is None else start.params
     returns = Returns.read(y, extras["mean"], extras["zeros"], extras["leverage"])
     n_missing = len(y) - _count_usable(model, y, returns)
 
     peak, fixed = None, {}
     if isinstance(model.n_factors, str):
-        base.check_choice("n_factors", model.n_factors, ["auto"])
+        check_choice("n_factors", model.n_factors, ["auto"])
         if model.fixed_params is not None and len(model.fixed_params):
             raise ValueError(
                 "fixed_params needs a number for n_factors, as the parameters depend "
@@ -59,7 +69,7 @@ def fit(model: "MultiscaleSV", rows: base.Rows, start: Estimate | None) -> Estim
         peak, extras["bic_by_factors"] = _ml.choose(returns, previous)
         n_factors = count_factors(peak.params)
     else:
-        n_factors = base.check_int("n_factors", model.n_factors, limit="factors")
+        n_factors = check_int("n_factors", model.n_factors, limit="factors")
         fixed = read_fixed(model.fixed_params, n_factors, extras["leverage"])
 
     if method == "ml":
@@ -95,7 +105,7 @@ def fit(model: "MultiscaleSV", rows: base.Rows, start: Estimate | None) -> Estim
 
 def _check_method(model: "MultiscaleSV") -> str:
     """Return the method, and refuse a setting that it would ignore."""
-    method = base.check_choice("method", model.method, ["mcmc", "ml"])
+    method = check_choice("method", model.method, ["mcmc", "ml"])
     other = "ml" if method == "mcmc" else "mcmc"
     settings = inspect.signature(type(model)).parameters
     for name in sorted(settings.keys() & _ONLY[other]):
@@ -108,30 +118,30 @@ def _check_method(model: "MultiscaleSV") -> str:
 
 
 def _read_plan(model: "MultiscaleSV") -> _mcmc.Plan:
-    n_chains = base.check_int("n_chains", model.n_chains)
-    if model.n_jobs is not None and not base.check_int("n_jobs", model.n_jobs, -1024):
+    n_chains = check_int("n_chains", model.n_chains)
+    if model.n_jobs is not None and not check_int("n_jobs", model.n_jobs, -1024):
         raise ValueError(
             "n_jobs must not be 0; use 1 for no threads, -1 for all cores."
         )
     with joblib.parallel_config(backend="threading"):
         n_jobs = joblib.effective_n_jobs(model.n_jobs or 1)
     return _mcmc.Plan(
-        sampler=base.check_choice("sampler", model.sampler, ["collapsed", "gibbs"]),
-        n_draws=base.check_int("n_draws", model.n_draws),
-        n_burn=base.check_int("n_burn", model.n_burn, 0),
+        sampler=check_choice("sampler", model.sampler, ["collapsed", "gibbs"]),
+        n_draws=check_int("n_draws", model.n_draws),
+        n_burn=check_int("n_burn", model.n_burn, 0),
         n_chains=n_chains,
-        mixture=base.check_choice("mixture", model.mixture, COMPONENTS),
-        exact=base.check_bool("exact", model.exact),
-        offset=base.check_real("offset", model.offset, 0, math.inf, "[)"),
+        mixture=check_choice("mixture", model.mixture, COMPONENTS),
+        exact=check_bool("exact", model.exact),
+        offset=check_real("offset", model.offset, 0, math.inf, "[)"),
         n_jobs=min(n_jobs, n_chains),
-        progress=base.check_bool("progress", model.progress),
+        progress=check_bool("progress", model.progress),
     )
 
 
-def _read_returns(model: "MultiscaleSV", rows: base.Rows, plan: _mcmc.Plan) -> State:
+def _read_returns(model: "MultiscaleSV", rows: Rows, plan: _mcmc.Plan) -> State:
     """Count the zeros, and then take the mean of the rows that remain."""
-    constant = base.check_choice("mean", model.mean, ["constant", "zero"]) == "constant"
-    zeros = base.check_choice("zeros", model.zeros, ["missing", "keep"])
+    constant = check_choice("mean", model.mean, ["constant", "zero"]) == "constant"
+    zeros = check_choice("zeros", model.zeros, ["missing", "keep"])
     y = rows.values[:, 0]
     kept = y[~np.isnan(y) & ((y != 0) | (zeros == "keep"))]
     mean = float(kept.mean()) if constant else 0.0
@@ -148,7 +158,7 @@ def _read_returns(model: "MultiscaleSV", rows: base.Rows, plan: _mcmc.Plan) -> S
         "mean": mean,
         "zeros": zeros,
         "n_zeros": int((y == 0).sum()),
-        "leverage": base.check_bool("leverage", model.leverage),
+        "leverage": check_bool("leverage", model.leverage),
     }
 
 
@@ -161,7 +171,7 @@ def _count_usable(model: "MultiscaleSV", y: Array, returns: Returns) -> int:
             f"that are neither missing, zero nor equal to the mean; got {n}."
         )
     if n < model._few_rows <= np.isfinite(y).sum():
-        base.warn(
+        warn(
             f"X has only {n} returns that are not zero; with fewer than "
             f"{model._few_rows}, the estimates of MultiscaleSV are unreliable.",
             DataWarning,
@@ -190,7 +200,7 @@ def _judge(found: _mcmc.Sample, fixed: dict[str, float]) -> str:
     )
     if failure:
         return f"{failure}. Also, {low}"
-    base.warn(f"MultiscaleSV's chains mixed, but {low}.", ConvergenceWarning)
+    warn(f"MultiscaleSV's chains mixed, but {low}.", ConvergenceWarning)
     return ""
 
 

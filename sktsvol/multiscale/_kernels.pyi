@@ -1,4 +1,4 @@
-from ..base import Array
+from .._utils import Array
 
 def run_filter(
     log_squares: Array,

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..base import Array, Mask, State, chain_diagnostics, check_limit
+from .._utils import Array, Mask, State, chain_diagnostics, check_limit
 from ._chain import Chain
 from ._mixtures import mixture
 from ._parameters import first_guess, hold, labels, split, to_sets

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import base
-from ..base import Array, Mask
+from .._optimize import Optimum, covariance, information, minimize
+from .._utils import Array, Mask
+from ..base import Estimate
 from ._filter import Returns, log_likelihood, row_logliks
 from ._parameters import first_guess, hold, labels, long_run_variance, split, to_sets
 
@@ -115,7 +116,7 @@ class _Surface:
         terms = np.vstack([*row_logliks(self.returns, sets)])
         return (terms[:, : len(steps)] - terms[:, len(steps) :]) / 2e-5
 
-    def climb(self, guess: Array, near: bool = False) -> base.Optimum:
+    def climb(self, guess: Array, near: bool = False) -> Optimum:
         """Search from one set, in steps scaled by the information there."""
         point, free = self.to_point(guess), self.free
         point = np.where(free, np.clip(point, *self.bounds.T), point)
@@ -127,9 +128,9 @@ class _Surface:
             return found
         scale = np.ones(len(point))
         scale[free] = np.minimum(np.diag(outer), 1e4) ** -0.5
-        return base.minimize(self.loss, [point], self.bounds, free=free, scale=scale)
+        return minimize(self.loss, [point], self.bounds, free=free, scale=scale)
 
-    def _refine(self, point: Array, outer: Array) -> base.Optimum | None:
+    def _refine(self, point: Array, outer: Array) -> Optimum | None:
         """Search along the axes of the information; None if a bound is in the way.
 
         Near a peak the first step is then almost Newton's, which halves the work.
@@ -146,11 +147,11 @@ class _Surface:
             return value, gradient @ axes
 
         try:
-            found = base.minimize(loss, [0 * sizes], [(-np.inf, np.inf)] * len(sizes))
+            found = minimize(loss, [0 * sizes], [(-np.inf, np.inf)] * len(sizes))
         except _OutOfBounds:
             return None
         x = point + axes @ found.x
-        return None if found.failure else base.Optimum(x, found.value, x < low)
+        return None if found.failure else Optimum(x, found.value, x < low)
 
 
 def maximise(
@@ -166,7 +167,7 @@ def maximise(
         hold(first_guess(surface.level, n_factors, *span), fixed)
         for span in _SPANS[:n_starts]
     ]
-    found: list[base.Optimum] = []
+    found: list[Optimum] = []
     if start is not None and list(start) == surface.used:
         warm = hold(to_sets(start)[0], fixed)
         # A start that fits worse than a blind guess is from other data.
@@ -195,7 +196,7 @@ def maximise(
     )
 
 
-def _is_sound(surface: _Surface, optimum: base.Optimum) -> bool:
+def _is_sound(surface: _Surface, optimum: Optimum) -> bool:
     """Say whether a warm search can stand alone: an idle factor traps one."""
     values = surface.to_sets(optimum.x)
     idle = (long_run_variance(values) < _IDLE) & split(surface.free)[2]
@@ -212,7 +213,7 @@ def choose(
     return peaks[-2], [float(peak.bic) for peak in peaks]
 
 
-def covariance(returns: Returns, estimate: base.Estimate) -> Array:
+def parameter_covariance(returns: Returns, estimate: Estimate) -> Array:
     """Return the covariance of the free parameters, by the delta method."""
     values = to_sets(estimate.params)[0]
     fixed = {name: estimate.params[name] for name in estimate.fixed}
@@ -224,8 +225,8 @@ def covariance(returns: Returns, estimate: base.Estimate) -> Array:
         moved[moving] = x
         return surface.scores(moved, moving)
 
-    parts = base.information(scores, point[moving])
-    inner = base.covariance(*parts, estimate.extras["cov_type"])
+    parts = information(scores, point[moving])
+    inner = covariance(*parts, estimate.extras["cov_type"])
     steps = 1e-6 * np.eye(len(point))[moving]
     slopes = surface.to_sets(point + steps) - surface.to_sets(point - steps)
     jacobian = slopes[:, moving].T / 2e-6

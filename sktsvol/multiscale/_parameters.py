@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..base import Array, Mask, check_fixed, check_real
+from .._utils import Array, Mask, check_fixed, check_real
 
 #: The model's support, within which all of its arithmetic is safe.
 MAX_ATANH_PHI = 8.0

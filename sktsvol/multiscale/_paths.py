@@ -8,7 +8,7 @@ deviation and skewness, the log variance last; ``volatility``, its posterior mea
 import numpy as np
 from scipy import special
 
-from ..base import Array, Columns, State
+from .._utils import Array, Columns, State
 
 
 def from_sums(powers: Array, volatility: Array, count: int, level: float) -> State:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base import Array, check_choice, check_real
+from .._utils import Array, check_choice, check_real
 from ._parameters import labels
 
 #: The numbers that each family takes, by the stem of the parameters that it suits.

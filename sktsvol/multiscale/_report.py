@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Estimate
+from .._utils import Array, format_number
+from ..base import Block, Estimate, Report
 from ._filter import Returns, log_likelihood
 from ._parameters import count_factors, long_run_variance, split, to_sets
 from ._priors import Priors
@@ -26,13 +26,13 @@ def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
 
 def report(
     estimate: Estimate, returns: Returns, resid: Array, volatility: Array
-) -> base.Report:
+) -> Report:
     """Describe a fit to the training ``returns``."""
     extras, posterior = estimate.extras, estimate.extras.get("posterior")
     treatment = "kept" if extras["zeros"] == "keep" else "counted as missing"
     facts = {
         "Zero returns": f"{extras['n_zeros']} ({treatment})",
-        "Mean return": base.format_number(extras["mean"]),
+        "Mean return": format_number(extras["mean"]),
         "Start-up": "each factor's long-run law",
         "Factors": str(count_factors(estimate.params)),
     }
@@ -48,9 +48,9 @@ def report(
         notes.append("The likelihood is the filter's, at the posterior mean.")
         notes += [f"Prior: {line}" for line in Priors(extras["priors"]).describe()]
     table = time_scales(estimate, 1.0)
-    cells = [[*map(base.format_number, row)] for row in table.to_numpy()]
+    cells = [[*map(format_number, row)] for row in table.to_numpy()]
     headers = ["time scale", "long-run variance", "alpha", "beta"]
-    return base.Report(
+    return Report(
         llf=float(log_likelihood(returns, to_sets(estimate.params))[0]),
         nobs=len(returns.observed),
         resid=resid,
@@ -58,7 +58,7 @@ def report(
         method=method,
         facts=facts,
         posterior=posterior,
-        blocks=[base.Block(cells, list(table.index), headers, title)],
+        blocks=[Block(cells, list(table.index), headers, title)],
         notes=notes,
     )
 
@@ -74,5 +74,5 @@ def _sampler_facts(estimate: Estimate) -> dict[str, str]:
         ),
     }
     if extras["offset"]:
-        facts["Offset"] = base.format_number(extras["offset"])
+        facts["Offset"] = format_number(extras["offset"])
     return facts

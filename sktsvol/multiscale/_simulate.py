@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Array
+from .._utils import Array
 from ._parameters import long_run_variance, split
 
 

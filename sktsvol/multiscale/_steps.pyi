@@ -1,6 +1,6 @@
 import numpy as np
 
-from ..base import Array
+from .._utils import Array
 
 class Source:
     def __init__(self, generator: np.random.Generator, level: int = 2) -> None: ...

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Forecaster, format_label, read_clock, to_index
+from .._time import read_clock, to_index
+from .._utils import format_label
+from ..base import Forecaster
 from ..metrics._outcomes import check_forecaster, split_steps
 
 if TYPE_CHECKING:

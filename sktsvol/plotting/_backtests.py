@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..base import Columns, Data, Table, check_real, select_bars
+from .._utils import Columns, Data, Table, check_real, select_bars
 from ..metrics._catalogue import explains_level
 from ..metrics._inputs import align
 from ..metrics._interval import low_and_high

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..base import Data, Seed, Table, check_int
+from .._utils import Data, Seed, Table, check_int
 from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, mark
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ..base import check_choice
+from .._utils import check_choice
 from ._axes import BAND, finish, get_axes, get_model, positions
 
 if TYPE_CHECKING:

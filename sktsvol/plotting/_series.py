@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..base import Array, check_choice, check_int, check_probabilities, to_index
+from .._time import to_index
+from .._utils import Array, check_choice, check_int
+from ..base import check_probabilities
 from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, positions
 
 if TYPE_CHECKING:

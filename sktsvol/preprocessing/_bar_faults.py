@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..base import OHLC, Array, Mask, impossible_bars, previous_prices, read_clock
+from .._time import read_clock
+from .._utils import OHLC, Array, Mask, impossible_bars, previous_prices
 
 Ranks = NDArray[np.intp]
 

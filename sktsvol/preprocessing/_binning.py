@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Steps
+from .._time import Steps
+from .._utils import Array
 from ._day_grid import DAY, Hours
 
 

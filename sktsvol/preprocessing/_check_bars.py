@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import (
+from .._utils import (
     OHLC,
     Array,
     Data,
     Table,
     format_label,
     impossible_bars,
-    public,
     select_bars,
 )
+from ..base import public
 from ._bar_faults import (
     Fault,
     Ranks,

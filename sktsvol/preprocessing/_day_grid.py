@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base import Array, Mask, Steps
+from .._time import Steps
+from .._utils import Array, Mask
 
 DAY = 86_400_000_000
 

@@ -2,21 +2,17 @@
 
 import numpy as np
 
-from ..base import (
-    CausalEstimator,
+from .._time import Layout
+from .._utils import (
     Columns,
     Data,
-    Estimate,
-    Layout,
-    Rows,
     State,
     Table,
     check_choice,
-    check_positive,
     find_price,
     previous_prices,
-    public,
 )
+from ..base import CausalEstimator, Estimate, Rows, check_positive, public
 
 
 @public("sktsvol.preprocessing")

@@ -3,23 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ..base import (
+from .._utils import (
     Array,
-    CausalEstimator,
     Columns,
-    Estimate,
-    Rows,
     State,
     Table,
-    annualise,
-    check_bar_rows,
     check_choice,
     check_int,
     check_real,
     previous_prices,
-    public,
     select_bars,
 )
+from ..base import CausalEstimator, Estimate, Rows, annualise, check_bar_rows, public
 
 _METHODS = (
     "yang_zhang",

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Data, Mask, Steps
+from .._time import Steps
+from .._utils import Array, Data, Mask, Table, describe_rows, find_price
 from ._day_grid import ClockChanges, microseconds
 
 
@@ -24,7 +24,7 @@ class Timed:
     def refuse(self, bad: Mask, rule: str, hint: str = "") -> None:
         """Raise if a row is flagged; ``rule`` reads like "X must not, but does"."""
         if bad.any():
-            raise ValueError(f"{rule} in {base.describe_rows(self.times, bad)}{hint}.")
+            raise ValueError(f"{rule} in {describe_rows(self.times, bad)}{hint}.")
 
     def ends(self) -> Steps:
         """Return the wall times as ends of intervals: before a change at that time."""
@@ -58,9 +58,9 @@ def read_timed(X: Data, column: Any, tz: Any) -> Timed:
         if column in dated or (dated and column is None and X.shape[1] == 1):
             X, column = X[dated[0] if column is None else column], None
     if _holds_values(X):
-        table = base.Table(X)
+        table = Table(X)
         if column is None and table.n_columns > 1 and table.named("close"):
-            column = base.find_price(table, "close")
+            column = find_price(table, "close")
         values = table.take([table.single(column)])[:, 0]
         times = _as_times(table.times, "The index of X", tz)
     elif column is not None:
@@ -117,7 +117,7 @@ def _as_times(given: Any, name: str, tz: Any) -> pd.DatetimeIndex:
     if index.hasnans:
         raise ValueError(
             f"{name} must hold dates and times, as ISO 8601 if text, but does not in "
-            f"{base.describe_rows(None, index.isna())}."
+            f"{describe_rows(None, index.isna())}."
         )
     return index
 

@@ -5,8 +5,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import base
-from ..base import Array, Data, Steps
+from .._time import Steps
+from .._utils import (
+    Array,
+    Data,
+    Mask,
+    check_choice,
+    check_limit,
+    describe_rows,
+    format_label,
+    warn,
+)
 from ..exceptions import DataWarning
 from . import _binning
 from ._binning import Pieces
@@ -93,13 +102,13 @@ def to_curves(
     2024-05-08    1.0    0.0    1.0
     """
     day = Hours.read(hours)
-    base.check_choice("empty_days", empty_days, _EMPTY)
-    base.check_choice("partial", partial, ("warn", "drop", "keep"))
+    check_choice("empty_days", empty_days, _EMPTY)
+    check_choice("partial", partial, ("warn", "drop", "keep"))
     timed = read_timed(X, column, tz)
     how = _check_how(how, timed)
     if empty_bins is None:
         empty_bins = "zero" if how == "count" else "missing"
-    zero = base.check_choice("empty_bins", empty_bins, _EMPTY) == "zero"
+    zero = check_choice("empty_bins", empty_bins, _EMPTY) == "zero"
     bounds = [
         None if time is None else int(day.to_open(timed.to_wall(name, time))[0])
         for name, time in [("start", start), ("end", end)]
@@ -138,7 +147,7 @@ def _check_how(how: Any, timed: Timed) -> str:
     events = timed.values is None
     if how is None:
         return "count" if events else "mean"
-    if (base.check_choice("how", how, _HOWS) == "count") != events:
+    if (check_choice("how", how, _HOWS) == "count") != events:
         raise ValueError(
             f"how={how!r} needs values with a time index, but X holds event times."
             if events
@@ -180,12 +189,12 @@ def _cut(
     )
     width = day.width(pd.Timedelta(steps.max(), "us") if freq is None else freq)
     if freq is None and (changed := steps != steps[0]).any():
-        base.warn(
+        warn(
             f"The step of X changes at {timed.times[order][changed][0]}; the bins take "
             f"the longest, {show_length(width)}. Give freq= to choose.",
             DataWarning,
         )
-    base.check_limit("The count of bins", int(holds.sum()) // width, "curve values")
+    check_limit("The count of bins", int(holds.sum()) // width, "curve values")
     pieces = _binning.regular_pieces(wall[order], values[order], holds, day, width)
     return pieces, width, True
 
@@ -202,7 +211,7 @@ def _cells(pieces: Pieces, bounds: list[int | None], width: int, n_bins: int) ->
             "end=, but has nothing."
         )
     cells = range(first // n_bins * n_bins, (last // n_bins + 1) * n_bins)
-    base.check_limit("The count of days times bins", len(cells), "curve values")
+    check_limit("The count of days times bins", len(cells), "curve values")
     return cells
 
 
@@ -249,10 +258,10 @@ def _cut_short(rows: Array, regular: bool, keep: bool) -> list[bool]:
     return verdicts
 
 
-def _warn_of_spoilt(spoilt: base.Mask, index: pd.Index) -> None:
+def _warn_of_spoilt(spoilt: Mask, index: pd.Index) -> None:
     if spoilt.any():
-        days = base.describe_rows(index, np.asarray(spoilt.any(axis=1)))
-        base.warn(
+        days = describe_rows(index, np.asarray(spoilt.any(axis=1)))
+        warn(
             f"Bins that lack some of the values of their sum are NaN, in {days}. If X "
             "leaves out its zeros, pass empty_bins='zero'.",
             DataWarning,
@@ -267,7 +276,7 @@ def _without_closed_weekdays(
     keep = ~(never & (np.bincount(weekdays, minlength=7) >= 2))[weekdays]
     n_empty = int((keep & ~is_open).sum())
     if how == "count" and n_empty > 1 and rows.sum() < 5 * is_open.sum():
-        base.warn(
+        warn(
             f"{n_empty} days without an event are taken as missing, though events are "
             "rare on the others too. If they were observed, pass empty_days='zero'.",
             DataWarning,
@@ -275,13 +284,13 @@ def _without_closed_weekdays(
     return frame[keep]
 
 
-def _drop(frame: pd.DataFrame, ragged: base.Mask, loudly: bool) -> pd.DataFrame:
+def _drop(frame: pd.DataFrame, ragged: Mask, loudly: bool) -> pd.DataFrame:
     advice = "Pass partial='keep', or say when observation ran with start= and end=."
     if ragged.all():
         raise ValueError(f"X must hold a whole day, but does not. {advice}")
     if loudly and ragged.any():
-        dates = " and ".join(map(base.format_label, frame.index[ragged]))
-        base.warn(
+        dates = " and ".join(map(format_label, frame.index[ragged]))
+        warn(
             f"Dropped as only partly observed: {dates}. {advice} partial='drop' "
             "drops without this warning.",
             DataWarning,

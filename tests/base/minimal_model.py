@@ -3,10 +3,12 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from sktsvol import base
+from sktsvol._optimize import covariance, information, minimize
+from sktsvol._utils import check_fixed
+from sktsvol.base import Estimate, Report, VolatilityForecaster, central_interval
 
 
-class Smoother(base.VolatilityForecaster):
+class Smoother(VolatilityForecaster):
     """Variance as an exponentially weighted mean of squared returns."""
 
     def __init__(self, column=None, fixed_params=None):
@@ -14,7 +16,7 @@ class Smoother(base.VolatilityForecaster):
         self.fixed_params = fixed_params
 
     def _estimate(self, rows, start):
-        fixed = base.check_fixed(self.fixed_params, ["decay"])
+        fixed = check_fixed(self.fixed_params, ["decay"])
         y = rows.values[:, 0]
         unit = np.sqrt(np.nanmean(y**2))
 
@@ -23,8 +25,8 @@ class Smoother(base.VolatilityForecaster):
             return -terms.mean(), -slopes.mean(axis=0)
 
         first, free = np.array([fixed.get("decay", 0.9)]), np.array([not fixed])
-        best = base.minimize(loss, [first], [(0.5, 0.999)], free=free)
-        return base.Estimate(
+        best = minimize(loss, [first], [(0.5, 0.999)], free=free)
+        return Estimate(
             params={"decay": float(best.x[0])},
             initial={"variance": float(unit**2)},
             failure=best.failure,
@@ -44,7 +46,7 @@ class Smoother(base.VolatilityForecaster):
         volatility = np.full(future.horizon, np.sqrt(state["variance"]))
         columns = {"mean": np.zeros(future.horizon), "volatility": volatility}
         density = self._density(estimate, columns)
-        return columns | base.central_interval(density, future.coverage)
+        return columns | central_interval(density, future.coverage)
 
     def _simulate(self, estimate, n, rng):
         z, decay = rng.standard_normal(n), estimate.params["decay"]
@@ -54,7 +56,7 @@ class Smoother(base.VolatilityForecaster):
     def _report(self, estimate, rows):
         columns, _ = self._filter(estimate, rows, estimate.initial)
         terms, y = self._score_rows(estimate, columns), columns["actual"]
-        return base.Report(
+        return Report(
             llf=np.nansum(terms),
             nobs=np.isfinite(terms).sum(),
             resid=y,
@@ -66,8 +68,8 @@ class Smoother(base.VolatilityForecaster):
     def _covariance(self, estimate, rows):
         y, first = rows.values[:, 0], estimate.initial["variance"]
         x = np.array([estimate.params["decay"]])
-        parts = base.information(lambda x: log_likelihood(y, x[0], first)[1], x)
-        return base.covariance(*parts)
+        parts = information(lambda x: log_likelihood(y, x[0], first)[1], x)
+        return covariance(*parts)
 
 
 def smooth(x, decay, first):

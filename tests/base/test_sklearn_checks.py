@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sktsvol.base import Rows, Table
+from sktsvol._utils import Table
+from sktsvol.base import Rows
 
 from .. import samples
 from ..cases import CASES

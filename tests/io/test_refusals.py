@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sktsvol.base import LIMITS
+from sktsvol._utils import LIMITS
 from sktsvol.exceptions import DataWarning
 from sktsvol.io import read_prices, read_series
 

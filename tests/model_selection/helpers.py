@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from sktsvol import base
+from sktsvol._utils import warn
 from sktsvol.exceptions import DataWarning
 
 from ..base.minimal_model import Smoother
@@ -54,7 +54,7 @@ class Brittle(Smoother):
         if self.fault == "raise":
             raise np.linalg.LinAlgError("poisoned")
         if self.fault == "warn":
-            base.warn("poisoned", DataWarning)
+            warn("poisoned", DataWarning)
         if self.fault == "nan":
             return replace(estimate, final={"variance": np.nan})
         return replace(estimate, failure="poisoned" * (self.fault == "stall"))

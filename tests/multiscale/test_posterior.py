@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from benchmarks import study_multiscale_calibration as calibration
 from sktsvol import MultiscaleSV
-from sktsvol.base import chain_diagnostics
+from sktsvol._utils import chain_diagnostics
 
 from . import plain
 

@@ -3,7 +3,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from sktsvol.base import write_whole
+from sktsvol._utils import write_whole
 from sktsvol.baselines import Naive, SeasonalNaive
 from sktsvol.exceptions import ConvergenceWarning
 from sktsvol.model_selection import compare

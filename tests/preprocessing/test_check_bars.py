@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sktsvol.base import Rows, Table, check_bar_rows, select_bars
+from sktsvol._utils import Table, select_bars
+from sktsvol.base import Rows, check_bar_rows
 from sktsvol.io import read_prices
 from sktsvol.preprocessing import check_bars
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 import sktsvol as sv
 from sktsvol import baselines, preprocessing
-from sktsvol.base import collect_warnings
+from sktsvol._utils import collect_warnings
 from sktsvol.base._saving import FORMAT
 
 from .. import samples

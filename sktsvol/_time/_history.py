@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._utils import Array, State, format_label
 from ._clock import check_same_clock, continue_index, to_index
 from ._rows import Layout, Rows
-from ._table import format_label
-from ._typing import Array, State
 
 #: Undated rows repeat the training rows when they agree with them as far as this
 #: many that are neither zero nor NaN. Later rows do not count, or else changing one

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ._table import describe_rows
+from .._utils import describe_rows
 
 Stamps = NDArray[Any]
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import dataclass
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf|-", re.IGNORECASE)
 _LATEX = str.maketrans(
@@ -18,6 +19,16 @@ _LATEX = str.maketrans(
         "\n": " ",
     }
 )
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """One table of a summary, as text."""
+
+    cells: list[list[str]]
+    stubs: list[str]
+    headers: list[str] | None = None
+    title: str | None = None
 
 
 def format_number(value: float, digits: int = 5) -> str:

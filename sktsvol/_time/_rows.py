@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._utils import Array, Data, Mask, Table, describe_rows
 from ._clock import Stamps, read_clock, to_index
-from ._table import Table, describe_rows
-from ._typing import Array, Data, Mask
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,4 +1,4 @@
-"""Bounded minimisation from several starts, and the covariance of what it finds."""
+"""Bounded minimisation from several starts."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from ._typing import Array, Mask
-
-COV_TYPES = ("sandwich", "hessian", "opg")
+from .._utils import Array, Mask
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,7 +67,7 @@ def minimize(
         if not np.isfinite(found.fun):
             failure = "the likelihood is not finite at any start"
         elif not found.success:
-            failure = "no start led to a point where the likelihood is level"
+            failure = "the optimiser did not converge from any starting value"
         candidate = Optimum(x, float(found.fun), at_bound, failure)
         if best is None or _rank(candidate) < _rank(best):
             best = candidate
@@ -82,37 +80,3 @@ def minimize(
 def _rank(optimum: Optimum) -> float:
     """Order by loss, preferring a converged search where the losses are as one."""
     return optimum.value + (1e-6 if optimum.failure else 0.0)
-
-
-def information(scores: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-    """Return minus the Hessian of a log likelihood, and its scores' outer product.
-
-    ``scores`` gives the derivative of each row's term, of shape (n, len(x)). The
-    Hessian is its central difference, at a thousandth of a standard error.
-    """
-    at_x = scores(x)
-    outer = at_x.T @ at_x
-    spread = np.sqrt(np.diag(outer))
-    steps = np.diag(1e-3 / np.where(spread > 0, spread, 1.0))
-    hessian = np.array(
-        [(scores(x - h) - scores(x + h)).sum(axis=0) / (2 * h.sum()) for h in steps]
-    ).reshape(outer.shape)
-    return hessian.T, outer
-
-
-def covariance(hessian: Array, outer: Array, cov_type: str = "sandwich") -> Array:
-    """Return the covariance of the estimates; NaN if it is not identified.
-
-    ``hessian`` need not be symmetric: stacked estimating equations, such as a
-    second stage that takes the first as given, have a triangular one.
-    """
-    matrix = outer if cov_type == "opg" else hessian
-    size = np.sqrt(np.abs(np.diag(matrix)))
-    if not (len(size) and np.isfinite(matrix).all() and size.all()):
-        return np.full_like(matrix, np.nan)
-    units = np.outer(size, size)  # so that the test of rank ignores the units
-    if np.linalg.cond(matrix / units) > 1e12:
-        return np.full_like(matrix, np.nan)
-    inverse = np.linalg.inv(matrix / units) / units
-    result = inverse @ outer @ inverse.T if cov_type == "sandwich" else inverse
-    return (result + result.T) / 2

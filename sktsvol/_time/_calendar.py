@@ -15,11 +15,9 @@ A calendar is plain data, made once by ``infer_calendar``:
 import numpy as np
 from numpy.typing import NDArray
 
-from ._checks import check_limit
+from .._utils import Array, Mask, State, check_limit, describe_rows
 from ._clock import Stamps, check_same_clock, to_index
 from ._rows import Rows
-from ._table import describe_rows
-from ._typing import Array, Mask, State
 
 Steps = NDArray[np.int64]
 

@@ -1,10 +1,7 @@
 """Open-high-low-close bars: finding the columns, refusing impossible bars, returns."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ._rows import Rows
 from ._table import Table
 from ._typing import Array, Mask
 
@@ -43,38 +40,12 @@ def select_bars(table: Table) -> list[int]:
     return [0, 1, 2, 3]
 
 
-def check_positive(rows: Rows) -> None:
-    """Refuse a price that has no logarithm."""
-    if (bad := rows.values <= 0).any():
-        raise ValueError(
-            "X must hold positive prices, but has zero or less in "
-            f"{rows.describe(np.asarray(bad.any(axis=1)), 3)}."
-        )
-
-
 def impossible_bars(values: Array) -> Mask:
     """Flag bars whose high and low fail, beyond dust, to enclose all four prices."""
     open_, high, low, close = values.T
     top = np.fmax(np.fmax(open_, close), low)
     bottom = np.fmin(np.fmin(open_, close), high)
     return (high < top * (1 - DUST)) | (low > bottom * (1 + DUST))
-
-
-def check_bar_rows(rows: Rows) -> Rows:
-    """Refuse impossible bars, and widen the high and low over rounding dust."""
-    check_positive(rows)
-    if (bad := impossible_bars(rows.values)).any():
-        raise ValueError(
-            "X must have low <= open, close <= high in every bar, but does not in "
-            f"{rows.describe(bad, 3)}. Are adjusted and raw prices mixed? "
-            "sktsvol.preprocessing.check_bars lists the faults."
-        )
-    open_, high, low, close = rows.values.T
-    top, bottom = np.fmax(open_, close), np.fmin(open_, close)
-    if not ((high < top).any() or (low > bottom).any()):
-        return rows
-    high, low = np.where(high < top, top, high), np.where(low > bottom, bottom, low)
-    return replace(rows, values=np.column_stack([open_, high, low, close]))
 
 
 def previous_prices(prices: Array, before: float) -> tuple[Array, float]:

@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from ._records import Block
-from ._text import csv_text, latex_text
+from ._text import Block, csv_text, latex_text
 
 
 class TextSummary(Summary):

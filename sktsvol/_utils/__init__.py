@@ -1,0 +1,20 @@
+"""What every folder needs: checks, warnings, users' tables, bars and text."""
+
+from ._bars import OHLC, find_price, impossible_bars, previous_prices, select_bars
+from ._checks import (
+    LIMITS,
+    check_bool,
+    check_choice,
+    check_fixed,
+    check_int,
+    check_limit,
+    check_real,
+    check_rng,
+    collect_warnings,
+    warn,
+)
+from ._diagnostics import chain_diagnostics, residual_tests
+from ._files import write_whole
+from ._table import LARGEST, Table, describe_rows, format_label
+from ._text import Block, csv_text, format_number
+from ._typing import Array, Columns, Data, Mask, Seed, State
