@@ -2,22 +2,26 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import chain
+from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-Cells = NDArray[np.object_]
+from .._utils import LIMITS, Array, check_limit
+from . import _kernel
+
+Texts = NDArray[np.object_]
 Integers = NDArray[np.int64]
 
-_MARKS = """- -- --- . .. ... : ? * na n/a n.a. n.a n/e n/d nd n.d. k.a. nan -nan nat
+_MARKS = """. .. ... : ? na n/a n.a. n.a n/e n/d nd n.d. k.a. nan -nan nat
     null none nil <na> \\n missing #n/a #na #nv"""
 _ERROR = re.compile(r"#[a-z]+(/\d)?[!?]", re.IGNORECASE)
 _MISSING = frozenset(["", "#n/a n/a", "no data", "no value available", *_MARKS.split()])
 
-_NINES = str.maketrans("012345678", "9" * 9)
 _PLAIN = str.maketrans(
     {
         **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
@@ -37,7 +41,7 @@ def plain(text: str) -> str:
 @lru_cache(maxsize=4096)
 def is_missing(cell: str) -> bool:
     """Tell whether a cell is empty or a mark for a missing value."""
-    return cell.lower() in _MISSING or is_error(cell)
+    return cell.lower() in _MISSING or not cell.strip("*-") or is_error(cell)
 
 
 def is_error(cell: str) -> bool:
@@ -45,16 +49,102 @@ def is_error(cell: str) -> bool:
     return bool(_ERROR.fullmatch(cell))
 
 
-def shapes(cells: Cells) -> tuple[Integers, list[str]]:
-    """Group cells by shape, the text with each digit as 9; return codes and shapes.
+@dataclass(frozen=True)
+class Cells:
+    """An array of cells, each kept as its start in ``content`` and its shape's code.
 
-    A column has few shapes however long it is, so rules run once a shape.
+    A shape is the text with each digit as 9. A column has few shapes however long it
+    is, so rules run once for each shape, and most cells never become a string.
     """
-    if not len(cells):
-        return np.zeros(0, np.int64), []
-    text = "\0".join(cells).translate(_NINES)
-    codes, found = pd.factorize(np.array(text.split("\0"), dtype=object))
-    return codes, found.tolist()
+
+    content: bytes
+    shapes: Texts
+    sizes: Integers  # of each shape, in bytes
+    starts: Integers
+    codes: NDArray[np.int32]
+
+    @classmethod
+    def split(cls, text: str, marks: str) -> tuple["Cells", Integers]:
+        """Split by a separator, a newline and a quote; give the rows' lengths too."""
+        content = (text if text.endswith(marks[1]) else text + marks[1]).encode(
+            errors="replace"
+        )
+        starts, codes, lengths, found = _kernel.split(content, *marks.encode())
+        shapes = np.array([*map(bytes.decode, found), ""], dtype=object)
+        sizes = np.array([*map(len, found), 0])
+        return cls(content, shapes, sizes, starts, codes), lengths
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[str]]) -> "Cells":
+        """Return rows of text as a rectangle."""
+        lengths = np.fromiter(map(len, rows), np.int64)
+        flat = cls.split("\0".join(chain.from_iterable(rows)) + "\0", "\0\0\0")[0]
+        return flat[: lengths.sum()].in_rows(lengths)
+
+    def in_rows(self, lengths: Integers) -> "Cells":
+        """Fold a flat array into rows, and pad the short ones with empty cells."""
+        size = len(lengths), int(lengths.max(initial=0))
+        if 8 * size[0] * size[1] > LIMITS["file bytes"]:
+            check_limit("The size of the table", 8 * size[0] * size[1], "file bytes")
+        starts, codes = self.starts, self.codes
+        if len(self) < size[0] * size[1]:
+            there = np.arange(size[1]) < lengths[:, None]
+            starts = np.zeros(size, np.int64)
+            codes = np.full(size, len(self.shapes) - 1, np.int32)
+            starts[there], codes[there] = self.starts, self.codes
+        return replace(self, starts=starts.reshape(size), codes=codes.reshape(size))
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, which: Any) -> "Cells":
+        if (
+            getattr(which, "dtype", None) == np.bool_
+            and which.ndim == 1
+            and which.all()
+        ):
+            return self
+        return replace(self, starts=self.starts[which], codes=self.codes[which])
+
+    def distinct(self) -> list[str]:
+        """Return the shapes that occur."""
+        return self.shapes[self._used].tolist()
+
+    @cached_property
+    def _used(self) -> Integers:
+        return np.flatnonzero(np.bincount(self.codes.ravel()))
+
+    def where(self, rule: Callable[[str], Any], dtype: type = bool) -> NDArray[Any]:
+        """Return what a rule says of each cell's shape."""
+        answers: NDArray[Any] = np.zeros(len(self.shapes), dtype)
+        used = self._used
+        answers[used] = [rule(shape) for shape in self.shapes[used]]
+        if len(used) and (answers[used] == answers[used[0]]).all():
+            return np.full(self.codes.shape, answers[used[0]], dtype)
+        return answers[self.codes]
+
+    def groups(self) -> Iterator[tuple[str, Any, NDArray[np.bytes_]]]:
+        """Yield each shape of a column, its rows, and their cells as bytes."""
+        for code in (used := self._used):
+            rows = slice(None) if len(used) == 1 else self.codes == code
+            size = max(1, self.sizes[code])
+            count = len(self.content) - size + 1
+            windows: Any = np.ndarray(count, f"S{size}", self.content, strides=(1,))
+            yield self.shapes[code], rows, windows[self.starts[rows]]
+
+    def text(self) -> Any:
+        """Return the cells as an array of strings, or one cell as a string."""
+        texts = self.shapes[self.codes.ravel()]
+        own = self.where(lambda shape: "9" in shape).ravel()
+        starts = self.starts.ravel()[own]
+        ends = starts + self.sizes[self.codes.ravel()[own]]
+        spans = map(slice, starts.tolist(), ends.tolist())
+        texts[own] = [self.content[span].decode() for span in spans]
+        return texts.reshape(self.codes.shape)[()]
+
+    def floats(self) -> Array:
+        """Read a column of plain figures, with either decimal mark."""
+        return _kernel.to_floats(self.content, self.starts, self.sizes[self.codes])
 
 
 @dataclass(frozen=True)
@@ -65,12 +155,12 @@ class Column:
     rows: Integers
     name: str
 
-    def __getitem__(self, which: NDArray[np.bool_] | Integers) -> "Column":
+    def __getitem__(self, which: Any) -> "Column":
         return Column(self.cells[which], self.rows[which], self.name)
 
     def show(self, i: int | np.integer) -> str:
         """Quote a cell and say where it is."""
-        return f"{self.cells[i][:60]!r} in row {self.rows[i]}"
+        return f"{self.cells[i].text()[:60]!r} in row {self.rows[i]}"
 
     def refuse(self, bad: NDArray[np.bool_], rule: str, advice: str = "") -> None:
         """Raise if any cell is flagged, naming the first."""

@@ -1,19 +1,20 @@
-"""Which instrument, and which columns hold its open, high, low, close and volume."""
+"""Which columns hold an instrument's open, high, low, close and volume."""
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import permutations
 from typing import Any, NoReturn
 
 import numpy as np
-import pandas as pd
 
-from .._utils import OHLC, warn
+from .._utils import OHLC, Array, collect_warnings, warn
 from ..exceptions import DataWarning
 from . import _words
-from ._grid import EMPTY, NUMBER, TEXT, kinds_of
-from ._layout import Sheet, counts_rows, listed
+from ._grid import EMPTY, HEAD, NUMBER, TEXT, kinds_of
+from ._sheet import Sheet, counts_rows, listed
 from ._timeline import Timeline
-from ._words import ADJUSTED, QUALIFIED, Field, field_of
+from ._words import ADJUSTED, QUALIFIED, TICKER_LIKE, Field, field_of, squash
 
 FIELDS = (*OHLC, "volume")
 
@@ -32,60 +33,12 @@ def value_columns(line: Timeline) -> list[int]:
         for j in sheet.of_kind(TEXT)
         if (field := field_of(sheet.label(j)))
         and field.rank == 0
-        and re.search(r"\d", sheet.cells[0, j])
+        and re.search(r"\d", sheet.cells[0, j].text())
     ]
     found = sorted({*sheet.of_kind(NUMBER), *spoilt} - {*line.columns})
     if not found:
         raise ValueError("No column of figures was found beside the dates.")
     return [j for j in found if len(found) == 1 or not counts_rows(sheet, j)]
-
-
-def choose_instrument(
-    line: Timeline, columns: list[int], ticker: str
-) -> tuple[Timeline, list[int]] | None:
-    """Keep the rows, or else the columns, that carry ``ticker``; None if none does."""
-    sheet = line.sheet
-    for j in sheet.of_kind(TEXT) + _key_columns(line):
-        codes, names = pd.factorize(sheet.cells[:, j])
-        same = np.array([name.casefold() == ticker.casefold() for name in names])
-        if same.any():
-            return line.take(same[codes]), [k for k in columns if k != j]
-    whole = [j for j in sheet.matching(ticker, "ticker") if j in columns]
-    wanted = tuple(_words.words(ticker))
-    fields = {j: field_of(sheet.label(j)) for j in columns}
-    named = [j for j, field in fields.items() if field and field.rest == wanted]
-    part = re.compile(rf"(?<![^\W_]){re.escape(ticker)}(?![^\W_])", re.IGNORECASE)
-    found = whole or named or [j for j in columns if part.search(sheet.label(j))]
-    return (line, found) if found and ticker else None
-
-
-def _key_columns(line: Timeline) -> list[int]:
-    others = [j for j in range(len(line.sheet.kinds)) if j not in line.columns]
-    return [j for j in others if line.sheet.says(j, _words.KEY)]
-
-
-def check_one_instrument(line: Timeline, taken: list[int]) -> None:
-    """Refuse a long table whose rows belong to several instruments."""
-    sheet = line.sheet
-    keys = [j for j in _key_columns(line) if j not in taken]
-    if line.stamps is not None:
-        times = pd.Index(line.stamps.wall)
-        if (repeats := times.duplicated().sum()) > max(1, len(times) // 10):
-            for j in sheet.of_kind(TEXT):
-                pairs = pd.MultiIndex.from_arrays([times, sheet.cells[:, j]])
-                if (
-                    pairs.duplicated().sum() <= repeats / 2
-                    and pairs.levshape[1] <= len(times) / 2
-                ):
-                    keys.append(j)
-    several = {j: [*filter(None, pd.unique(sheet.cells[:, j]))] for j in keys}
-    several = {j: names for j, names in several.items() if len(names) > 1}
-    if several:
-        j = min(several, key=lambda j: len(several[j][0]))
-        raise ValueError(
-            f"Column {sheet.name(j)} names several instruments "
-            f"({listed(several[j])}); choose one with ticker=."
-        )
 
 
 def _best(sheet: Sheet, columns: list[int]) -> dict[str, list[int]]:
@@ -95,7 +48,11 @@ def _best(sheet: Sheet, columns: list[int]) -> dict[str, list[int]]:
     }
     if len({field.name for field in fields.values()} & set(OHLC)) < 4:
         # Unless they make up a bar, C and V are tickers.
-        fields = {j: f for j, f in fields.items() if len(sheet.label(j)) > 1}
+        fields = {
+            j: field
+            for j, field in fields.items()
+            if len(sheet.label(j)) > 1 and squash(sheet.label(j)) not in TICKER_LIKE
+        }
     ranked = sorted(fields, key=lambda j: fields[j].rank)
     found: dict[str, list[int]] = {}
     for j in ranked:
@@ -127,7 +84,7 @@ def holds_bars(line: Timeline, columns: list[int], decimal: str | None) -> bool:
     """Tell whether there are an open, a high, a low and a close."""
     if _unlabelled(line.sheet, columns):
         return bool(_by_position(line, columns, decimal))
-    return set(OHLC) <= set(_best(line.sheet, columns))
+    return set(OHLC) <= set(_named_or_shown(line, columns, decimal))
 
 
 def _unlabelled(sheet: Sheet, columns: list[int]) -> bool:
@@ -143,10 +100,10 @@ def find_fields(
     if len(set(chosen.values())) < len(chosen):
         raise ValueError(f"columns must name each column once; got {dict(named)}.")
     rest = [j for j in columns if j not in chosen.values()]
-    best = _best(sheet, rest)
+    best = _best(sheet, rest) if chosen else _named_or_shown(line, rest, decimal)
     if not chosen and not best:
-        if len(rest) == 1:
-            return {"close": rest[0]}
+        if len(amounts := _without_codes(sheet, rest)) == 1:
+            return {"close": amounts[0]}
         if _unlabelled(sheet, rest):
             if fields := _by_position(line, rest, decimal):
                 return fields
@@ -165,8 +122,9 @@ def find_fields(
             f"close; choose an instrument with ticker=, or {_ADVICE}."
         )
     if "volume" in best and "volume" not in chosen:
+        rivals = best["volume"] if len(best["volume"]) > 1 else []
         traded = (
-            j for j in best["volume"] if re.search("[1-9]", "".join(sheet.cells[:, j]))
+            j for j in rivals if re.search("[1-9]", "".join(sheet.cells[:, j].text()))
         )
         chosen["volume"] = next(traded, best["volume"][0])
     if not named:
@@ -190,6 +148,65 @@ def _check_fields(sheet: Sheet, chosen: dict[str, int], unknown: list[int]) -> N
             f"{sheet.names(unknown)} holds it, {_ADVICE}.",
             DataWarning,
         )
+
+
+def _without_codes(sheet: Sheet, columns: list[int]) -> list[int]:
+    keys = _words.KEY | _words.CODE
+    return [
+        j for j in columns if not sheet.says(j, keys) or sheet.whole_numbers(j) is None
+    ] or columns
+
+
+def _named_or_shown(
+    line: Timeline, columns: list[int], decimal: str | None
+) -> dict[str, list[int]]:
+    """Return the fields by label, and prices under unknown labels by their figures.
+
+    Of all ways to complete the bar, exactly one must behave as bars do.
+    """
+    sheet, best = line.sheet, _best(line.sheet, columns)
+    known = {name: best[name][0] for name in OHLC if name in best}
+    lacking = [name for name in OHLC if name not in known]
+    unknown = [j for j in columns if sheet.label(j) and not _field(sheet, j, best)]
+    if not 0 < len(lacking) <= len(unknown) <= 8 or line.stamps is None:
+        return best
+    if _unlabelled(sheet, columns) or any(len(best[name]) > 1 for name in known):
+        return best
+    recent, values = sheet.take(np.argsort(line.stamps.wall, kind="stable")[-HEAD:]), {}
+    for j in [*known.values(), *unknown]:
+        with suppress(ValueError), collect_warnings():  # said later, if it is chosen
+            values[j] = recent.numbers(j, decimal)
+    ways = (
+        known | dict(zip(lacking, way, strict=True))
+        for way in permutations(unknown, len(lacking))
+    )
+    fits = [
+        way
+        for way in ways
+        if {*way.values()} <= {*values}
+        and _are_bars(np.array([values[way[name]] for name in OHLC]))
+    ]
+    return best | {name: [j] for name, j in fits[0].items()} if len(fits) == 1 else best
+
+
+def _field(sheet: Sheet, j: int, best: dict[str, list[int]]) -> bool:
+    field = field_of(sheet.label(j))
+    return field is not None and field.name in best
+
+
+def _are_bars(prices: Array) -> bool:
+    """Tell whether four rows are surely opens, highs, lows and closes.
+
+    The high and low enclose the others, and tightly, unlike bands or limits. The open
+    is near the close before it, and a dozen bars make that unlikely to be chance.
+    """
+    first, high, low, last = prices[:, ~np.isnan(prices).any(axis=0)]
+    inside = (np.maximum(first, last) <= high) & (np.minimum(first, last) >= low)
+    if len(inside) < 12 or inside.mean() < 0.98:
+        return False
+    forward, backward = np.abs(first[1:] - last[:-1]), np.abs(last[1:] - first[:-1])
+    tight = (high - low).mean() < 6 * np.abs(last - first).mean()
+    return bool(tight and 2 * forward.sum() < backward.sum())
 
 
 def _by_position(
@@ -236,12 +253,12 @@ def named_columns(sheet: Sheet, columns: list[int], column: Any) -> list[int]:
 def find_series(line: Timeline, columns: list[int], decimal: str | None) -> int:
     """Return the one of ``columns`` that is the series: the only one, or the close."""
     sheet = line.sheet
-    if len(columns) == 1:
+    if len(columns := _without_codes(sheet, columns)) == 1:
         return columns[0]
-    best = _best(sheet, columns)
+    best = _named_or_shown(line, columns, decimal)
     closes = best.get("close", [])
-    field = field_of(sheet.label(closes[0])) if len(closes) == 1 else None
-    if field and (field.rank < QUALIFIED or len(best) > 1):
+    field = field_of(sheet.label(closes[0])) if closes else None
+    if len(closes) == 1 and ((field and field.rank < QUALIFIED) or len(best) > 1):
         return closes[0]
     if _unlabelled(sheet, columns) and holds_bars(line, columns, decimal):
         return _by_position(line, columns, decimal)["close"]

@@ -1,9 +1,9 @@
 """Columns of dates, spelled out or as numbers, to the times that they state."""
 
 import datetime
+import re
 from collections import defaultdict
 from dataclasses import dataclass
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
-from ._cells import Column, shapes
+from ._cells import Column, Integers
 from ._numbers import read_integers, read_numbers
 from ._spellings import ZONES, Spelling, spelling_of
 
@@ -22,7 +22,7 @@ Parts = dict[str, Any]
 _SERIAL_ZERO = np.datetime64("1899-12-30", "us")
 # The years for which figures of each length are 2025, 202503 and so on. Ten figures
 # may be seconds since 1970 too.
-_PACKED_YEARS = dict.fromkeys([4, 6, 8, 12, 14], (1500, 2200)) | {10: (1980, 2100)}
+_PACKED_YEARS = dict.fromkeys([4, 6, 8, 12, 14, 17], (1500, 2200)) | {10: (1980, 2100)}
 _FORMAT_ADVICE = "; correct the cell, or give date_format="
 
 
@@ -45,16 +45,16 @@ class Stamps:
 
 def read_spelled(column: Column, dayfirst: bool | None) -> Stamps:
     """Read dates in any mix of spellings; day and month keep one order throughout."""
-    codes, found = shapes(column.cells)
-    spellings = [spelling_of(shape) for shape in found]
-    unknown = np.array([spelling is None for spelling in spellings])
-    column.refuse(unknown[codes], "hold dates", _FORMAT_ADVICE)
-    parts = _blank_parts(len(codes))
-    offset, places = np.full(len(codes), np.nan), set[Any]()
-    for code, rows in pd.Series(codes).groupby(codes).indices.items():
-        spelling = spellings[code]
+    spellings = [spelling_of(shape) for shape in column.cells.distinct()]
+    if not all(spellings):
+        unknown = column.cells.where(lambda shape: not spelling_of(shape))
+        column.refuse(unknown, "hold dates", _FORMAT_ADVICE)
+    parts = _blank_parts(len(column.rows))
+    offset, places = np.full(len(column.rows), np.nan), set[Any]()
+    for shape, rows, cells in column.cells.groups():
+        spelling = spelling_of(shape)
         assert spelling is not None
-        own, offset[rows] = _cut(column.cells[rows].astype(str), spelling)
+        own, offset[rows] = _cut(cells, shape, spelling)
         for name, values in own.items():
             parts[name][rows] = values
         places.add(spelling.place or ZONES.get(spelling.zone or "", (None, None))[1])
@@ -76,14 +76,19 @@ def _blank_parts(n: int) -> Parts:
     return parts
 
 
-def _cut(cells: NDArray[np.str_], spelling: Spelling) -> tuple[Parts, Any]:
+def _cut(
+    cells: NDArray[np.bytes_], shape: str, spelling: Spelling
+) -> tuple[Parts, Any]:
     """Return the parts and the offsets of cells that share a shape."""
-    letters = cells.view(np.uint32).reshape(len(cells), -1)
+    digits = cells.view(np.uint8).reshape(len(cells), -1) - ord("0")
     parts: Parts = {"month": spelling.month}
     for name, (start, end) in spelling.spans.items():
-        size = 9 if name == "fraction" else end - start
-        places = 10 ** np.arange(size)[::-1][: end - start]
-        parts[name] = (letters[:, start:end].astype(np.int64) - ord("0")) @ places
+        first = len(shape[:start].encode())
+        parts[name] = digits[:, first].astype(np.int32)
+        for k in range(first + 1, first + end - start):
+            parts[name] = 10 * parts[name] + digits[:, k]
+        if name == "fraction":
+            parts[name] *= 10 ** (9 - end + start)
     if "quarter" in parts:
         parts["month"] = 3 * parts["quarter"] - 2
     if spelling.half:
@@ -103,12 +108,15 @@ def _assemble(parts: Parts) -> tuple[Times, Mask]:
     """Return the times that the parts give, and which of them exist."""
     year, month, day = parts["year"], parts["month"], parts["day"]
     latest = datetime.date.today().year + 10
-    year = np.where(parts["short"], latest - (latest - year) % 100, year)
+    if parts["short"].any():
+        year = np.where(parts["short"], latest - (latest - year) % 100, year)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    codes, distinct = pd.factorize(months.view(np.int64))  # the calendar is slow
+    first, after = ((distinct + k).view("M8[M]").astype("M8[D]") for k in (0, 1))
+    days = first[codes] + (day - 1).astype("m8[D]")
     seconds = 3600 * parts["hour"] + 60 * parts["minute"] + parts["second"]
     valid = (year > 0) & (year < 10_000) & (month >= 1) & (month <= 12)
-    valid &= (days.astype("M8[M]") == months) & (seconds >= 0) & (seconds <= 86_400)
+    valid &= (day > 0) & (days < after[codes]) & (seconds >= 0) & (seconds <= 86_400)
     valid &= (parts["minute"] < 60) & (parts["second"] < 60)
     nanoseconds = seconds * 10**9 + parts["fraction"]
     if (nanoseconds % 1000).any() and ((year > 1677) & (year < 2262)).all():
@@ -135,9 +143,10 @@ def _order_day_and_month(
         fits = _assemble(readings[dayfirst])[1]
         column.refuse(~fits, f"hold dates that exist with dayfirst={dayfirst}")
         return readings[dayfirst]
-    errors = {key: (~_assemble(value)[1]).sum() for key, value in readings.items()}
+    times = {key: _assemble(value) for key, value in readings.items()}
+    errors = {key: (~valid).sum() for key, (_, valid) in times.items()}
     dayfirst = bool(errors[True] <= errors[False])
-    steps = np.diff(_assemble(readings[dayfirst])[0])
+    steps = np.diff(times[dayfirst][0])
     if parts["short"][loose].all() and len(steps):
         wall, valid = _assemble(reading(year="former", month="latter", day="year"))
         if valid.all() and np.abs(np.diff(wall)).sum() < np.abs(steps).sum():
@@ -154,9 +163,7 @@ def _order_day_and_month(
             "with dayfirst=True or dayfirst=False."
         )
     if not errors[dayfirst]:
-        _warn_if_swapped(
-            column, *(_assemble(readings[k]) for k in (dayfirst, not dayfirst))
-        )
+        _warn_if_swapped(column, times[dayfirst], times[not dayfirst])
     return readings[dayfirst]
 
 
@@ -183,11 +190,9 @@ def _warn_if_swapped(
 
 def read_formatted(column: Column, date_format: str) -> Stamps:
     """Read dates by the user's ``strptime`` format."""
-    zoned = "%z" in date_format.lower()
+    zoned, cells = "%z" in date_format.lower(), column.cells.text()
     try:
-        times = pd.to_datetime(
-            column.cells, format=date_format, errors="coerce", utc=zoned
-        )
+        times = pd.to_datetime(cells, format=date_format, errors="coerce", utc=zoned)
     except Exception as error:  # pandas lets re.error out for a repeated directive
         raise ValueError(
             f"date_format={date_format!r} is not valid: {error}."
@@ -197,7 +202,7 @@ def read_formatted(column: Column, date_format: str) -> Stamps:
     if not zoned:
         return Stamps.naive(times.to_numpy())
     parse = datetime.datetime.strptime
-    shifts = pd.to_timedelta([parse(c, date_format).utcoffset() for c in column.cells])
+    shifts = pd.to_timedelta([parse(c, date_format).utcoffset() for c in cells])
     wall = (times.tz_localize(None) + shifts).to_numpy()
     return Stamps(wall, shifts.total_seconds().to_numpy() / 60)
 
@@ -205,16 +210,21 @@ def read_formatted(column: Column, date_format: str) -> Stamps:
 def read_numeric(column: Column, named: bool) -> Stamps | None:
     """Read 20250304, epoch stamps, spreadsheet serials or years; None if none fits.
 
-    Years and months look like any other figure, so they need a ``named`` column.
+    Years and months look like any other figure, so they need a ``named`` column, or
+    to follow one another as in a calendar.
     """
     values = read_numbers(column, None, lambda mark: "," if mark == "." else ".")
     column.refuse(np.isnan(values), "hold dates")
-    middle = np.median(np.abs(values)) if len(values) else 0
+    middle = np.quantile(np.abs(values), 0.5, method="lower") if len(values) else 0
     size = len(str(int(middle)))
-    first, last = _PACKED_YEARS.get(size, (0, 0)) if named or size > 6 else (0, 0)
+    first, last = _PACKED_YEARS.get(size, (0, 0))
     packed = last and first <= middle / 10 ** (size - 4) < last
     if packed and not (values % 1).any() and (size > 4 or values.min() >= 1000):
-        wall, valid = _unpack(values, size)
+        wall, valid = _unpack(_exact(column, values), size)
+        if not named and size <= 6:
+            steps = np.diff(np.unique(wall.astype("M8[M]")).view(np.int64))
+            regular = len(steps) > 1 and np.median(steps) in (1, 3, 12)
+            return Stamps.naive(wall) if regular and valid.all() else None
         if valid.all() or (size != 10 and valid.mean() > 0.5):
             column.refuse(~valid, "hold dates that exist", _FORMAT_ADVICE)
             return Stamps.naive(wall)
@@ -227,9 +237,20 @@ def read_numeric(column: Column, named: bool) -> Stamps | None:
     return None
 
 
-def _unpack(values: Array, size: int) -> tuple[Times, Mask]:
-    packed = np.clip(values, 0, 1e15).astype(np.int64)
-    parts = _blank_parts(len(values))
+def _exact(column: Column, values: Array) -> Integers:
+    """Return whole numbers, with the last digits that a float cannot hold."""
+    exact = np.clip(values, -9e18, 9e18).astype(np.int64)
+    if np.abs(values).max() > 2**53:
+        for shape, rows, cells in column.cells.groups():
+            if re.fullmatch(r"9{1,19}(\.9*)?", shape) and values[rows].max() < 9e18:
+                exact[rows] = cells.astype(f"S{shape.split('.')[0].count('9')}")
+    return exact
+
+
+def _unpack(packed: Integers, size: int) -> tuple[Times, Mask]:
+    parts = _blank_parts(len(packed))
+    if size == 17:
+        packed, parts["fraction"] = packed // 1000, packed % 1000 * 10**6
     for name in ["month", "day", "hour", "minute", "second"][: size // 2 - 2][::-1]:
         packed, parts[name] = np.divmod(packed, 100)
     parts["year"] = np.where((packed >= 1000) & (packed < 10_000), packed, 0)
@@ -238,17 +259,19 @@ def _unpack(values: Array, size: int) -> tuple[Times, Mask]:
 
 def _from_epoch(column: Column, values: Array, size: int) -> Times:
     """Read seconds to nanoseconds since 1970; the unit may change within a file."""
-    codes, found = shapes(column.cells)
-    cut = np.array(["e" in s.lower() and s.count("9") < 10 for s in found])[codes]
+    cut = column.cells.where(lambda s: "e" in s.lower() and s.count("9") < 10)
     column.refuse(cut, "hold whole time stamps", "; a spreadsheet has rounded them")
     sizes = np.log10(np.maximum(np.abs(values), 1)).astype(np.int64) + 1
-    if not (np.isin(sizes, (10, 13, 16, 19)).all() and size % 3 == 1):
+    # From 1973 to 2286, seconds have 9 or 10 digits, milliseconds 12 or 13, and so on.
+    # Only stamps that run through 1970 have the sizes in between, and keep one unit.
+    if ((sizes < 9) | (sizes % 3 == 2)).any():
+        if not (sizes == size - 2).any() and size > 10:
+            column.refuse(np.abs(sizes - size) > 2, "hold time stamps in a clear unit")
         sizes[:] = size
     per_second = 1000 ** np.clip((sizes - 9) // 3, 0, 3)
     column.refuse(np.abs(values) / per_second > 9e9, "hold times between 1700 and 2250")
-    if size > 17 and all(set(shape) <= set("9.") for shape in found):
-        exact = np.array([int(Decimal(cell)) for cell in column.cells])
-        return (exact * (10**9 // per_second)).astype("M8[ns]")
+    if sizes.max() > 17 and not (values % 1).any():
+        return (_exact(column, values) * (10**9 // per_second)).astype("M8[ns]")
     return np.round(values * (1e6 / per_second)).astype(np.int64).astype("M8[us]")
 
 
@@ -257,6 +280,8 @@ def read_split(columns: dict[str, Column]) -> Stamps:
     parts = _blank_parts(len(columns["year"].cells))
     for name, column in columns.items():
         parts[name] = read_integers(column)
+    if "quarter" in columns:
+        parts["month"] = 3 * parts["quarter"] - 2
     parts["short"] = parts["year"] < 100
     wall, valid = _assemble(parts)
     columns["year"].refuse(~valid, "begin dates that exist")

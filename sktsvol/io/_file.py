@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._utils import OHLC, check_bool, check_choice
+from ._blocks import only, side_by_side, with_titles
 from ._columns import (
-    check_one_instrument,
-    choose_instrument,
     drop_remarks,
     find_fields,
     find_series,
@@ -20,9 +19,11 @@ from ._columns import (
     value_columns,
 )
 from ._grid import Grid, read_grid
+from ._instruments import check_one_instrument, check_one_table, choose_instrument
 from ._layout import find_table
+from ._sheet import Sheet
 from ._source import Source, load, name_of
-from ._timeline import read_timeline
+from ._timeline import Timeline, read_timeline
 from ._zones import check_zone, to_index, zone_in
 
 
@@ -55,10 +56,16 @@ class Options:
 
 
 @contextmanager
-def opened(path: Source, options: Options) -> Iterator["File"]:
-    """Give the table in a file; any refusal meanwhile begins with the file's name."""
+def opened(path: Source, options: Options, *labels: Any) -> Iterator["File"]:
+    """Give the table in a file; any refusal meanwhile begins with the file's name.
+
+    ``labels`` are the columns that will be asked for.
+    """
+    asked = [label for label in (options.ticker, *labels) if isinstance(label, str)]
     try:
-        yield File(read_grid(load(path), options.encoding, options.sheet), options)
+        yield File(
+            read_grid(load(path), options.encoding, options.sheet, asked), options
+        )
     except ValueError as error:
         raise ValueError(f"Cannot read {name_of(path)}: {error}") from error.__cause__
 
@@ -67,14 +74,14 @@ class File:
     """The dated rows of a table, and its columns of figures, for one ``ticker``."""
 
     def __init__(self, grid: Grid, options: Options) -> None:
-        self._zone, self._tz, self._decimal = grid.zone, options.tz, options.decimal
-        self._line = read_timeline(
-            find_table(grid),
-            options.date_column,
-            options.dayfirst,
-            options.date_format,
-            options.tz,
-        )
+        self._zone, self._options, self._decimal = grid.zone, options, options.decimal
+        sheet = find_table(grid)
+        self._blocks = side_by_side(sheet)
+        if self._blocks:  # the dates are read once the columns have been chosen
+            dates = [block[0] for block in self._blocks]
+            self._line = Timeline(with_titles(sheet, self._blocks), None, dates)
+        else:
+            self._line = self._timeline(sheet)
         self._figures = value_columns(self._line)
         if options.ticker is not None:
             self._narrow(options.ticker, "ticker")
@@ -91,7 +98,15 @@ class File:
 
     def bars(self, named: Mapping[str, Any]) -> pd.DataFrame:
         """Return the prices and the volume, without the rows that have no price."""
-        fields = find_fields(self._line, self._figures, named, self._decimal)
+        try:
+            fields = find_fields(self._line, self._figures, named, self._decimal)
+        except ValueError as error:
+            if not self._blocks:
+                raise
+            raise ValueError(
+                f"{error} The tables stand side by side, and each takes its own dates "
+                "unless date_column= names others."
+            ) from None
         prices = {name: j for name, j in fields.items() if name in OHLC}
         self._line = drop_remarks(self._line, list(prices.values()))
         frame = self._read(list(fields.values()), len(prices))
@@ -116,22 +131,55 @@ class File:
     def _narrow(self, name: str, argument: str) -> None:
         found = choose_instrument(self._line, self._figures, name)
         if found is None:
+            titles = self._line.sheet.titles(self._figures)
+            advice = (
+                "" if titles.isascii() else " If those are misspelt, give encoding=."
+            )
             raise ValueError(
                 f"{argument}={name!r} is in no label and no column; the columns of "
-                f"figures are {self._line.sheet.titles(self._figures)}."
+                f"figures are {titles}.{advice}"
             )
         self._line, self._figures = found
 
+    def _timeline(self, sheet: Sheet) -> Timeline:
+        given = self._options
+        return read_timeline(
+            sheet, given.date_column, given.dayfirst, given.date_format, given.tz
+        )
+
     def _read(self, columns: list[int], n_needed: int) -> pd.DataFrame:
         """Return columns by time; any of the first ``n_needed`` fills a row."""
-        line = self._line
+        if not self._blocks:
+            return self._read_table(self._line, columns, n_needed)
+        sheet, frames, left = self._line.sheet, [], columns
+        named = self._options.date_column
+        dates = [] if named is None else [sheet.locate(named, "date_column")]
+        for block in self._blocks:
+            if own := [j for j in left if j in block or block is self._blocks[-1]]:
+                line = self._timeline(only(sheet, block + dates))
+                frames.append(self._read_table(line, own, len(own)))
+                left = [j for j in left if j not in own]
+        clocks = {getattr(frame.index, "tz", "undated") is None for frame in frames}
+        if len(frames) > 1 and (
+            len(clocks) > 1 or any(f.index.has_duplicates for f in frames)
+        ):
+            raise ValueError(
+                f"The columns {sheet.names(columns)} have different dates, which "
+                "cannot be joined because some repeat or lack a time zone."
+            )
+        return pd.concat(frames, axis=1, sort=len(frames) > 1)[columns]
+
+    def _read_table(
+        self, line: Timeline, columns: list[int], n_needed: int
+    ) -> pd.DataFrame:
+        tz = self._options.tz
         check_one_instrument(line, columns)
         frame = pd.DataFrame({j: line.sheet.numbers(j, self._decimal) for j in columns})
         filled = frame.iloc[:, :n_needed].notna().any(axis=1).to_numpy()
         if not filled.any():
             raise ValueError(f"Column {line.sheet.name(columns[0])} has no values.")
         if (stamps := line.stamps) is None:
-            if self._tz is not None:
+            if tz is not None:
                 raise ValueError("tz= was given, but no column holds dates.")
             return frame
         steps = np.sign(np.diff(stamps.wall).astype(np.int64))
@@ -140,12 +188,15 @@ class File:
         index = to_index(
             stamps[rows],
             self._zone or zone_in(labels),
-            self._tz,
+            tz,
             line.sheet.take(rows).column(line.columns[0]),
             filled[rows],
         )
         frame = frame.iloc[rows].set_axis(index.rename("date"))
-        return frame[index.notna()].sort_index(kind="stable")
+        dated = index.notna() if index.hasnans else slice(None)
+        name = line.sheet.name(line.columns[0])
+        check_one_table(frame[dated], line.sheet.rows[rows][dated], name)
+        return frame[dated].sort_index(kind="stable")
 
 
 def _without_holidays(frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,164 +1,112 @@
-"""Finding the table in a grid: its header, its rows and its column of dates."""
+"""Finding the table in a grid: its header, its rows, and what is only a note."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from numbers import Integral
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
-import pandas as pd
 
-from .._utils import Array, Mask, warn
+from .._utils import Mask, warn
 from ..exceptions import DataWarning
 from . import _words
-from ._cells import Cells, Column, Integers, is_missing, shapes
+from ._cells import Cells, Integers, Texts, is_missing
 from ._grid import DATE, EMPTY, HEAD, NUMBER, TEXT, Grid, kinds_of
-from ._numbers import proven_mark, read_numbers
+from ._missing import MissingCodes
+from ._sheet import Sheet
 from ._words import field_of, says, squash
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """The rows of a table under its header.
-
-    Attributes
-    ----------
-    header : ndarray of shape (levels, columns)
-        The rows of labels, the one that names the fields first. There may be none.
-    kinds : ndarray
-        What most of each column's filled cells look like.
-    rows : ndarray
-        The number of each row in the file.
-    """
-
-    header: Cells
-    cells: Cells
-    kinds: Integers
-    rows: Integers
-    separator: str | None
-
-    def label(self, j: int) -> str:
-        """Return a column's main label, or any label if it has no main one."""
-        return next(filter(None, self.header[:, j]), "")
-
-    def says(self, j: int, vocabulary: frozenset[str]) -> bool:
-        """Tell whether a column's label holds one of these words."""
-        return says(self.label(j), vocabulary)
-
-    def name(self, j: int) -> str:
-        """Name a column for a message."""
-        return repr(self.label(j)) if self.label(j) else str(j)
-
-    def names(self, columns: Sequence[int]) -> str:
-        """List columns for a message."""
-        return listed([self.name(j) for j in columns])
-
-    def titles(self, columns: Sequence[int]) -> str:
-        """List columns with all their labels."""
-        labels = (" ".join(filter(None, self.header[:, j])) or j for j in columns)
-        return listed([*map(repr, labels)])
-
-    def column(self, j: int) -> Column:
-        """Return one column."""
-        return Column(self.cells[:, j], self.rows, self.name(j))
-
-    def of_kind(self, kind: int) -> list[int]:
-        """Return the positions of the columns of one kind."""
-        return np.flatnonzero(self.kinds == kind).tolist()
-
-    def take(self, rows: Any) -> "Sheet":
-        """Return the table with only these rows."""
-        return Sheet(
-            self.header, self.cells[rows], self.kinds, self.rows[rows], self.separator
-        )
-
-    def matching(self, wanted: Any, argument: str) -> list[int]:
-        """Return the columns at a position, or with a label in any case or spacing."""
-        width = len(self.kinds)
-        if isinstance(wanted, Integral) and not isinstance(wanted, bool):
-            if not -width <= int(wanted) < width:
-                raise ValueError(
-                    f"{argument}={wanted} is out of range: there are {width} columns."
-                )
-            return [int(wanted) % width]
-        if not isinstance(wanted, str):
-            raise TypeError(f"{argument} must be a name or a position; got {wanted!r}.")
-        for same in (str.strip, squash):
-            found = [
-                j for j in range(width) if same(wanted) in map(same, self.header[:, j])
-            ]
-            if found and same(wanted):
-                return found
-        return []
-
-    def locate(self, wanted: Any, argument: str) -> int:
-        """Return the one column that an argument names."""
-        found = self.matching(wanted, argument)
-        if len(found) != 1:
-            raise ValueError(
-                f"{argument}={wanted!r} must name one column, but names {len(found)} "
-                f"of {self.names(range(len(self.kinds)))}; a position also works."
-            )
-        return found[0]
-
-    def numbers(self, j: int, decimal: str | None) -> Array:
-        """Read a column of figures."""
-        return read_numbers(self.column(j), decimal, self._decimal_mark)
-
-    def _decimal_mark(self, doubtful: str) -> str | None:
-        figures = self.cells[:HEAD, self.of_kind(NUMBER)].ravel()
-        usual = doubtful == "." and self.separator != ";"
-        return proven_mark(figures[kinds_of(figures) == NUMBER]) or (
-            "." if usual else None
-        )
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    """Join the first few names for a message."""
-    return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
-
-
-def counts_rows(sheet: Sheet, j: int) -> bool:
-    """Tell whether a column is the row numbers that pandas and R write first."""
-    cells = sheet.cells[:20, j]
-    unnamed = squash(sheet.label(j)) in ("", "index", "unnamed0", "no", "id", "row")
-    if j or not unnamed or not all(map(str.isdecimal, cells)):
-        return False
-    return bool((np.abs(np.diff([float(cell) for cell in cells])) == 1).all())
 
 
 def find_table(grid: Grid) -> Sheet:
     """Return the header and all rows below it that are not blank or comments."""
     cells = grid.cells
-    if not (cells != "").any():
+    if not any(cells[:HEAD].distinct()) and not any(cells.distinct()):
         raise ValueError("The file is empty.")
     first = _first_row(cells[:HEAD])
-    kept = np.flatnonzero((cells[first:] != "").any(axis=1)) + first
-    codes, found = shapes(cells[kept, 0])
-    # A cell of ### alone is a date that did not fit a spreadsheet's column.
-    comments = np.array(
-        [s.startswith("#") and not is_missing(s) and bool(s.strip("#")) for s in found],
-        dtype=bool,
-    )
-    kept = kept[~comments[codes]]
-    kinds = _column_kinds(cells[kept])
-    levels = _header_rows(cells[:first], kinds)
-    header = cells[levels]
+    above, below = cells[:first], cells[first:]
+    blank = ~below[:, 0].where(bool)
+    blank[blank] = ~below[blank].where(bool).any(axis=1)
+    comments = below[:, 0].where(_is_comment)
+    body, rows = below[~blank & ~comments], np.flatnonzero(~blank & ~comments) + first
+    kinds = _column_kinds(body)
+    remarks, again = _remarks(body, kinds), _repeats(body, above)
+    notes = [
+        *above.text(),
+        *below[comments][:HEAD].text(),
+        *body[remarks][:HEAD].text(),
+    ]
+    missing = MissingCodes.stated_in([" ".join(note) for note in notes])
+    if end := _second_table(body, kinds, remarks | again, above):
+        warn(
+            f"Row {rows[end] + 1} heads a second table, and only the first was read. "
+            "To read another, save it in a file of its own.",
+            DataWarning,
+        )
+        body, rows, again = body[:end], rows[:end], again[:end]
+        kinds = _column_kinds(body)
+    levels = _header_rows(above.text(), kinds)
+    header = above[levels].text()
     short = len(header) and kinds[-1] == NUMBER and not header[0, -1]
     if short and kinds[0] == DATE and field_of(header[0, 0]):  # R labels no dates
         header, levels = np.roll(header, 1, axis=1), []
-    for above in cells[:first][(cells[:first] != "").any(axis=1)][-5:]:  # joined files
-        again = kept[cells[kept, 0] == above[0]]
-        kept = kept[~np.isin(kept, again[(cells[again] == above).all(axis=1)])]
-    sheet = Sheet(_fill_merged(header), cells[kept], kinds, kept + 1, grid.separator)
+    sheet = Sheet(_fill_merged(header), body, kinds, rows + 1, grid.separator, missing)
+    sheet = sheet.take(~again)
     if grid.lengths is not None:
-        _check_lengths(sheet, grid.lengths[kept], grid.lengths[levels])
+        _check_lengths(sheet, grid.lengths[rows[~again]], grid.lengths[levels])
     return sheet
 
 
-def _first_row(head: Cells) -> int:
+def _is_comment(shape: str) -> bool:
+    # A cell of ### alone is a date that did not fit a spreadsheet's column.
+    return shape.startswith("#") and not is_missing(shape) and bool(shape.strip("#"))
+
+
+def _remarks(body: Cells, kinds: Integers) -> Mask:
+    """Flag the rows that have words, and no date, where dates and figures stand."""
+    anchor = np.argmax(2 * (kinds == DATE) + (kinds == NUMBER))
+    odd = kinds_of(body[:, anchor]) != kinds[anchor]
+    odd[odd] = (kinds_of(body[odd][:, kinds != TEXT]) == TEXT).any(axis=1)
+    return odd
+
+
+def _repeats(body: Cells, above: Cells) -> Mask:
+    """Flag the titles and headers that come again where files were joined."""
+    again = np.zeros(len(body), dtype=bool)
+    for i in np.flatnonzero(above.where(bool).any(axis=1))[-5:]:
+        alike = np.flatnonzero(body.codes[:, 0] == above.codes[i, 0])
+        alike = alike[(body.codes[alike] == above.codes[i]).all(axis=1)]
+        again[alike] |= (body[alike].text() == above[i].text()).all(axis=1)
+    return again
+
+
+def _second_table(body: Cells, kinds: Integers, notes: Mask, above: Cells) -> int:
+    """Return where a new title and a header break into the rows, or 0.
+
+    Titles that differ only in their figures number pages. Where a column names the
+    instrument, the titles add nothing to it.
+    """
+    if not notes.any():
+        return 0
+
+    def gist(rows: Cells) -> list[str]:
+        return [
+            squash("".join(row)).replace("9", "") for row in rows.where(str, object)
+        ]
+
+    known = set(gist(above))
+    keyed = any(
+        says(label, _words.KEY) for label in above[-1:, kinds != EMPTY].text().flat
+    )
+    edges = np.flatnonzero(np.diff(notes, prepend=False, append=False)).reshape(-1, 2)
+    for start, end in edges[(edges[:, 0] > 0) & (edges[:, 1] < len(body))]:
+        *titles, last = gist(body[start:end])
+        labels = kinds_of(body[end - 1, 1:])[kinds[1:] == NUMBER] == TEXT
+        header = last in known or 2 * labels.sum() > len(labels)
+        if header and not known.issuperset(titles) and not keyed:
+            return int(start)
+    return 0
+
+
+def _first_row(cells: Cells) -> int:
     """Find where the data begin, below any titles and headers."""
-    kinds = kinds_of(head)
+    kinds, head = kinds_of(cells), cells.text()
     numbers, dates = kinds == NUMBER, kinds == DATE
     figures = numbers.any(axis=1)
     if not figures.any() and len(head) == HEAD:  # a series that begins late
@@ -175,25 +123,30 @@ def _first_row(head: Cells) -> int:
     else:
         counts = numbers.sum(axis=0)
         numeric = counts >= counts.max() / 2
-        begins = numbers[:, numeric.argmax()] & ~(kinds[:, numeric] == TEXT).any(axis=1)
+        anchor = int(numeric.argmax())
+        begins = numbers[:, anchor] & ~(kinds[:, numeric] == TEXT).any(axis=1)
         first = int(begins.argmax())
     if head[first].tolist() == [str(j) for j in range(head.shape[1])]:
         return first + 1  # the header that pandas gives columns without names
-    # Above may lie dated rows with no values, and rows of values with a spoilt cell.
+    # Above may lie dated rows with no values, and rows of values with spoilt cells.
     for row in reversed(range(first)):
-        alike = figures[row] and (kinds[row] != kinds[first]).sum() <= 1
-        if begins[row] or (alike and _is_data(head[row], head[:row])):
+        changed = (kinds[row] != kinds[first]).sum()
+        twin = cells.codes[row, anchor] == cells.codes[first, anchor]
+        alike = figures[row] and (changed <= 1 or twin)
+        dated = twin and changed and len(head[row, anchor]) >= 4 and row > 0
+        if begins[row] or dated or (alike and _is_data(cells[row], head[:row])):
             first = row
         elif (head[row] != "").any():
             break
     return first
 
 
-def _is_data(row: Cells, above: Cells) -> bool:
+def _is_data(cells: Cells, above: Texts) -> bool:
     """Tell figures from labels that are figures, such as 7203 or 0 to 23."""
+    row = cells.text()
     if any(squash(cell) in _words.DATE | _words.KEY for cell in row):
         return False
-    if any("." in cell or "," in cell for cell in row[kinds_of(row) == NUMBER]):
+    if any("." in cell or "," in cell for cell in row[kinds_of(cells) == NUMBER]):
         return True
     headed = any(says(cell, _words.DATE) for cell in above[-1:].ravel())
     return headed and bool((above[-1] != "").sum() >= (row != "").sum())
@@ -203,7 +156,7 @@ def _column_kinds(cells: Cells) -> Integers:
     """Say what most of each column looks like, in the rows that are not just notes."""
     sample = kinds_of(cells[:: max(1, len(cells) // HEAD)])
     sample = sample[np.isin(sample, (NUMBER, DATE)).any(axis=1)]
-    found = np.zeros(cells.shape[1], np.int64)
+    found = np.zeros(sample.shape[1], np.int64)
     for j, kinds in enumerate(sample.T):
         if not kinds.any() and len(cells) > HEAD:
             kinds = kinds_of(cells[:, j])
@@ -212,7 +165,7 @@ def _column_kinds(cells: Cells) -> Integers:
     return found
 
 
-def _header_rows(above: Cells, kinds: Integers) -> list[int]:
+def _header_rows(above: Texts, kinds: Integers) -> list[int]:
     """Return the rows that label columns, the one that names the fields first."""
     data = kinds != EMPTY
 
@@ -233,7 +186,9 @@ def _header_rows(above: Cells, kinds: Integers) -> list[int]:
         return []
     main = max(levels, key=merit)
     labelled = filled[main, kinds == NUMBER]
-    if 2 * labelled.sum() <= len(labelled) and merit(main)[1] < 2:
+    # Row numbers and dates often lack labels, but a title leaves the last columns bare.
+    trailing = labelled.any() and labelled[labelled.argmax() :].all()
+    if 2 * labelled.sum() <= len(labelled) and merit(main)[1] < 2 and not trailing:
         return []  # only a title
     below = [i for i in range(main + 1, len(above)) if filled[i].any()]
     top = main
@@ -242,7 +197,7 @@ def _header_rows(above: Cells, kinds: Integers) -> list[int]:
     return [main, *below, *range(main - 1, top - 1, -1)]
 
 
-def _fill_merged(header: Cells) -> Cells:
+def _fill_merged(header: Texts) -> Texts:
     """Carry a label across the cells that a workbook merged under it."""
     header = header.copy()
     for level, row in enumerate(header):
@@ -282,6 +237,11 @@ def _check_lengths(sheet: Sheet, lengths: Integers, header: Integers) -> None:
         )
 
 
+def refuse_second_table(row: int) -> NoReturn:
+    """Refuse to join the table that begins at this row to the one above it."""
+    raise ValueError(f"Row {row} heads a second table; save each in a file of its own.")
+
+
 def drop_notes(sheet: Sheet, j: int, dated: Mask) -> Sheet:
     """Drop the footers and remarks among the rows; refuse figures without a date."""
     if dated.all():
@@ -291,20 +251,28 @@ def drop_notes(sheet: Sheet, j: int, dated: Mask) -> Sheet:
     kinds = kinds_of(notes.cells[:, numeric])
     figures = (kinds == NUMBER).any(axis=1)
     footer = notes.rows > sheet.rows[dated].max(initial=0)
-    digits = pd.Series(notes.cells[:, j]).str.contains(r"\d").to_numpy(bool)
+    digits = notes.cells[:, j].where(lambda shape: "9" in shape)
     notes.column(j).refuse(
         figures & (digits | ~footer),
         "hold a date in each row of figures",
         "; correct the cell, or give date_format= or date_column=",
     )
-    if (second := (kinds == TEXT).all(axis=1) & ~footer).any():
-        labels = [[*map(squash, row)] for row in sheet.header]
-        for i in np.flatnonzero(second):
-            if [*map(squash, notes.cells[i])] not in labels:
-                raise ValueError(
-                    f"Row {notes.rows[i]} heads a second table; save each in a file "
-                    "of its own."
-                )
+    worded = (kinds_of(notes.cells[:, sheet.kinds != EMPTY]) == TEXT).any(axis=1)
+    labels = [[*map(squash, row)] for row in sheet.header]
+    remarks = [
+        i
+        for i in np.flatnonzero(worded & ~footer)
+        if [*map(squash, notes.cells[i].text())] not in labels
+    ]
+    for i in remarks:
+        if (kinds[i] == TEXT).all():
+            refuse_second_table(notes.rows[i])
+    if remarks:
+        warn(
+            f"{len(remarks)} row(s) within the table hold words and no date, and were "
+            f"left out; the first is row {notes.rows[remarks[0]]}.",
+            DataWarning,
+        )
     if (bare := figures & ~(kinds_of(notes.cells) == TEXT).any(axis=1)).any():
         warn(
             f"Row {notes.rows[bare.argmax()]}, below the table, has figures but no "

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._utils import Array, warn
 from ..exceptions import DataWarning
-from ._cells import Cells, Column, Integers, is_error, is_missing, shapes
+from ._cells import Cells, Column, Integers, is_error, is_missing
 
 _MONEY = r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₪฿¢]|[A-Z]{3}|zł|kr\.?|Kč|Ft|Fr\.|Rs\.?|円|元|원)"
 _POWERS = {"k": 3, "tsd": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9}
@@ -49,7 +49,7 @@ def is_number(cell: str) -> bool:
 
 def proven_mark(cells: Cells) -> str | None:
     """Return the decimal mark that most of these figures prove, if they prove one."""
-    text = "\0" + "\0".join(cells)
+    text = "\0" + "\0".join(cells.text())
     proven = [mark for mark, proof in _PROOF.items() if proof.search(text)]
     if len(proven) == 2:
         return max(proven, key=lambda mark: len(_PROOF[mark].findall(text)))
@@ -64,28 +64,28 @@ def read_numbers(
     ``elsewhere`` gives the decimal mark by the rest of the file, when the mark that
     it is handed could be of either kind in this column.
     """
-    codes, found = shapes(column.cells)
-    present = ~np.array([is_missing(shape) for shape in found], dtype=bool)[codes]
-    column.refuse(
-        present & ~np.array([is_number(shape) for shape in found], dtype=bool)[codes],
-        "hold numbers",
-        "; correct the cell, or empty it if the value is missing",
-    )
-    if (errors := np.array([is_error(s) for s in found], dtype=bool)[codes]).any():
+    present = ~column.cells.where(is_missing)
+    if not present.all() and (errors := column.cells.where(is_error)).any():
         warn(
             f"Column {column.name} has {errors.sum()} spreadsheet error(s), read as "
             f"missing; the first is {column.show(errors.argmax())}.",
             DataWarning,
         )
-    figures = [shape for shape in found if not is_missing(shape)]
-    _check_one_unit(column, codes, found)
     column = column[present]
+    figures = column.cells.distinct()
+    if not all(map(is_number, figures)):
+        column.refuse(
+            ~column.cells.where(is_number),
+            "hold numbers",
+            "; correct the cell, or empty it if the value is missing",
+        )
+    _check_one_unit(column, figures)
     mark = decimal or _decimal_mark(column, figures, elsewhere)
-    simple = re.compile(rf"[+-]?9*[{mark}]?9+([eE][+-]?9+)?")
-    quick = np.array([bool(simple.fullmatch(s)) for s in found], bool)[codes[present]]
-    numbers, cells = np.empty(len(quick)), column.cells[quick]
-    numbers[quick] = cells if mark == "." else [c.replace(",", ".") for c in cells]
-    numbers[~quick] = [_to_float(cell, mark) for cell in column.cells[~quick]]
+    simple = re.compile(rf"(?!.{{64}})[+-]?9*[{mark}]?9+([eE][+-]?9+)?")
+    quick = column.cells.where(lambda shape: bool(simple.fullmatch(shape)))
+    numbers = np.empty(len(quick))
+    numbers[quick] = column.cells[quick].floats()
+    numbers[~quick] = [_to_float(cell, mark) for cell in column.cells[~quick].text()]
     column.refuse(
         ~np.isfinite(numbers),
         f"hold finite numbers with the decimal mark {mark!r}",
@@ -104,14 +104,15 @@ def read_integers(column: Column) -> Integers:
     return values.astype(np.int64)
 
 
-def _check_one_unit(column: Column, codes: Integers, found: list[str]) -> None:
+def _check_one_unit(column: Column, figures: list[str]) -> None:
     """Refuse a column that mixes currencies, or percentages with plain figures."""
-    parts = [None if is_missing(s) else _NUMBER.fullmatch(s) for s in found]
-    units = [part and (part["before"] or part["after"] or "") for part in parts]
-    first = next((unit for unit in units if unit), None)
-    allowed = (None, first) if first == "%" else (None, first, "")
-    other = np.array([unit not in allowed for unit in units], dtype=bool)
-    column.refuse(other[codes], f"be in one unit ({first})")
+    parts = filter(None, map(_NUMBER.fullmatch, figures))
+    units = {part[0]: part["before"] or part["after"] or "" for part in parts}
+    if any(units.values()):
+        found = column.cells.where(units.get, object)
+        first = found[np.argmax(found != "")]
+        other = (found != first) & ((found != "") | (first == "%"))
+        column.refuse(other, f"be in one unit ({first})")
 
 
 def _decimal_mark(
@@ -132,7 +133,7 @@ def _decimal_mark(
             return "," if marks[0] == "." else "."
     if mark := elsewhere(marks[0]):
         return mark
-    first = next(i for i, cell in enumerate(column.cells) if marks[0] in cell)
+    first = column.cells.where(lambda shape: marks[0] in shape).argmax()
     raise ValueError(
         f"In column {column.name}, {marks[0]!r} may mark decimals or thousands, as in "
         f"{column.show(first)}; settle it with decimal='.' or decimal=','."

@@ -24,7 +24,7 @@ def read_prices(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.DataFrame:
-    """Read the price bars of one instrument from a CSV, xlsx or parquet file.
+    """Read one instrument's price bars from a text file, workbook or parquet file.
 
     The layout is worked out from the file. The keyword arguments are needed only
     where that is ambiguous, and the error then names the one to give.
@@ -66,7 +66,7 @@ def read_prices(
     ValueError
         If the file is ambiguous or a cell cannot be read; the message has the row.
     ImportError
-        For xlsx or parquet without the ``io`` extra.
+        For a workbook or parquet without the ``io`` extra.
 
     See Also
     --------
@@ -92,7 +92,7 @@ def read_prices(
         raise TypeError(f"columns must map fields to columns; got {columns!r}.")
     for name in columns or {}:
         check_choice("A key of columns", name, FIELDS)
-    with opened(path, options) as file:
+    with opened(path, options, *(columns or {}).values()) as file:
         return file.bars(columns or {})
 
 
@@ -109,7 +109,7 @@ def read_series(
     encoding: str | None = None,
     sheet: str | int | None = None,
 ) -> pd.Series:
-    """Read one series from a CSV, xlsx or parquet file.
+    """Read one series from a text file, workbook or parquet file.
 
     Parameters
     ----------
@@ -148,7 +148,7 @@ def read_series(
     ValueError
         If the file is ambiguous or a cell cannot be read; the message has the row.
     ImportError
-        For xlsx or parquet without the ``io`` extra.
+        For a workbook or parquet without the ``io`` extra.
 
     See Also
     --------
@@ -172,5 +172,5 @@ def read_series(
     options = Options(
         ticker, tz, date_column, dayfirst, date_format, decimal, encoding, sheet
     )
-    with opened(path, options) as file:
+    with opened(path, options, column) as file:
         return file.series(column)

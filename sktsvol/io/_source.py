@@ -7,6 +7,7 @@ import os
 import re
 import zipfile
 import zlib
+from collections.abc import Iterable
 from typing import IO, Any
 
 from .._utils import LIMITS, check_limit
@@ -21,7 +22,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gbk", "cp932", "cp949", "cp950")
+_CODE_PAGES = (1250, 1251, 1254, 936, 932, 949, 950, 1253, 1255, 1256, 1257, 874)
 _STRAY = re.compile("[\udc80-\udcff]")
 _CHUNK = 2**24
 
@@ -73,7 +74,7 @@ def _unpack(content: bytes) -> bytes:
         size = sum(member.file_size for member in archive.infolist())
         check_limit("The unpacked size", size, "file bytes")
         names = [n for n in archive.namelist() if not re.search("/$|^__MACOSX", n)]
-        if "[Content_Types].xml" in names:  # a workbook
+        if {"[Content_Types].xml", "mimetype"}.intersection(names):  # a workbook
             return content
         if len(names) != 1:
             raise ValueError(
@@ -83,11 +84,12 @@ def _unpack(content: bytes) -> bytes:
         return archive.read(names[0])
 
 
-def decode(content: bytes, encoding: str | None) -> str:
+def decode(content: bytes, encoding: str | None, labels: Iterable[str]) -> str:
     """Decode by ``encoding``, a byte-order mark, UTF-8 or a code page, in that order.
 
     Dates and figures are the same bytes in every code page, so a wrong guess can
-    only misspell a label.
+    only misspell a label. The code page is the Western one, unless another spells
+    more of ``labels``, or else more words that headers are known to use.
     """
     if encoding is None:
         encoding = next((v for k, v in _MARKS.items() if content.startswith(k)), None)
@@ -112,7 +114,13 @@ def decode(content: bytes, encoding: str | None) -> str:
         lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
         content.decode(errors="surrogateescape"),
     )
-    page = max(_CODE_PAGES, key=lambda page: count_known(head.decode(page, "replace")))
-    if count_known(head.decode(page, "replace")) > count_known(mended[: len(head)]):
-        return content.decode(page, "replace")
+    head = head[: head.rfind(b"\n") + 1] or head
+
+    def merit(text: str) -> tuple[int, int]:
+        asked = sum(label.casefold() in text.casefold() for label in labels)
+        return asked, count_known(text) * ("\ufffd" not in text)
+
+    page = max(_CODE_PAGES, key=lambda page: merit(head.decode(f"cp{page}", "replace")))
+    if merit(head.decode(f"cp{page}", "replace")) > merit(mended[: len(head)]):
+        return content.decode(f"cp{page}", "replace")
     return mended

@@ -39,9 +39,10 @@ _ZONE = (
     r"(?: ?(?P<sign>[+-])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?![9:]))?"
 )
 _TIME = re.compile(
-    r"(?<![9:])(?P<hour>99?)(?=[:h]99| ?[ap]\.?m\b)(?:[:h](?P<minute>99))?"
+    r"(?:(?P<early>上午|午前|오전) ?|(?P<late>下午|午後|오후) ?)?"
+    r"(?<![9:])(?P<hour>99?)(?=[:h]99|h\b|[ _-]?[ap]\.?m\b)(?:[:h](?P<minute>99)|h)?"
     r"(?::(?P<second>99)(?:[.,:](?P<fraction>9{1,9})9*)?)?"
-    rf"(?: ?(?P<half>[ap])\.?m\b\.?)?{_ZONE}(?: \([a-z ]+\))?"
+    rf"(?:[ _-]?(?P<half>[ap])\.?m\b\.?)?{_ZONE}(?: \([a-z ]+\))?"
 )
 _PACKED = re.compile(
     r"(?P<year>9999)(?P<month>99)(?P<day>99)[ t_-](?P<hour>99)(?P<minute>99)"
@@ -56,7 +57,11 @@ _PERIODS = [
 _RANGE = re.compile(r" - | to |(?<=[9z])/(?=9{4}-)|(?<=:99)-(?=99?[./]|9999-)")
 # After an ISO date this is an offset from UTC.
 _END_TIME = re.compile(r"(?<=9:99)(?<!:99:99)-99?:99$")
-_DOTTED_TIME = re.compile(r"(?<=[-./9]{6} )99?\.99(\.99)?$")
+# After a date: 15.30, 15-30-00, 15時30分 or the hour alone.
+_LOOSE_TIME = re.compile(
+    r"(?:(?<=[-./9]{6}[ t_])|(?<=9[日일])|(?<=9[日일] ))"
+    r"(99?([.時时点시-]99([.分분-]99)?)?)[時时点시分분秒초]?(?=( ?[ap]m)?$)"
+)
 _PLACE = re.compile(r"(?<=[9Z])[ \[]([A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+)+)\]?$")
 _TOKEN = re.compile(r"9+|[^\W\d]+")
 _CLOCK_RANGE = re.compile(r"99?(:99)? ?- ?99?(:99)?")
@@ -81,7 +86,9 @@ class Spelling:
         """Take in the groups of a match."""
         for name, text in found.groupdict().items():
             if name in ("half", "zone", "sign"):
-                setattr(self, name, text)
+                setattr(self, name, text or getattr(self, name))
+            elif text and name in ("early", "late"):
+                self.half = "a" if name == "early" else "p"
             elif text:
                 self.spans[name] = found.span(name)
 
@@ -96,7 +103,8 @@ def spelling_of(shape: str) -> Spelling | None:
         return spelling and replace(spelling, place=place[1])
     # Letter by letter, so that positions hold.
     text = "".join(fold(c)[:1] or " " for c in shape)
-    text = _DOTTED_TIME.sub(lambda time: time[0].replace(".", ":"), text)
+    if not _PACKED.fullmatch(text):
+        text = _LOOSE_TIME.sub(_with_colons, text)
     for found in _RANGE.finditer(text):
         start, end = text[: found.start()], text[found.end() :]
         ends = _spell(end) or (":" in start and _TIME.fullmatch(end))
@@ -105,6 +113,11 @@ def spelling_of(shape: str) -> Spelling | None:
     if not text.startswith("9999-"):
         text = _END_TIME.sub("", text)
     return _spell(text)
+
+
+def _with_colons(time: re.Match[str]) -> str:
+    clock = re.sub("[^9]", ":", time[1]) if time[2] else time[1] + "h" * (not time[4])
+    return clock.ljust(len(time[0]))
 
 
 def is_clock(shape: str) -> bool:
@@ -119,6 +132,7 @@ def _spell(text: str) -> Spelling | None:
         if found := pattern.fullmatch(text):
             spelling.note(found)
             return spelling
+    text = text.replace("_", " ").rstrip()
     if time := _TIME.search(text):
         spelling.note(time)
         text = text[: time.start()] + " " * len(time[0]) + text[time.end() :]

@@ -29,7 +29,7 @@ def squash(text: str) -> str:
 
 
 def _set(text: str) -> frozenset[str]:
-    return frozenset(fold(text).split())
+    return frozenset(map(squash, text.split()))
 
 
 # Each field's names, in groups from the surest to the weakest.
@@ -37,44 +37,56 @@ _FIELDS = {
     "open": [
         """open opening eröffn otwarcia eröffnung eröffnungskurs eroeffnung
         erster ouverture ouv apertura abertura otwarcie öppning öppningskurs
-        acilis открытие откр 开盘 开盘价 開盤 開盤價 始値 시가""",
-        "o first premier",
+        acilis открытие откр 开盘 开盘价 開盤 開盤價 始値 시가 開市 开市 pembukaan buka
+        öppen åpning åbning avaus otevření nyitó deschidere відкриття άνοιγμα افتتاح
+        פתיחה ราคาเปิด เปิด खुला mởcửa opn prcod preabe""",
+        "o first premier mở po",
     ],
     "high": [
         """high highest hoch höchst höchstkurs tageshoch haut plushaut máximo máxima
         massimo hoog hoogste najwyższy högsta högstakurs yüksek максимум макс 最高
-        最高价 最高價 高値 고가""",
-        "h hi max maximum maks",
+        最高价 最高價 高値 고가 tertinggi tinggi högst høyest højeste ylin nejvyšší
+        maxim υψηλό أعلى גבוה สูงสุด ราคาสูงสุด उच्च caonhất hgh askhi prchd premax""",
+        "h hi max maximum maks 高 cao ph",
     ],
     "low": [
         """low lowest tief tiefst tiefstkurs tagestief bas plusbas mínimo mínima laag
         laagste najniższy lägsta lägstakurs düşük минимум мин 最低 最低价 最低價 安値
-        저가""",
-        "l lo min minimum",
+        저가 terendah rendah lägst lavest laveste alin nejnižší minim мін мінімум χαμηλό
+        أدنى נמוך ต่ำสุด ราคาต่ำสุด निम्न thấpnhất bidlo prcld premin""",
+        "l lo min minimum 低 thấp lw pl",
     ],
     "close": [
         """close closing zamknięcia closelast schluss schlusskurs clôture
         fermeture cierre fechamento fecho chiusura slot slotkoers zamknięcie
-        stängning slutkurs kapanis закрытие 收盘 收盘价 收盤 收盤價 終値 종가""",
+        stängning slutkurs kapanis закрытие 收盘 收盘价 收盤 收盤價 終値 종가 收市
+        penutupan tutup sluttkurs lukkekurs päätös záró închidere закриття κλείσιμο
+        إغلاق סגירה נעילה ราคาปิด ปิด đóngcửa cls prccd preult""",
         """c last lasttraded lasttrade ltp zuletzt letzter dernier último ultima laatste
-        ostatnio senaste şimdi""",
+        ostatnio senaste şimdi terakhir viimeisin siste seneste τελευταία اخرسعر ล่าสุด
+        lầncuối 最新价 현재가 trdprc""",
         "settle settlement",
         """price prc px kurs preis cours prix precio preço prezzo koers cena
-        цена value obsvalue wert valeur valor""",
+        цена value obsvalue wert valeur valor harga hinta ціна τιμή שער कीमत fiyat""",
     ],
     "volume": [
         """volume vol volumen volumi wolumen wol volym stück hacim hac объем 成交量
-        交易量 出来高 거래량 realvolume totalvolume""",
-        "v tickvol tickvolume volumefrom shares sharestraded quantity qty",
+        交易量 出来高 거래량 realvolume totalvolume volyymi objem обсяг όγκος الحجم נפח
+        ปริมาณ khốilượng acvoluns cshtrd""",
+        "v tickvol tickvolume volumefrom shares sharestraded quantity qty kl",
     ],
 }
+#: Names that are tickers too, as single letters are, unless they make up a bar.
+TICKER_LIKE = _set("mo po cao ph lw pl kl opn cls")
 _NAMES = {
     name: (field, rank)
     for field, groups in _FIELDS.items()
     for rank, group in enumerate(groups)
     for name in _set(group)
 }
-_PADDING = _set("price prices px kurs cours precio preço prezzo de di du day daily")
+_PADDING = _set(
+    "price prices prc pric px kurs cours precio preço prezzo de di du day daily dly"
+)
 _ADJUSTED = _set("adj adjusted ajustado ajusté bereinigt")
 _OTHER_THING = _set(
     """prev previous prior time date interest int change chg % pct percent return week
@@ -87,11 +99,34 @@ QUALIFIED, ADJUSTED = 10, 20
 DATE = _set(
     """date dates datetime time timestamp day period month year quarter week dt ts t
     unix epoch mtu start utc gmt datum zeit zeitstempel tag data fecha dia jour czas
-    tarih дата время 日期 时间 時間 日付 日時 날짜 일자 tradedate dtyyyymmdd caldt"""
+    tarih дата время 日期 时间 時間 日付 日時 날짜 일자 tradedate dtyyyymmdd caldt
+    datadate yyyymm yyyymmdd yearmonth jahr monat año année anno ano mois mes mese
+    tanggal tarikh dato ngày päivämäärä ημερομηνία تاريخ תאריך วันที่ 年月 年月日"""
 )
-TIME = _set("time hour hours hr he zeit uhrzeit stunde heure hora ora czas время")
+TIME = _set(
+    """time hour hours hr he zeit uhrzeit stunde heure hora ora czas время hourending
+    uur timme godzina saat час 时间 時間 時刻 시간"""
+)
+PERIOD = _set("period periodo periode interval intervalo slot sp ptu isp quarter")
+MINUTE = _set("minute minutes min minuto mm")
 END = _set("end ending to until bis ende fin close closing expiry updated")
+#: Words for a date that says something about its row, and does not head a series.
+OTHER_DATE = END | _set(
+    """high low open last settlement settle maturity expiration exp delivery published
+    release released revised update created modified ex record payment prev previous"""
+)
 KEY = _set("ticker symbol instrument isin permno ric secid security")
+#: Labels of codes, which may name an instrument, or only a row or its status.
+CODE = _set(
+    """code id gvkey permco stkcd wkn código codice kod код 代码 股票代码 证券代码
+    代號 證券代號 コード 銘柄コード 종목코드"""
+)
+UNIT = _set("unit units currency ccy einheit währung unité devise unidad moneda")
+MISSING = re.compile(
+    r"missing|no.?data|not available|unavailable|fill.?value|\bn/?a\b|\bnan\b|fehl"
+    r"|manquant|faltante|ausente|sin dato|mancant|ontbrek|brak"
+    r"|пропус|缺失|欠損|欠測|결측"
+)
 
 MONTHS = {
     name: number
@@ -156,7 +191,7 @@ def field_of(label: str) -> Field | None:
                 return Field(
                     field, rank + (ADJUSTED * joined.startswith("adj") or adjusted)
                 )
-    named = [w for w in parts if w in _NAMES and len(w) > 2]
+    named = [w for w in parts if w in _NAMES and len(w) > 2 and w not in TICKER_LIKE]
     if not named or _OTHER_THING.intersection(parts):
         return None
     word = min(named, key=lambda w: _NAMES[w][1])
@@ -170,5 +205,6 @@ def says(label: str, vocabulary: frozenset[str]) -> bool:
 
 
 def count_known(text: str) -> int:
-    """Count the different words of a text that are names of fields or of dates."""
-    return sum(w in _NAMES or w in DATE for w in set(words(text)))
+    """Count the different names of fields or of dates that are not plain ASCII."""
+    found = {squash(w) for w in re.findall(r"[^\s,;|.\"()]+", text) if not w.isascii()}
+    return sum(len(w) > 1 and (w in _NAMES or w in DATE) for w in found)

@@ -62,12 +62,6 @@ def to_index(
     column.refuse(np.abs(offset) > 18 * 60, "hold offsets from UTC that exist")
     days, known = wall.astype("M8[D]"), ~np.isnan(offset)
     if (wall == days).all():
-        if 2 * pd.Index(wall).nunique() < len(wall):
-            warn(
-                f"Most dates in column {column.name} come several times, and no time "
-                "of day was found to tell their rows apart.",
-                DataWarning,
-            )
         return _dates(wall, tz)
     nearest = (wall + 12 * _HOUR).astype("M8[D]")
     if (
@@ -120,6 +114,9 @@ def _dates(wall: Times, tz: Any) -> pd.DatetimeIndex:
 
 def _is_daily(wall: Times) -> bool:
     """Tell whether there is at most one stamp a day, mostly at the same hours."""
+    steps = np.abs(np.diff(wall[:100]))
+    if ((steps > _ZERO) & (steps < 18 * _HOUR)).any():
+        return False
     stamps = np.sort(wall)
     stamps = stamps[np.append(True, stamps[1:] != stamps[:-1])]
     if len(stamps) < 3 or np.diff(stamps).min() < 18 * _HOUR:
@@ -154,7 +151,10 @@ def _localize(wall: Times, place: Any) -> Times:
 
 def _check_clock_changes(wall: Times, column: Column, filled: Mask) -> None:
     """Refuse local times that repeat an hour, and point out those that skip one."""
-    later, steps = pd.DatetimeIndex(wall[1:]), np.diff(wall)
+    steps = np.diff(wall)
+    if filled.all() and (steps > _ZERO).all() and (steps == steps[:1]).all():
+        return
+    later = pd.DatetimeIndex(wall[1:])
     season = later.month.isin([3, 4, 9, 10, 11])
     night = season & (later.day_of_week == 6) & (later.hour >= 1) & (later.hour <= 4)
     back = steps <= _ZERO

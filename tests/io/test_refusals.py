@@ -123,7 +123,8 @@ def test_typed_files(writer, module, monkeypatch):
     assert_bars(read_prices(io.BytesIO(content)))
     with pytest.raises(ValueError, match="cannot be"):
         read_prices(io.BytesIO(content[:-40]))
-    monkeypatch.setitem(sys.modules, module, None)
+    for name in (module, "python_calamine"):
+        monkeypatch.setitem(sys.modules, name, None)
     with pytest.raises(ImportError, match=r"pip install 'sktsvol\[io\]'"):
         read_prices(io.BytesIO(content))
 

@@ -1,0 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
+def split(
+    content: bytes, separator: int, newline: int, quote: int
+) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.int64], list[bytes]]: ...
+def to_floats(
+    content: bytes, starts: NDArray[np.int64], sizes: NDArray[np.int64]
+) -> NDArray[np.float64]: ...

@@ -1,0 +1,49 @@
+"""The compiled splitter and parser against the csv module and ``float``."""
+
+import csv
+import io
+import re
+from decimal import Decimal
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sktsvol.io._cells import Cells
+
+pytestmark = pytest.mark.kernel
+
+
+@given(st.text('19.,,\n\n"" aé', max_size=40))
+def test_split_agrees_with_csv_or_leaves_a_quote(text):
+    flat, lengths = Cells.split(text + "\n", ',\n"')
+    assert len(flat) == lengths.sum()
+    cells = flat.text().tolist()
+    assert flat.where(str, object).tolist() == [re.sub(r"\d", "9", c) for c in cells]
+    if '"' not in "".join(cells):
+        rows = csv.reader(io.StringIO(text + "\n"), skipinitialspace=True)
+        rows = [[cell.strip() for cell in row] or [""] for row in rows]
+        assert lengths.tolist() == [len(row) for row in rows]
+        assert [cell.strip() for cell in cells] == [c for row in rows for c in row]
+
+
+def test_many_shapes_keep_their_own_codes():
+    rng = np.random.default_rng(0)
+    cells = ["".join(row) for row in rng.choice([*"ab7.-"], (5000, 6))]
+    found = Cells.of([cells])[0]
+    assert found.text().tolist() == cells
+    assert found.where(str, object).tolist() == [c.replace("7", "9") for c in cells]
+
+
+def test_figures_round_as_float_does():
+    rng = np.random.default_rng(0)
+    values = rng.standard_normal(20_000) * 10.0 ** rng.integers(-8, 19, 20_000)
+    ties = [(Decimal(x) + Decimal(np.nextafter(x, 0))) / 2 for x in values[:5000]]
+    cells = [*map(repr, values.tolist()), "-0", "+.5", "9007199254740993", "1e-320"]
+    cells += [f"{x:.{k}f}" for x in values[:2000] for k in (2, 9, 15, 23)]
+    cells += [f"{tie:.{k}g}" for tie in ties for k in (16, 17, 18, 19)]
+    right = np.array([*map(float, cells)])
+    for mark in ".,":
+        found = Cells.of([[cell.replace(".", mark) for cell in cells]])[0].floats()
+        assert found.tobytes() == right.tobytes()
