@@ -22,14 +22,18 @@ _FOLDERS = {
     "MultiscaleSV": "multiscale",
 }
 _PACKAGES = (
+    "base",
     "baselines",
+    "compose",
     "datasets",
+    "distributions",
     "exceptions",
     "io",
     "metrics",
     "model_selection",
     "plotting",
     "preprocessing",
+    "testing",
 )
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

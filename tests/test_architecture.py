@@ -11,17 +11,20 @@ import pytest
 import sktsvol
 
 PACKAGE = Path(sktsvol.__file__).parent
-MODELS = {"interval", "gigarch", "lms", "multiscale", "functional", "baselines"}
+MODELS = {"interval", "gigarch", "lms", "multiscale", "functional", "har", "baselines"}
 
 #: Each of these may import those before it, and any other folder all of them.
-CORE = ["exceptions", "_utils", "_time", "_optimize", "base"]
+CORE = ["exceptions", "_utils", "_time", "_optimize", "distributions", "base"]
 
 #: What each folder may import besides.
 MAY_IMPORT = {
     "_utils": set(),
     "_time": set(),
     "_optimize": set(),
+    "distributions": set(),
     "base": set(),
+    "testing": set(),
+    "compose": {*MODELS, "preprocessing"},
     **{model: set() for model in MODELS},
     "preprocessing": set(),
     "metrics": set(),
@@ -29,7 +32,16 @@ MAY_IMPORT = {
     "io": set(),
     "plotting": {"metrics"},
     "model_selection": {"metrics", "plotting"},
-    "cli": {"", "datasets", "io", "model_selection", "plotting", "preprocessing"}
+    "cli": {
+        "",
+        "compose",
+        "datasets",
+        "io",
+        "metrics",
+        "model_selection",
+        "plotting",
+        "preprocessing",
+    }
     | MODELS,
 }
 

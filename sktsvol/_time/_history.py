@@ -1,5 +1,6 @@
 """The rows that an estimator has seen, and the rule for which of them are earlier."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ class History:
         self.stamps = None if rows.stamps is None else rows.stamps.copy()
         self.last = None if self.stamps is None or not len(rows) else self.stamps[-1]
         self._index = rows.index  # for residuals; not saved, as the stamps rebuild it
+
+    def __copy__(self) -> "History":
+        # The copy's buffers are full, so its next row moves it to buffers of its own.
+        twin, kept = object.__new__(History), self.head(self.n_kept)
+        twin.__dict__.update(self.__dict__, values=kept.values, stamps=kept.stamps)
+        return twin
 
     def head(self, n: int) -> Rows:
         """Return the first ``n`` rows seen."""
@@ -117,16 +124,13 @@ class History:
             "last": None if self.last is None else np.array([self.last]),
             "n_train": self.n_train,
             "n_seen": self.n_seen,
-            "ndim": layout.ndim,
-            "n_columns": layout.n_columns,
-            "labels": layout.labels,
-            "taken": layout.taken,
+            **{entry.name: getattr(layout, entry.name) for entry in fields(Layout)},
         }
 
     @classmethod
     def from_plain(cls, saved: State) -> "History":
         """Rebuild what ``to_plain`` saved."""
-        layout = Layout(*(saved[k] for k in ("ndim", "n_columns", "labels", "taken")))
+        layout = Layout(*(saved[entry.name] for entry in fields(Layout)))
         self = cls(Rows(saved["values"], layout, saved["stamps"], saved["clock"]))
         self.n_train, self.n_seen = saved["n_train"], saved["n_seen"]
         self.last = None if saved["last"] is None else saved["last"][0]

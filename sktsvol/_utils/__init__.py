@@ -1,13 +1,24 @@
 """What every folder needs: checks, warnings, users' tables, bars and text."""
 
+from ._bar_returns import (
+    ANCHORS,
+    assemble_bars,
+    fit_variance_ratio,
+    returns_and_anchors,
+    variance_ratio_equation,
+)
 from ._bars import OHLC, find_price, impossible_bars, previous_prices, select_bars
 from ._checks import (
     LIMITS,
+    Range,
+    annualise,
     check_bool,
     check_choice,
     check_fixed,
     check_int,
+    check_level,
     check_limit,
+    check_probabilities,
     check_real,
     check_rng,
     collect_warnings,
@@ -15,6 +26,7 @@ from ._checks import (
 )
 from ._diagnostics import chain_diagnostics, residual_tests
 from ._files import write_whole
+from ._public import public
 from ._table import LARGEST, Table, describe_rows, format_label
 from ._text import Block, csv_text, format_number
 from ._typing import Array, Columns, Data, Mask, Seed, State

@@ -9,7 +9,7 @@ OHLC = ("open", "high", "low", "close")
 
 #: A high or low may miss the open or close by this share of the price. That covers
 #: prices that were stored as float32 or adjusted one column at a time.
-DUST = 1e-6
+ROUNDING = 1e-6
 
 
 def find_price(table: Table, name: str) -> int:
@@ -41,11 +41,11 @@ def select_bars(table: Table) -> list[int]:
 
 
 def impossible_bars(values: Array) -> Mask:
-    """Flag bars whose high and low fail, beyond dust, to enclose all four prices."""
+    """Flag bars whose high and low miss any of the prices by more than rounding."""
     open_, high, low, close = values.T
     top = np.fmax(np.fmax(open_, close), low)
     bottom = np.fmin(np.fmin(open_, close), high)
-    return (high < top * (1 - DUST)) | (low > bottom * (1 + DUST))
+    return (high < top * (1 - ROUNDING)) | (low > bottom * (1 + ROUNDING))
 
 
 def previous_prices(prices: Array, before: float) -> tuple[Array, float]:

@@ -12,16 +12,20 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._typing import Seed
+from ._typing import Array, Seed
 
 #: Sizes past which a call is refused before it allocates. doc/limits.md lists them.
 LIMITS = {
     "horizon": 1_000_000,
     "simulated rows": 200_000_000,
+    "paths": 10_000_000,
+    "path values": 200_000_000,
+    "path steps": 2_000_000_000,
+    "categories": 400,
     "lag": 100_000,
     "factors": 100,
     "stored draws": 200_000_000,
@@ -31,6 +35,21 @@ LIMITS = {
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _COLLECTED: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+
+
+class Range(NamedTuple):
+    """The values that a parameter may take; ``ends`` says which ends are included.
+
+    Examples
+    --------
+    >>> from sktsvol.base import Range
+    >>> Range(0, 1, "[)")
+    Range(low=0, high=1, ends='[)')
+    """
+
+    low: float = -math.inf
+    high: float = math.inf
+    ends: str = "()"
 
 
 def check_limit(name: str, value: float, limit: str) -> None:
@@ -88,8 +107,33 @@ def check_real(
     return number
 
 
-def check_fixed(fixed_params: Any, names: Collection[str]) -> dict[str, float]:
-    """Return ``fixed_params``, a mapping or a Series, as finite floats by label."""
+def check_level(name: str, value: Any) -> float:
+    """Return a confidence level, and refuse a tail probability given as one."""
+    if isinstance(value, Real) and 0 < float(value) < 0.5:
+        raise ValueError(
+            f"{name} must lie in [0.5, 1); got {value!r}. It is a confidence level, "
+            f"not a tail probability: for that tail, pass {1 - float(value):.10g}."
+        )
+    return check_real(name, value, 0.5, 1, "[)")
+
+
+def check_probabilities(name: str, q: Any) -> list[float]:
+    """Return one probability or several as a list."""
+    levels = [check_real(name, p, 0, 1) for p in np.atleast_1d(q).tolist()]
+    if not levels:
+        raise ValueError(f"{name} must hold at least one probability; got {q!r}.")
+    return levels
+
+
+def annualise(volatility: Array, periods_per_year: float | None) -> Array:
+    """Scale a volatility per row to one per year, if asked."""
+    if periods_per_year is None:
+        return volatility
+    return volatility * np.sqrt(check_real("periods_per_year", periods_per_year, 0))
+
+
+def check_fixed(fixed_params: Any, ranges: Mapping[str, Range]) -> dict[str, float]:
+    """Return ``fixed_params``, a mapping or a Series, as floats within their ranges."""
     if fixed_params is None:
         return {}
     if not (isinstance(fixed_params, Mapping) or hasattr(fixed_params, "to_dict")):
@@ -98,12 +142,12 @@ def check_fixed(fixed_params: Any, names: Collection[str]) -> dict[str, float]:
         )
     fixed = {}
     for name, value in fixed_params.items():
-        if name not in names:
+        if name not in ranges:
             raise ValueError(
                 f"fixed_params names {name!r}, which this model lacks; its "
-                f"parameters are {', '.join(names)}."
+                f"parameters are {', '.join(ranges) or 'none'}."
             )
-        fixed[name] = check_real(f"fixed_params[{name!r}]", value)
+        fixed[name] = check_real(f"fixed_params[{name!r}]", value, *ranges[name])
     return fixed
 
 

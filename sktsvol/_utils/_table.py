@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import check_array
 
+from ._checks import check_limit
 from ._typing import Array, Data, Mask
 
 #: Larger values are refused, so that their squares and sums stay finite.
@@ -48,7 +49,7 @@ class Table:
         Dimensions of ``X``, and its columns without that date column.
     """
 
-    def __init__(self, X: Data, name: str = "X") -> None:
+    def __init__(self, X: Data, name: str = "X", flatten: bool = True) -> None:
         self.name = name
         self.labels: list[Any] | None = None
         self.index: pd.Index | None = None
@@ -63,7 +64,7 @@ class Table:
         elif isinstance(X, pd.DataFrame):
             X, self.index, self.times = _split_dates(X)
             self.ndim, self.n_columns = 2, X.shape[1]
-            self.labels = _flatten(X.columns).tolist()
+            self.labels = (_flatten(X.columns) if flatten else X.columns).tolist()
         else:
             X = _as_array(X, name)
             self.ndim = X.ndim
@@ -101,6 +102,36 @@ class Table:
             )
         return found[0]
 
+    def locate_group(self, column: Any, argument: str) -> list[int]:
+        """Return the position of ``column``, or of all its (column, bin) columns."""
+        labels = self.labels or ()
+        found = [
+            i for i, x in enumerate(labels) if isinstance(x, tuple) and x[0] == column
+        ]
+        return found or [self.locate(column, argument)]
+
+    def names(self, positions: Sequence[int]) -> list[Any]:
+        """Return the labels of columns, or their positions in an array."""
+        return [self.labels[i] if self.labels else i for i in positions]
+
+    def categories(self, position: int) -> list[Any] | None:
+        """Return the values that a categorical or text column takes; else None."""
+        if not isinstance(self._data, pd.DataFrame):
+            return None
+        column = self._data.iloc[:, position]
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            levels = column.cat.remove_unused_categories().cat.categories.tolist()
+        elif (
+            pd.api.types.infer_dtype(column) == "string"
+            and pd.to_numeric(column, errors="coerce").isna().all()
+        ):
+            levels = sorted(column.dropna().unique())
+        else:
+            return None
+        name = f"The number of distinct values in {self.describe(position)}"
+        check_limit(name, len(levels), "categories")
+        return levels or None
+
     def single(self, column: Any, besides: Sequence[int] = ()) -> int:
         """Return the position of the one series to model, without guessing."""
         if column is not None:
@@ -132,8 +163,22 @@ class Table:
         more = ", ..." if len(labels) > 8 else ""
         return f"[{', '.join(map(repr, labels[:8]))}{more}]"
 
-    def take(self, positions: Sequence[int]) -> Array:
-        """Return columns as C-ordered float64, finite or NaN; maybe without a copy."""
+    def take(
+        self, positions: Sequence[int], categories: Sequence[list[Any] | None] = ()
+    ) -> Array:
+        """Return columns as C-ordered float64, finite or NaN; maybe without a copy.
+
+        ``categories`` belongs to the last of them. A column that has some becomes a
+        dummy for each but the first.
+        """
+        if any(categories):
+            kinds = [None] * (len(positions) - len(categories)) + [*categories]
+            return np.hstack(
+                [
+                    self._dummies(i, levels) if levels else self.take([i])
+                    for i, levels in zip(positions, kinds, strict=True)
+                ]
+            )
         data = self._data
         whole = list(positions) == list(range(self.n_columns))
         if isinstance(data, np.ndarray):
@@ -165,6 +210,19 @@ class Table:
         if self.ndim == 1 and (label is None or not self.labels):
             return self.name
         return f"Column {label!r} of {self.name}"
+
+    def _dummies(self, position: int, levels: list[Any]) -> Array:
+        frame = pd.DataFrame(self._data)
+        column = frame.iloc[:, position].astype(object)
+        codes, missing = pd.Index(levels).get_indexer(column), column.isna().to_numpy()
+        if (bad := (codes < 0) & ~missing).any():
+            raise ValueError(
+                f"{self.describe(position)} must keep to the categories of the "
+                f"training rows, {levels}, but does not in "
+                f"{describe_rows(self.times, bad)}: {column.iloc[bad.argmax()]!r}."
+            )
+        dummies = codes[:, None] == np.arange(1, len(levels))
+        return np.where(missing[:, None], np.nan, dummies)
 
     def _numbers(self, column: pd.Series, position: int) -> Array:
         if column.dtype == np.float64:

@@ -23,7 +23,14 @@ _LATEX = str.maketrans(
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """One table of a summary, as text."""
+    """One table of a summary, as text: rows of ``cells``, each led by its stub.
+
+    Examples
+    --------
+    >>> from sktsvol.base import Block
+    >>> Block([["0.6"], ["0.4"]], ["fast", "slow"], ["weight"], "Members").title
+    'Members'
+    """
 
     cells: list[list[str]]
     stubs: list[str]

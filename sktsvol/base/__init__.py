@@ -1,34 +1,31 @@
-"""The contract that every estimator shares, written once.
+"""The contract: the abstract forecasters, and the records that their hooks exchange.
 
-This package is internal: its names may change in any release. doc/architecture.md
-explains it.
+Subclass one of the forecasters to write a model, and try it with
+:func:`sktsvol.testing.check_forecaster`.
 """
 
 from .._time import Rows
-from .._utils import Block
-from ._bar_forecaster import (
-    ANCHORS,
-    BarForecaster,
-    assemble_bars,
-    draw_returns,
-    fit_ratio,
-    fit_tails,
-    returns_and_anchors,
-    second_stage_scores,
-    two_stage_covariance,
-)
-from ._densities import (
-    NU_BOUNDS,
-    Density,
-    StudentT,
-    central_interval,
-    draw_student,
-    fit_nu,
-    nu_scores,
-)
+from .._utils import Block, Range
 from ._estimator import CausalEstimator
+from ._fitted import Fitted
 from ._forecaster import Forecaster
-from ._prices import check_bar_rows, check_positive
-from ._records import Estimate, Future, Report
-from ._saving import Fitted, public
-from ._volatility import VolatilityForecaster, annualise, check_probabilities
+from ._records import Estimate, Future, PathStep, Prediction, Report, Traits
+from ._records import PathFilter as PathFilter
+from ._volatility import BarForecaster, VolatilityForecaster
+
+__all__ = [
+    "BarForecaster",
+    "Block",
+    "CausalEstimator",
+    "Estimate",
+    "Fitted",
+    "Forecaster",
+    "Future",
+    "PathStep",
+    "Prediction",
+    "Range",
+    "Report",
+    "Rows",
+    "Traits",
+    "VolatilityForecaster",
+]

@@ -1,116 +1,85 @@
-"""Predictive densities of a return, one for each row."""
+"""Predictive densities: one distribution for each forecast row."""
 
-import math
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import optimize, special
 
-from .._utils import Array, Columns
+from .._utils import Array
+from ..distributions import Distribution, Empirical, Normal, SkewT, StudentT
 
-#: The range in which the degrees of freedom of a Student t are estimated.
-NU_BOUNDS = (2.05, 200.0)
+#: The choices of ``dist``.
+DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    "normal": Normal,
+    "t": StudentT,
+    "skewt": SkewT,
+    "empirical": Empirical,
+}
 
 
 class Density(Protocol):
-    """What scores, quantiles, value at risk and expected shortfall are made from."""
+    """What scores, quantiles, value at risk and expected shortfall are made from.
+
+    A probability ``p`` is one number, or one for each row.
+    """
 
     def logpdf(self, y: Array) -> Array:
         """Return the log density of each row at its ``y``; NaN at NaN."""
 
-    def quantile(self, p: float) -> Array:
+    def quantile(self, p: Any) -> Array:
         """Return the ``p`` quantile of each row."""
 
-    def tail_mean(self, p: float) -> Array:
+    def tail_mean(self, p: Any) -> Array:
         """Return the mean of each row below its ``p`` quantile."""
 
 
 @dataclass(frozen=True, slots=True)
-class StudentT:
-    """Student t by mean and standard deviation; the normal at infinite ``nu``."""
+class LocationScale:
+    """The law of ``mean + scale * z``, where z follows ``distribution``."""
 
+    distribution: Distribution
     mean: Array
-    sd: Array
-    nu: float
+    scale: Array
 
     def logpdf(self, y: Array) -> Array:
         """Return the log density of each row at its ``y``; NaN at NaN."""
-        nu = self.nu
         with np.errstate(over="ignore"):
-            z2 = ((y - self.mean) / self.sd) ** 2
-        if math.isinf(nu):
-            return -0.5 * (math.log(2 * math.pi) + z2) - np.log(self.sd)
-        kernel = -0.5 * (nu + 1) * np.log1p(z2 / (nu - 2))
-        return _t_constant(nu) + kernel - np.log(self.sd)
+            z = (y - self.mean) / self.scale
+        return self.distribution.logpdf(z) - np.log(self.scale)
 
-    def quantile(self, p: float) -> Array:
+    def quantile(self, p: Any) -> Array:
         """Return the ``p`` quantile of each row."""
-        return self.mean + self.sd * self._standard_quantile(p)
+        return self.mean + self.scale * self.distribution.ppf(p)
 
-    def tail_mean(self, p: float) -> Array:
+    def tail_mean(self, p: Any) -> Array:
         """Return the mean of each row below its ``p`` quantile."""
-        nu, z = self.nu, self._standard_quantile(p)
-        if math.isinf(nu):
-            mass = math.exp(-0.5 * z * z) / math.sqrt(2 * math.pi)
-        else:
-            pdf = math.exp(
-                _t_constant(nu) - (nu + 1) / 2 * math.log1p(z * z / (nu - 2))
-            )
-            mass = pdf * (nu - 2 + z * z) / (nu - 1)
-        return self.mean - self.sd * mass / p
-
-    def _standard_quantile(self, p: float) -> float:
-        if math.isinf(self.nu):
-            return float(special.ndtri(p))
-        return float(special.stdtrit(self.nu, p)) * math.sqrt(1 - 2 / self.nu)
+        return self.mean + self.scale * self.distribution.tail_mean(p)
 
 
-def central_interval(density: Density, coverage: float) -> Columns:
-    """Return the ``lower`` and ``upper`` columns of a forecast."""
-    tail = (1 - coverage) / 2
-    return {"lower": density.quantile(tail), "upper": density.quantile(1 - tail)}
+@dataclass(frozen=True, slots=True)
+class ZeroInflated:
+    """A return that follows ``moving`` with probability ``share``, and else is 0."""
 
+    moving: Density
+    share: Array
 
-def draw_student(rng: np.random.Generator, nu: float, n: int) -> Array:
-    """Draw from the t of unit variance; the normal at infinite ``nu``."""
-    if math.isinf(nu):
-        return rng.standard_normal(n)
-    return rng.standard_t(nu, n) * math.sqrt(1 - 2 / nu)
+    def logpdf(self, y: Array) -> Array:
+        """Return that of a row that moves: a point mass has no density to compare."""
+        return self.moving.logpdf(y)
 
+    def quantile(self, p: Any) -> Array:
+        """Return the ``p`` quantile of each row."""
+        low, high = map(self.moving.quantile, self._within(p))
+        return np.clip(0.0, low, high)
 
-def nu_scores(z: Array, nu: float) -> Array:
-    """Return the derivative in ``nu`` of the unit-variance t log density at ``z``."""
-    ratio = z * z / (nu - 2)
-    return _nu_slope(nu, np.log1p(ratio), 1 / (1 + ratio))
+    def tail_mean(self, p: Any) -> Array:
+        """Return the mean of each row below its ``p`` quantile."""
+        # Where the quantile is the point mass, all negative moves are below it. Their
+        # share is close to a half, and the partial mean is flat there.
+        below = np.clip(0.5, *self._within(p))
+        return self.share * below * self.moving.tail_mean(below) / p
 
-
-def fit_nu(z: Array) -> float:
-    """Fit a unit-variance t to standardised returns; the result may be on a bound."""
-    squares, (low, high) = z[np.isfinite(z)] ** 2, NU_BOUNDS
-    work = np.empty(len(squares))
-
-    @cache
-    def slope(inverse: float) -> float:
-        """Differentiate in 1/nu, where the likelihood is close to a parabola."""
-        nu = 1 / inverse
-        np.add(np.multiply(squares, 1 / (nu - 2), out=work), 1, out=work)
-        weight = np.reciprocal(work, out=work).mean()
-        return _nu_slope(nu, -np.log(work, out=work).mean(), weight) * (nu - 2) * nu
-
-    if not len(squares) or slope(1 / high) >= 0:
-        return high
-    if slope(1 / low) <= 0:
-        return low
-    return 1 / optimize.brentq(slope, 1 / high, 1 / low, xtol=1e-10)
-
-
-def _nu_slope(nu: float, log: Any, weight: Any) -> Any:
-    """Combine log(q) and 1 / q, or their means, for q = 1 + z^2 / (nu - 2)."""
-    constant = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
-    return 0.5 * (constant - log + (nu + 1) / (nu - 2) * (1 - weight))
-
-
-def _t_constant(nu: float) -> float:
-    return -float(special.betaln(nu / 2, 0.5)) - 0.5 * math.log(nu - 2)
+    def _within(self, p: Any) -> tuple[Array, Array]:
+        """Return ``p`` among the moves, if the zeros lie below it and if above."""
+        low, high = 1 - (1 - p) / self.share, p / self.share
+        return low.clip(1e-12, 1 - 1e-12), high.clip(1e-12, 1 - 1e-12)

@@ -1,7 +1,8 @@
 """The base of all that runs through time: fit, update, transform and saving."""
 
-import inspect
-from dataclasses import replace
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,69 +12,90 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from .._time import History, Layout, Rows
-from .._utils import Columns, Data, State, Table, check_bool, warn
+from .._utils import Data, Range, State, Table, check_bool, check_fixed, warn
 from ..exceptions import ConvergenceWarning
-from ._records import Estimate
-from ._saving import FORMAT, Fitted, upgrade
+from . import _saving, _stale
+from ._fitted import Fitted
+from ._reading import check_values, choose_columns
+from ._records import Estimate, Prediction, Traits
 
 
-class CausalEstimator(TransformerMixin, BaseEstimator):
+class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
     """An estimator whose output for a row never depends on later rows.
 
-    A subclass writes ``_estimate`` and ``_filter``. Neither may change ``self`` or
-    the state that it is given: that is what makes a failed call harmless.
+    A subclass writes :meth:`estimate_params` and :meth:`filter_rows`. No hook may
+    change ``self`` or the state that it is given: that is what makes a failed call
+    harmless. Hooks run on a copy with the settings of the fit, so they may read those.
+
+    ``base`` acts on these settings where a subclass has them: ``column`` and ``exog``
+    choose the columns of ``X``, ``fixed_params`` holds parameters, and ``warm_start``
+    offers the previous estimate to the next fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktsvol import base
+    >>> class RunningTotal(base.CausalEstimator):
+    ...     def traits(self):
+    ...         return base.Traits(features=("total",))
+    ...     def estimate_params(self, rows, fixed, start):
+    ...         return base.Estimate({}, {"total": 0.0})
+    ...     def filter_rows(self, estimate, rows, state):
+    ...         total = state["total"] + np.nancumsum(rows.values[:, 0])
+    ...         return base.Prediction(columns={"total": total}), {"total": total[-1]}
+    >>> RunningTotal().fit([1.0, 2.0]).transform([4.0]).tolist()
+    [[7.0]]
     """
 
-    #: The columns of ``_filter`` that ``transform`` returns.
-    _features: ClassVar[tuple[str, ...]]
-
-    #: True if a frame's columns are found by name, whatever else it holds.
-    _by_name: ClassVar[bool] = False
-
+    _default_features: ClassVar[tuple[str, ...]] = ("mean",)
     _fit: Fitted
 
     # What a model supplies
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
-        """Check the settings and learn from ``rows``.
+    @abstractmethod
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
+        """Check the settings and learn from ``rows``, holding the ``fixed`` values.
 
         ``start`` is the previous estimate under ``warm_start=True``. The settings
         may have changed since, so use only what still applies.
         """
-        raise NotImplementedError
 
-    def _filter(
+    @abstractmethod
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
-        """Return the outputs for ``rows``, which follow ``state``, and the next."""
-        raise NotImplementedError
+    ) -> tuple[Prediction, State]:
+        """Return the outputs for ``rows``, which follow ``state``, and the next state.
+
+        A forecast of a row uses only the rows before it. NaN is a missing row.
+        """
 
     # What a model may replace
 
-    def _advance(self, estimate: Estimate, rows: Rows, state: State) -> State:
-        """Return the state after ``rows``, where no outputs are wanted."""
-        return self._filter(estimate, rows, state)[1]
+    def traits(self) -> Traits:
+        """Say what the model takes and gives; by default, one series."""
+        return Traits()
 
-    def _select(self, table: Table) -> list[int]:
-        """Return the positions of the model's columns; by default, one series."""
-        return [table.single(getattr(self, "column", None))]
+    def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
+        """Return the parameters that ``fixed_params`` may hold, with their ranges."""
+        return {}
+
+    def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
+        """Return the state after ``rows``, where no outputs are wanted."""
+        return self.filter_rows(estimate, rows, state)[1]
+
+    def _select(self, table: Table, traits: Traits) -> Layout:
+        """Find the model's columns in the training data."""
+        named = traits.regressors or {"exog": getattr(self, "exog", None)}
+        return choose_columns(table, traits, getattr(self, "column", None), named)
 
     def _check_rows(self, rows: Rows) -> Rows:
-        """Refuse values that the model cannot take, in any method."""
+        """Refuse further values that the model cannot take, in any method."""
         return rows
 
-    def _check_sample(self, rows: Rows) -> int:
-        """Refuse a sample that cannot be fitted; return its count of missing rows."""
-        return int(np.isnan(rows.values).any(axis=1).sum())
-
-    def _feature_names(self) -> list[str]:
-        """Name the columns of ``transform``, where one output fills several."""
-        return list(self._features)
-
-    @property
-    def _ticks(self) -> bool:
-        """Whether stamps may repeat, and a numeric index counts as time."""
-        return False
+    def _restore(self, fit: Fitted, saved_format: int) -> None:
+        """Bring the model's own part of a loaded fit up to the current format."""
 
     # The contract
 
@@ -85,30 +107,38 @@ class CausalEstimator(TransformerMixin, BaseEstimator):
         X : array-like, Series or DataFrame
             Rows in time order, oldest first. NaN is a missing observation.
         y : None
-            Ignored.
+            Not used: the series to model is in ``X``.
 
         Returns
         -------
         self
             The fitted estimator. If the call raises, it is left as it was.
         """
-        rows = self._read(X)
-        n_missing = self._check_sample(rows)
+        model = self._unfitted_copy()
+        traits = model.traits()
+        rows = visible = model._read(X, traits)
+        n_missing = model._check_sample(rows, traits)
+        rule = model._stale_rule(rows)
+        if rule is not None and (stale := _stale.first_state(rule)):
+            visible, is_stale, _, stale = _stale.hide_stale(rule, rows, stale)
+            if is_stale is not None:
+                n_missing = model._check_stale_sample(visible, n_missing, traits)
         warm = check_bool("warm_start", getattr(self, "warm_start", False))
         start = self._fit.estimate if warm and self.__sklearn_is_fitted__() else None
-        estimate = self._estimate(rows, start)
-        state = estimate.final
-        if state is None:
-            state = self._advance(estimate, rows, estimate.initial)
+        estimate = model._estimate(visible, traits, start)
+        if estimate.final is None:
+            estimate.final = model.advance_state(estimate, visible, estimate.initial)
         if estimate.n_missing is None:
-            estimate = replace(estimate, n_missing=n_missing)
+            estimate.n_missing = n_missing
         if estimate.failure:
             warn(
                 f"{type(self).__name__} did not converge: {estimate.failure}. "
                 "Its estimates may be poor, and converged_ is False.",
                 ConvergenceWarning,
             )
-        self._fit = Fitted(estimate, History(rows), state)
+        state = {"model": estimate.final, "stale": stale if rule else None}
+        estimate.final = estimate.std_resid = None
+        self._fit = Fitted(model, traits, estimate, History(rows), state, rule)
         return self
 
     def update(self, X: Data) -> Self:
@@ -124,10 +154,10 @@ class CausalEstimator(TransformerMixin, BaseEstimator):
         self
             The estimator. If the call raises, it is left as it was.
         """
-        fit = self._fitted
-        rows = self._read(X, fit.history.layout)
-        fit.history.check_follows(rows, self._ticks)
-        state = self._advance(fit.estimate, rows, fit.state)
+        fit = self.fitted_
+        rows = fit.read(X)
+        fit.history.check_follows(rows, fit.traits.ticks)
+        state = fit.advance(rows, fit.state)
         fit.history.append(rows)
         fit.state = state
         return self
@@ -147,8 +177,10 @@ class CausalEstimator(TransformerMixin, BaseEstimator):
         DataFrame or ndarray
             The columns of :meth:`get_feature_names_out`.
         """
-        rows, columns = self._run(X, restart)
-        features = np.column_stack([columns[name] for name in self._features])
+        rows, prediction = self.fitted_.run(X, restart)
+        outputs = prediction.outputs()
+        names = self._fit.traits.features or self._default_features
+        features = np.column_stack([outputs[name] for name in names])
         return rows.label(features, self._feature_names())
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
@@ -162,20 +194,43 @@ class CausalEstimator(TransformerMixin, BaseEstimator):
         Returns
         -------
         ndarray of str
-            One name a column.
+            One name for each column.
         """
-        self._fitted  # noqa: B018
         return np.array(self._feature_names(), dtype=object)
+
+    def read_rows(self, X: Data) -> Rows:
+        """Check ``X`` as ``fit`` would. Every method takes the result, and its slices.
+
+        Parameters
+        ----------
+        X : array-like, Series or DataFrame
+            Rows in time order.
+
+        Returns
+        -------
+        Rows
+            The model's columns as numbers, with their times.
+        """
+        return self._read(X, self.traits())
+
+    @property
+    def fitted_(self) -> Fitted:
+        """The fit without labels, for code that builds on the contract."""
+        if "_fit" not in self.__dict__:
+            raise NotFittedError(
+                f"This {type(self).__name__} is not fitted yet; call fit first."
+            )
+        return self._fit
 
     @property
     def n_features_in_(self) -> int:
         """Number of columns of the training data."""
-        return self._fitted.history.layout.n_columns
+        return self.fitted_.history.layout.n_columns
 
     @property
     def feature_names_in_(self) -> NDArray[np.object_]:
         """Column names of the training data, if it was a frame with string names."""
-        layout = self._fitted.history.layout
+        layout = self.fitted_.history.layout
         labels = layout.labels or [None]
         if layout.ndim == 1 or not all(isinstance(label, str) for label in labels):
             raise AttributeError("The training data had no column names.")
@@ -183,66 +238,51 @@ class CausalEstimator(TransformerMixin, BaseEstimator):
 
     @property
     def n_missing_(self) -> int:
-        """Number of training rows that were stepped over as missing."""
-        return self._fitted.estimate.n_missing or 0
+        """Number of training rows that were stepped over as missing or stale."""
+        return self.fitted_.estimate.n_missing or 0
 
-    # Reading and aligning
+    # The steps of a fit
 
-    @property
-    def _fitted(self) -> Fitted:
-        if not self.__sklearn_is_fitted__():
-            raise NotFittedError(
-                f"This {type(self).__name__} is not fitted yet; call fit first."
-            )
-        return self._fit
+    def _unfitted_copy(self) -> Self:
+        model = object.__new__(type(self))
+        model.__dict__.update(self.__dict__)
+        model.__dict__.pop("_fit", None)
+        return model
 
-    def _read(self, X: Data, like: Layout | None = None) -> Rows:
-        """Check ``X``, for a fitted model against the layout that it was fitted on."""
-        if isinstance(X, Rows):
-            return X
-        table = Table(X)
-        taken = self._select(table) if like is None else self._reselect(table, like)
-        return self._check_rows(Rows.from_table(table, taken, self._ticks))
+    def _read(self, X: Data, traits: Traits) -> Rows:
+        if not isinstance(X, Rows):
+            table = Table(X)
+            X = Rows.from_table(table, self._select(table, traits), traits.ticks)
+        return check_values(self._check_rows(X), traits)
 
-    def _reselect(self, table: Table, like: Layout) -> list[int]:
-        """Find the training columns in new data: by name where both have names."""
-        wanted, several = like.taken_labels, len(like.taken) > 1
-        if self._by_name and (table.labels is not None or wanted is not None):
-            return self._select(table)
-        if table.ndim == 1 and not several and (wanted or table.labels):
-            return [0]
-        if wanted and table.labels and max(table.n_columns, like.n_columns) > 1:
-            if table.labels == like.labels:
-                return like.taken
-            if missing := [name for name in wanted if table.labels.count(name) != 1]:
-                raise ValueError(
-                    f"X must have exactly one column {missing[0]!r}, as in fit; its "
-                    f"columns are {table.show_labels()}."
-                )
-            return [table.labels.index(name) for name in wanted]
-        if table.n_columns != like.n_columns:
-            raise ValueError(
-                f"X has {table.n_columns} features, but {type(self).__name__} is "
-                f"expecting {like.n_columns} features as input."
-            )
-        return like.taken
+    def _check_sample(self, rows: Rows, traits: Traits) -> int:
+        """Refuse a sample that cannot be fitted; return its count of missing rows."""
+        return int(np.isnan(rows.values).any(axis=1).sum())
 
-    def _run(self, X: Data, restart: bool = False) -> tuple[Rows, Columns]:
-        """Filter ``X`` from the rows that are earlier than it."""
-        fit = self._fitted
-        estimate, history = fit.estimate, fit.history
-        rows = self._read(X, history.layout)
-        if check_bool("restart", restart):
-            state = estimate.initial
-        elif (n := history.n_earlier(rows, self._ticks)) == history.n_seen:
-            state = fit.state
-        elif n == 0:
-            state = estimate.initial
-        else:
-            state = self._advance(estimate, history.head(n), estimate.initial)
-        return rows, self._filter(estimate, rows, state)[0]
+    def _stale_rule(self, rows: Rows) -> State | None:
+        return None
 
-    # scikit-learn and pickle
+    def _check_stale_sample(self, rows: Rows, n_missing: int, traits: Traits) -> int:
+        return n_missing
+
+    def _estimate(self, rows: Rows, traits: Traits, start: Estimate | None) -> Estimate:
+        fixed = self._read_fixed(rows, {})
+        estimate = self.estimate_params(rows, fixed, start)
+        if fixed:
+            estimate.fixed = list(dict.fromkeys([*estimate.fixed, *fixed]))
+        return estimate
+
+    def _read_fixed(self, rows: Rows, more: Mapping[str, Range]) -> dict[str, float]:
+        """Return ``fixed_params``, checked against the model's ranges and ``more``."""
+        given = getattr(self, "fixed_params", None)
+        if given is None:
+            return {}
+        return check_fixed(given, {**self.parameter_ranges(rows), **more})
+
+    def _feature_names(self) -> list[str]:
+        return list(self.fitted_.traits.features or self._default_features)
+
+    # scikit-learn, copies and pickle
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fit" in self.__dict__
@@ -252,17 +292,15 @@ class CausalEstimator(TransformerMixin, BaseEstimator):
         tags.input_tags.allow_nan = True
         return tags
 
+    def __copy__(self) -> Self:
+        """Return, far sooner than ``clone``, a copy to refit or update on its own."""
+        twin = self._unfitted_copy()
+        if self.__sklearn_is_fitted__():
+            twin._fit = copy.copy(self._fit)
+        return twin
+
     def __getstate__(self) -> State:
-        settings = dict(self.__dict__)
-        fit = settings.pop("_fit", None)
-        fitted = None if fit is None else fit.to_plain()
-        return {"format": FORMAT, "settings": settings, "fitted": fitted}
+        return _saving.save(self)
 
     def __setstate__(self, saved: State) -> None:
-        saved = upgrade(saved, type(self).__name__)
-        # A setting that is newer than the file takes its default.
-        for name, setting in inspect.signature(type(self)).parameters.items():
-            self.__dict__[name] = setting.default
-        self.__dict__.update(saved["settings"])
-        if saved["fitted"] is not None:
-            self._fit = Fitted.from_plain(saved["fitted"])
+        _saving.load(self, saved)

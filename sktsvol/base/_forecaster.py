@@ -1,26 +1,30 @@
 """The contract of every model: predict, score, forecast, simulate and summarise."""
 
 import copy
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from .._time import Rows, check_same_clock, read_clock
+from .._time import Rows
 from .._utils import (
     Array,
-    Columns,
     Data,
     Seed,
     State,
     check_int,
+    check_probabilities,
     check_real,
     check_rng,
     warn,
 )
 from ..exceptions import DataWarning
+from ._covariance import numerical_equations, stacked_covariance
+from ._densities import Density, LocationScale
 from ._estimator import CausalEstimator
-from ._records import Estimate, Future, Report
+from ._paths import check_paths
+from ._records import Estimate, Future, PathStep, Prediction, Report, Traits
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -29,68 +33,118 @@ if TYPE_CHECKING:
 
 
 class Forecaster(CausalEstimator):
-    """A model that forecasts each row from the rows before it.
+    """A model that forecasts each row, a level or a curve, from the rows before it.
 
-    Besides its forecasts, ``_filter`` returns the column ``"actual"``: what they are
-    scored against, NaN where that is missing.
+    A subclass writes :meth:`estimate_params`, :meth:`filter_rows` and
+    :meth:`draw_paths`. The other hooks have defaults.
+
+    Examples
+    --------
+    >>> from sktsvol import base
+    >>> from sktsvol.baselines import Naive
+    >>> isinstance(Naive(), base.Forecaster)
+    True
     """
 
-    #: What is forecast: "volatility" (a density of one number), "level" or "curve".
-    _kind: ClassVar[str]
+    _default_predicts: ClassVar[tuple[str, ...]] = ("mean",)
 
-    #: The columns of ``_filter`` that ``predict`` returns.
-    _predicts: ClassVar[tuple[str, ...]]
-
-    #: With fewer observed rows than these, ``fit`` raises, and warns.
-    _min_rows: ClassVar[int] = 10
-    _few_rows: ClassVar[int] = 100
+    #: How standard errors are computed, for a model without this setting.
+    cov_type: str = "sandwich"
 
     # What a model supplies
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
-        """Return the columns of ``forecast`` for the rows that follow ``state``."""
-        raise NotImplementedError
-
-    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
-        """Return ``n`` new rows of the model's columns, of shape (n, k)."""
-        raise NotImplementedError
-
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
-        """Describe the fit to the training ``rows``."""
-        raise NotImplementedError
-
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        """Return the covariance of ``estimate.free``, NaN where there is none."""
+    def draw_paths(
+        self,
+        estimate: Estimate,
+        state: State,
+        future: Future,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[PathStep]:
+        """Yield each row of ``future``, simulated from ``state`` for all paths."""
         raise NotImplementedError
 
     # What a model may replace
 
-    def _score_rows(self, estimate: Estimate, columns: Columns) -> Array:
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
+        """Forecast the rows after ``state``; by default, filter them as missing."""
+        return self.filter_rows(estimate, future.rows, state)[0]
+
+    def predictive_density(
+        self, estimate: Estimate, prediction: Prediction
+    ) -> Density | None:
+        """Return an object with ``logpdf``, ``quantile`` and ``tail_mean`` by row.
+
+        By default it is the estimate's distribution at the prediction's mean and
+        spread, or None if the prediction has no spread.
+        """
+        if not len(prediction.spread):
+            return None
+        return LocationScale(estimate.distribution, prediction.mean, prediction.spread)
+
+    def score_rows(self, estimate: Estimate, prediction: Prediction) -> Array:
         """Return each filtered row's score: minus its mean squared error, or NaN."""
-        errors = columns["actual"] - columns["mean"]
+        errors = prediction.actual - prediction.mean
         errors = errors.reshape(len(errors), -1)
         with np.errstate(invalid="ignore"):
             return -np.nansum(errors**2, axis=1) / (~np.isnan(errors)).sum(axis=1)
 
-    def _modelled(self, rows: Rows) -> Array:
-        """Return the columns that are forecast, without regressors."""
-        return rows.values
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        """Return the modelled columns of a new series; by default, one path."""
+        steps = self.draw_paths(estimate, estimate.initial, future, 1, rng)
+        values = np.array([next(steps).values[0] for _ in range(future.horizon)])
+        return values.reshape(future.horizon, -1)
+
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
+        """Describe the fit to the training ``rows``, given their forecasts."""
+        return Report()
+
+    def estimating_equations(
+        self, estimate: Estimate, rows: Rows
+    ) -> tuple[dict[str, Array], Array]:
+        """Return each row's term of each parameter's equation, and its residual.
+
+        The terms of a parameter sum to zero at its estimate, as a likelihood's scores
+        do; the residuals are standardised. By default the terms are the numerical
+        derivatives of the Gaussian quasi-likelihood.
+        """
+        return numerical_equations(self, estimate, rows)
+
+    def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        """Return the covariance of ``estimate.free``, NaN where there is none.
+
+        By default it comes from :meth:`estimating_equations`. A replacement may leave
+        out the last rows and columns, for a distribution that ``base`` fitted.
+        """
+        return stacked_covariance(self, estimate, rows, self._shape_labels(estimate))
+
+    def _shape_labels(self, estimate: Estimate) -> list[str]:
+        """Name the parameters of a distribution that ``base`` fitted."""
+        return []
 
     def _feature_names(self) -> list[str]:
-        if self._kind != "curve":
+        fit = self.fitted_
+        if fit.traits.takes != "curves" or fit.kind != "curve":
             return super()._feature_names()
-        layout = self._fitted.history.layout
-        return [f"mean[{label}]" for label in layout.taken_labels or layout.taken]
+        layout = fit.history.layout
+        bins = layout.bins or layout.taken[: layout.n_modelled]
+        return [f"mean[{label}]" for label in bins]
 
-    def _check_sample(self, rows: Rows) -> int:
-        values, name = self._modelled(rows), type(self).__name__
+    def _check_sample(self, rows: Rows, traits: Traits) -> int:
+        values, name = rows.endog, type(self).__name__
         low, high, n = values.min(), values.max(), len(rows)
         if np.isnan(low):
             low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
             n -= int(np.isnan(values).all(axis=1).sum())
-        if n < self._min_rows:
+        if n < traits.min_rows:
             raise ValueError(
-                f"X is too short: {name} needs at least {self._min_rows} observed "
+                f"X is too short: {name} needs at least {traits.min_rows} observed "
                 f"rows; got n_samples={n}."
             )
         if low == high:
@@ -100,9 +154,9 @@ class Forecaster(CausalEstimator):
                 "X must hold a value of at least 1e-100 in size, or its squares "
                 f"vanish; the largest is {max(-low, high):g}. Rescale it."
             )
-        if n < self._few_rows:
+        if n < traits.few_rows:
             warn(
-                f"X has only {n} observed rows; with fewer than {self._few_rows}, "
+                f"X has only {n} observed rows; with fewer than {traits.few_rows}, "
                 f"the estimates of {name} are unreliable.",
                 DataWarning,
             )
@@ -129,12 +183,13 @@ class Forecaster(CausalEstimator):
         Series, DataFrame or ndarray
             One row for each row of ``X``.
         """
-        rows, columns = self._run(X, restart)
-        names = self._predicts
+        rows, prediction = self.fitted_.run(X, restart)
+        columns = prediction.outputs()
+        names = self._fit.traits.predicts or self._default_predicts
         if len(names) > 1:
             return rows.label(np.column_stack([columns[k] for k in names]), list(names))
         values = columns[names[0]]
-        labels = names[0] if values.ndim == 1 else rows.layout.taken_labels
+        labels = names[0] if values.ndim == 1 else rows.layout.bins
         return rows.label(values, labels)
 
     def score_samples(self, X: Data, *, restart: bool = False) -> Data:
@@ -153,8 +208,8 @@ class Forecaster(CausalEstimator):
             NaN for a missing row. A volatility model gives the log predictive
             density of the row's return; others give minus the squared error.
         """
-        rows, columns = self._run(X, restart)
-        return rows.label(self._score_rows(self._fit.estimate, columns), "score")
+        rows, prediction = self.fitted_.run(X, restart)
+        return rows.label(self._fit.scores(prediction), "score")
 
     def score(self, X: Data, y: Any = None, *, restart: bool = False) -> float:
         """Return the mean of :meth:`score_samples` over the observed rows.
@@ -180,7 +235,12 @@ class Forecaster(CausalEstimator):
         return float(scores.mean())
 
     def forecast(
-        self, horizon: int = 1, *, index: Any = None, coverage: float = 0.9
+        self,
+        horizon: int = 1,
+        *,
+        index: Any = None,
+        coverage: float = 0.9,
+        exog: Data = None,
     ) -> pd.DataFrame:
         """Forecast the rows after the last one seen.
 
@@ -194,19 +254,125 @@ class Forecaster(CausalEstimator):
         coverage : float, default=0.9
             Probability between the ``lower`` and ``upper`` columns. Curves have no
             such columns, and refuse another value.
+        exog : DataFrame, dict or array-like, optional
+            The regressors of those rows, if the model has any: by name, or in an array
+            in the order of the settings. Its dates, if it has any, must be those of
+            the forecast, and stand for ``index`` after irregular rows.
 
         Returns
         -------
         DataFrame
-            One row a step. A volatility model gives ``mean``, ``volatility``,
-            ``lower`` and ``upper``, then columns of its own. A model of curves gives
-            one column a bin.
+            One row per step: ``mean``, ``lower`` and ``upper``, or for curves one
+            column per bin.
         """
-        future, labels = self._future(horizon, index, coverage)
-        return self._label_forecast(self._forecast_ahead(future), future, labels)
+        fit, coverage = self.fitted_, check_real("coverage", coverage, 0, 1)
+        future = fit.future(horizon, index, exog)
+        ahead, labels = fit.forecast(fit.state, future), future.rows.index
+        if ahead.mean.ndim == 1:
+            columns = fit.columns(ahead, coverage)
+            values = np.column_stack([*columns.values()])
+            return pd.DataFrame(values, labels, list(columns), copy=False)
+        if coverage != 0.9:
+            raise ValueError(
+                f"coverage={coverage!r} has no effect on a forecast of curves, which "
+                "has one column per bin; use forecast_quantiles or forecast_bands."
+            )
+        return pd.DataFrame(ahead.mean, labels, fit.history.layout.bins)
 
-    def simulate(self, n: int, random_state: Seed = None) -> Data:
+    def forecast_paths(
+        self,
+        horizon: int,
+        n_paths: int = 10_000,
+        *,
+        random_state: Seed = None,
+        index: Any = None,
+        exog: Data = None,
+    ) -> Array:
+        """Simulate the rows after the last one seen, from the current state.
+
+        Parameters
+        ----------
+        horizon : int
+            Number of rows.
+        n_paths : int, default=10_000
+            Number of paths.
+        random_state : int or numpy.random.Generator, optional
+            Fixes the draws.
+        index, exog
+            As in :meth:`forecast`.
+
+        Returns
+        -------
+        ndarray of shape (n_paths, horizon) or (n_paths, horizon, bins)
+            What :meth:`forecast` forecasts: returns, levels or curves.
+        """
+        fit = self.fitted_
+        future = fit.future(horizon, index, exog)
+        n_paths = check_paths(n_paths, horizon * self._row_size(), "path values")
+        steps = fit.paths(fit.state, future, n_paths, check_rng(random_state))
+        first = next(steps).values
+        paths = np.empty((horizon, *first.shape))
+        paths[0] = first
+        for row, step in zip(paths[1:], steps, strict=True):
+            row[...] = step.values
+        return paths.swapaxes(0, 1)
+
+    def forecast_quantiles(
+        self,
+        horizon: int,
+        q: Any,
+        *,
+        index: Any = None,
+        exog: Data = None,
+        n_paths: int | None = None,
+        random_state: Seed = 0,
+    ) -> pd.DataFrame:
+        """Forecast quantiles of each of the rows after the last one seen.
+
+        They are exact where the model has a closed form, as a volatility model has
+        for the first row, and otherwise come from seeded paths.
+
+        Parameters
+        ----------
+        horizon : int
+            Number of rows.
+        q : float or sequence of float
+            Probabilities between 0 and 1.
+        index, exog
+            As in :meth:`forecast`.
+        n_paths : int, optional
+            Number of paths. By default 100,000, or as few as 2,000 where a path holds
+            many values.
+        random_state : int or numpy.random.Generator, default=0
+            Fixes the draws.
+
+        Returns
+        -------
+        DataFrame
+            One row per step and one column per entry of ``q``; for curves, (q, bin)
+            columns.
+        """
+        fit, q = self.fitted_, check_probabilities("q", q)
+        future = fit.future(horizon, index, exog)
+        size = horizon * self._row_size()
+        if n_paths is None:
+            n_paths = min(max(2_000_000 // size, 2_000), 100_000)
+        n_paths = check_paths(n_paths, size, "path steps")
+        found = fit.quantiles(fit.state, future, q, n_paths, check_rng(random_state))
+        columns = pd.Index(q)
+        if found.ndim == 3:
+            bins = fit.history.layout.bins or range(found.shape[2])
+            columns = pd.MultiIndex.from_product([q, bins])
+        return pd.DataFrame(found.reshape(horizon, -1), future.rows.index, columns)
+
+    def _row_size(self) -> int:
+        fit = self.fitted_
+        return fit.history.layout.n_modelled if fit.traits.takes == "curves" else 1
+
+    def simulate(self, n: int, random_state: Seed = None, *, exog: Data = None) -> Data:
         """Draw a new series from the fitted model.
+
+        It does not continue the rows seen; :meth:`forecast_paths` does.
 
         Parameters
         ----------
@@ -214,6 +380,8 @@ class Forecaster(CausalEstimator):
             Number of rows.
         random_state : int or numpy.random.Generator, optional
             Fixes the draws.
+        exog : DataFrame, dict or array-like, optional
+            ``n`` rows of the regressors, if the model has any.
 
         Returns
         -------
@@ -221,10 +389,12 @@ class Forecaster(CausalEstimator):
             The columns that the model uses, shaped like the training data and
             numbered from 0.
         """
-        fit = self._fitted
+        fit = self.fitted_
         n = check_int("n", n, limit="simulated rows")
-        values = self._simulate(fit.estimate, n, check_rng(random_state))
-        return fit.history.layout.wrap(values)
+        rows = Rows(fit.blank_rows("n", n, exog)[0], fit.history.layout)
+        future, rng = Future(rows, fit), check_rng(random_state)
+        rows.endog[:] = fit.model.simulate_rows(fit.estimate, future, rng)
+        return rows.layout.wrap(rows.values)
 
     def summary(self) -> "Summary":
         """Return the estimates, their errors and residual tests as tables.
@@ -239,64 +409,19 @@ class Forecaster(CausalEstimator):
     @property
     def params_(self) -> pd.Series:
         """The parameters by label, in the units of the data."""
-        return pd.Series(self._fitted.estimate.params, dtype=float, name="params")
+        return pd.Series(self.fitted_.estimate.params, dtype=float, name="params")
 
     @property
     def converged_(self) -> bool:
         """Whether the fit converged."""
-        return not self._fitted.estimate.failure
+        return not self.fitted_.estimate.failure
 
     @property
     def results_(self) -> "Results":
         """The statsmodels results of the fit; ``update`` does not change them."""
-        fit = self._fitted
-        if fit.results is None:
+        cache = self.fitted_.cache
+        if "results" not in cache:
             from ._results import Results  # statsmodels is slow to import
 
-            fit.results = Results(copy.copy(self))
-        return fit.results
-
-    # Forecasting without labels, as backtests do
-
-    def _forecast_ahead(self, future: Future) -> Columns:
-        fit = self._fitted
-        return self._forecast(fit.estimate, fit.state, future)
-
-    def _label_forecast(
-        self, columns: Columns, future: Future, labels: pd.Index
-    ) -> pd.DataFrame:
-        if self._kind != "curve":
-            return pd.DataFrame(columns, labels)
-        if future.coverage != 0.9:
-            raise ValueError(
-                f"coverage={future.coverage!r} has no effect on a forecast of curves, "
-                "which has one column a bin; use FunctionalAR.forecast_bands."
-            )
-        bins = self._fitted.history.layout.taken_labels
-        return pd.DataFrame(columns["mean"], labels, bins)
-
-    def _future(
-        self, horizon: int, index: Any, coverage: float
-    ) -> tuple[Future, pd.Index]:
-        """Check the arguments of a forecast; return them and its row labels."""
-        history = self._fitted.history
-        horizon = check_int("horizon", horizon, limit="horizon")
-        coverage = check_real("coverage", coverage, 0, 1)
-        if index is None:
-            index = history.future_index(horizon)
-            if index is None:
-                labels = pd.RangeIndex(1, horizon + 1, name="horizon")
-                return Future(horizon, coverage), labels
-        elif not pd.api.types.is_list_like(index):
-            raise TypeError(f"index must be a sequence of labels; got {index!r}.")
-        labels = pd.Index(index)
-        if len(labels) != horizon:
-            raise ValueError(
-                f"index must have horizon={horizon} labels; got {len(labels)}."
-            )
-        stamps, clock = read_clock(labels, self._ticks, "the forecast")
-        if stamps is None or history.stamps is None:
-            return Future(horizon, coverage), labels
-        check_same_clock(clock, history.clock, "index")
-        history.check_after(stamps[0], self._ticks, "index")
-        return Future(horizon, coverage, stamps), labels
+            cache["results"] = Results(copy.copy(self))
+        return cache["results"]

@@ -18,7 +18,9 @@ from .._utils import (
     residual_tests,
 )
 from .._utils._summary import TextSummary
+from ._covariance import complete_covariance
 from ._records import Block, Report
+from ._report import complete_report
 
 if TYPE_CHECKING:
     from ._forecaster import Forecaster
@@ -52,11 +54,12 @@ class Results(LikelihoodModelResults):
     def __init__(self, estimator: "Forecaster") -> None:
         # The parent's constructor wants the covariance at once, so it is not called.
         self._estimator = estimator
-        self._estimate = estimator._fitted.estimate
-        self._rows = estimator._fitted.history.training()
+        self._fit = estimator.fitted_
+        self._estimate = self._fit.estimate
+        self._rows = self._fit.history.training()
         self.params = estimator.params_
         names, labels = list(self.params.index), self._rows.layout.taken_labels
-        one_series = estimator._modelled(self._rows).shape[1] == 1
+        one_series = self._rows.layout.n_modelled == 1
         named = labels and one_series and labels[0] is not None
         self.model = SimpleNamespace(
             endog_names=str(labels[0]) if labels and named else "y",
@@ -69,17 +72,17 @@ class Results(LikelihoodModelResults):
 
     @cached_property
     def _report(self) -> Report:
-        return self._estimator._report(self._estimate, self._rows)
+        return complete_report(self._fit)
 
     @property
     def llf(self) -> float:
         """Log likelihood of the training rows."""
-        return float(self._report.llf)
+        return float(self._report.llf or 0.0)
 
     @property
     def nobs(self) -> int:
         """Number of rows in the likelihood."""
-        return int(self._report.nobs)
+        return int(self._report.nobs or 0)
 
     @property
     def df_model(self) -> int:
@@ -105,8 +108,8 @@ class Results(LikelihoodModelResults):
     @property
     def resid(self) -> Data:
         """One-step errors of the training rows."""
-        resid = self._report.resid.copy()
-        names = "resid" if resid.ndim == 1 else self._rows.layout.taken_labels
+        resid = np.array(self._report.resid)
+        names = "resid" if resid.ndim == 1 else self._rows.layout.bins
         return self._rows.label(resid, names)
 
     @property
@@ -121,7 +124,7 @@ class Results(LikelihoodModelResults):
         """How the covariance of the estimates is computed."""
         if self._report.posterior is not None:
             return "posterior"
-        return self._estimate.extras.get("cov_type", "sandwich")
+        return self._fit.model.cov_type
 
     @cached_property
     def normalized_cov_params(self) -> Array:
@@ -132,11 +135,13 @@ class Results(LikelihoodModelResults):
             where = self.params.index.get_indexer(free)
             # Differences in a parameter that is not identified can leave its domain.
             with np.errstate(all="ignore"):
-                cov[np.ix_(where, where)] = (
-                    self._estimator._covariance(self._estimate, self._rows)
-                    if posterior is None
-                    else np.cov([posterior[name].ravel() for name in free])
-                )
+                if posterior is None:
+                    rows = self._fit.training_rows()
+                    own = self._fit.model.parameter_covariance(self._estimate, rows)
+                else:
+                    draws = [posterior[k].ravel() for k in free if k in posterior]
+                    own = np.cov(draws).reshape(len(draws), -1) if draws else np.eye(0)
+                cov[np.ix_(where, where)] = complete_covariance(self._fit, own)
         unknown = ~((np.diag(cov) > 0) & np.isfinite(np.diag(cov)))
         cov[unknown], cov[:, unknown] = np.nan, np.nan
         return cov
@@ -176,7 +181,7 @@ class Results(LikelihoodModelResults):
         alpha, posterior = check_real("alpha", alpha, 0, 1), self._report.posterior
         ends = pd.DataFrame(self._plain.conf_int(alpha), self.params.index)
         if posterior is not None:
-            for name in self._estimate.free:
+            for name in posterior.keys() & self._estimate.free:
                 ends.loc[name] = np.quantile(
                     posterior[name], [alpha / 2, 1 - alpha / 2]
                 )
@@ -235,7 +240,7 @@ class Results(LikelihoodModelResults):
             line = [format_number(x) for x in (value, errors[name], *ends.loc[name])]
             if posterior is None:
                 line[2:2] = [format_number(z[name], 4), _p(p[name])]
-            elif name in self._estimate.free:
+            elif name in self._estimate.free and name in posterior:
                 rhat, ess = chain_diagnostics(posterior[name])
                 line += [_p(rhat), format_number(np.round(ess), 9)]
             else:

@@ -1,61 +1,109 @@
 """The saved form of an estimator: plain data under a format number."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+import inspect
+from dataclasses import fields
+from typing import Any
 
 from .._time import History
 from .._utils import State
+from ..distributions import Distribution, Empirical, Normal, StudentT
+from ._densities import DISTRIBUTIONS
+from ._fitted import Fitted
 from ._records import Estimate
 
-#: Raise this with any change to what is saved, a model's ``extras`` and state
-#: included, and convert the older formats in ``upgrade``.
-FORMAT = 1
+#: Raise this with any change to what a release saves, a model's ``extras`` and state
+#: included, and convert the older formats in ``upgrade`` or the model's ``_restore``.
+FORMAT = 2
 
-T = TypeVar("T")
-
-
-def public(module: str) -> Callable[[T], T]:
-    """Give a class its public path, so that pickles outlive a move of its file."""
-
-    def rename(item: T) -> T:
-        item.__module__ = module
-        return item
-
-    return rename
+_NAMES = {family: name for name, family in DISTRIBUTIONS.items()}
+_SAVED = [f.name for f in fields(Estimate) if f.name not in ("final", "std_resid")]
 
 
-@dataclass(slots=True)
-class Fitted:
-    """Everything that ``fit`` sets, swapped in whole so that a failure sets nothing."""
-
-    estimate: Estimate
-    history: History
-    state: State
-    results: Any = None
-
-    def to_plain(self) -> State:
-        """Return what is saved."""
-        estimate = {f.name: getattr(self.estimate, f.name) for f in fields(Estimate)}
-        del estimate["final"]
-        return {
+def save(estimator: Any) -> State:
+    """Return all that is saved of an estimator."""
+    settings = dict(vars(estimator))
+    fit: Fitted | None = settings.pop("_fit", None)
+    saved = {"format": FORMAT, "settings": settings, "fitted": None}
+    if fit is not None:
+        estimate = {name: getattr(fit.estimate, name) for name in _SAVED}
+        estimate["distribution"] = _save_distribution(fit.estimate.distribution)
+        saved["fitted"] = {
+            "settings": dict(vars(fit.model)),
             "estimate": estimate,
-            "history": self.history.to_plain(),
-            "state": self.state,
+            "history": fit.history.to_plain(),
+            "state": fit.state,
+            "stale_rule": fit.stale_rule,
         }
-
-    @classmethod
-    def from_plain(cls, saved: State) -> "Fitted":
-        """Rebuild what ``to_plain`` saved."""
-        history = History.from_plain(saved["history"])
-        return cls(Estimate(**saved["estimate"]), history, saved["state"])
-
-
-def upgrade(saved: State, name: str) -> State:
-    """Return a saved estimator in the current format, or refuse it."""
-    if saved.get("format") != FORMAT:
-        raise ValueError(
-            f"This {name} was saved in format {saved.get('format')!r}, and this "
-            f"version of sktsvol reads formats up to {FORMAT}; upgrade sktsvol."
-        )
     return saved
+
+
+def load(estimator: Any, saved: State) -> None:
+    """Give a blank estimator what ``save`` returned, in this format or an older one."""
+    written = saved.get("format")
+    if written not in range(1, FORMAT + 1):
+        raise ValueError(
+            f"This {type(estimator).__name__} was saved in format {written!r}, and "
+            f"this version of sktsvol reads formats up to {FORMAT}; upgrade sktsvol."
+        )
+    _set_settings(estimator, saved["settings"])
+    if (fitted := saved["fitted"]) is None:
+        return
+    model = object.__new__(type(estimator))
+    _set_settings(model, fitted.get("settings", saved["settings"]))
+    if written == 1:
+        fitted = _upgrade_format_1(fitted, model)
+    law = _load_distribution(fitted["estimate"]["distribution"])
+    estimate = Estimate(**fitted["estimate"] | {"distribution": law})
+    history = History.from_plain(fitted["history"])
+    fit = Fitted(
+        model, model.traits(), estimate, history, fitted["state"], fitted["stale_rule"]
+    )
+    model._restore(fit, written)
+    estimator._fit = fit
+
+
+def _set_settings(estimator: Any, settings: State) -> None:
+    """Set what was saved; a setting that is newer than the file takes its default."""
+    for name, setting in inspect.signature(type(estimator)).parameters.items():
+        vars(estimator)[name] = setting.default
+    vars(estimator).update(settings)
+
+
+def _upgrade_format_1(fitted: State, model: Any) -> State:
+    """Add what format 1 left unsaid. Such a fit kept every zero, and still does.
+
+    It kept a few settings in ``extras`` and no others, and a parameter called ``nu``
+    made the distribution Student's t.
+    """
+    estimate, history = fitted["estimate"], fitted["history"]
+    for name in ("clock", "cov_type", "anchor"):
+        if name in estimate["extras"] and name in vars(model):
+            setattr(model, name, estimate["extras"][name])
+    nu, takes = estimate["params"].get("nu", 0), model.traits().takes
+    law = _save_distribution(StudentT(nu) if nu > 2 else Normal())
+    n_regressors = len(history["taken"]) - 1 if takes == "series" else 0
+    layout: State = {
+        "holds": takes if takes in ("bars", "closes") else "values",
+        "categories": [None] * n_regressors,
+        "regressors": {},
+    }
+    return {
+        "estimate": estimate | {"distribution": law},
+        "history": history | layout,
+        "state": {"model": fitted["state"], "stale": None},
+        "stale_rule": None,
+    }
+
+
+def _save_distribution(law: Distribution) -> Any:
+    """Write one of our distributions as its name and arguments; keep any other."""
+    if type(law) not in _NAMES:
+        return law
+    shape = [law.values] if isinstance(law, Empirical) else law.params.values()
+    return [_NAMES[type(law)], *shape]
+
+
+def _load_distribution(saved: Any) -> Distribution:
+    if isinstance(saved, Distribution):
+        return saved
+    return DISTRIBUTIONS[saved[0]](*saved[1:])

@@ -11,24 +11,24 @@ from scipy import linalg, optimize
 from .._optimize import covariance, information
 from .._utils import (
     Array,
-    Columns,
     Mask,
     State,
     check_choice,
-    check_fixed,
     check_int,
     check_real,
-)
-from ..base import (
-    Density,
-    Estimate,
-    Future,
-    Report,
-    Rows,
-    VolatilityForecaster,
-    central_interval,
     public,
 )
+from ..base import (
+    Estimate,
+    Future,
+    Prediction,
+    Range,
+    Report,
+    Rows,
+    Traits,
+    VolatilityForecaster,
+)
+from ..base._densities import Density, LocationScale
 from ._arch_spec import ArchSpec
 
 #: The orders that each volatility process reads; ``arch`` ignores the others.
@@ -78,6 +78,8 @@ class ArchModel(VolatilityForecaster):
     random_state : int, default=0
         Seeds the 1,000 paths behind a forecast of several steps, where the process
         has no closed form for it.
+    zeros : {"auto", "keep", "missing"}, default="keep"
+        Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
 
     Examples
     --------
@@ -107,6 +109,7 @@ class ArchModel(VolatilityForecaster):
         fixed_params: Mapping[str, float] | None = None,
         warm_start: bool = False,
         random_state: int = 0,
+        zeros: str = "keep",
     ) -> None:
         self.mean = mean
         self.lags = lags
@@ -120,10 +123,17 @@ class ArchModel(VolatilityForecaster):
         self.fixed_params = fixed_params
         self.warm_start = warm_start
         self.random_state = random_state
+        self.zeros = zeros
+
+    def traits(self) -> Traits:
+        return Traits(joint=() if self.dist == "empirical" else (self.dist,))
+
+    def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
+        return dict.fromkeys(ArchSpec(self._options()).names, Range())
 
     def _options(self) -> State:
         """Check the settings, and return them as arguments of ``arch_model``."""
-        options = {
+        options: State = {
             "mean": check_choice(
                 "mean", _lower(self.mean), ("constant", "zero", "ar", "har")
             ),
@@ -133,7 +143,7 @@ class ArchModel(VolatilityForecaster):
             "o": check_int("o", self.o, 0, limit="lag"),
             "q": check_int("q", self.q, 0, limit="lag"),
             "power": check_real("power", self.power, 0),
-            "dist": _lower(self.dist),
+            "dist": "normal" if self.dist == "empirical" else _lower(self.dist),
         }
         defaults = inspect.signature(ArchModel).parameters
         for name in ("p", "o", "q", "power"):
@@ -146,15 +156,18 @@ class ArchModel(VolatilityForecaster):
             raise ValueError(f"lags needs mean='ar' or 'har'; got mean={self.mean!r}.")
         return options
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
         options, y = self._options(), _observed(rows)
         seed, unit = check_int("random_state", self.random_state, 0), float(y.std())
         # Where arch's search stops depends on the last bits of the data, and those on
         # the units; so it is shown nine decimals.
         y = np.round(y / unit, 9)
         spec = ArchSpec(options, y)
-        fixed = check_fixed(self.fixed_params, spec.names)
-        if len(y) < (least := spec.hold_back + max(len(spec.names), self._min_rows)):
+        if len(y) < (
+            least := spec.hold_back + max(len(spec.names), self.traits().min_rows)
+        ):
             raise ValueError(
                 f"X is too short: this model needs at least {least} observed rows; "
                 f"got n_samples={len(y)}."
@@ -171,62 +184,70 @@ class ArchModel(VolatilityForecaster):
         values = spec.rescale(x, unit).tolist()
         bound = np.compress(limits.binding(x), spec.names).tolist()
         return Estimate(
-            params=dict(zip(spec.names, values, strict=True)) | fixed,
+            params=dict(zip(spec.names, values, strict=True)) | dict(fixed),
             initial={"returns": np.empty(0)},
             extras={
                 "options": options,
                 "unit": unit,
                 "backcast": backcast,
                 "seed": seed,
+                "std_error": True,
             },
             failure=failure,
-            fixed=list(fixed),
             at_bound=[name for name in bound if name not in fixed],
         )
 
-    def _advance(self, estimate: Estimate, rows: Rows, state: State) -> State:
+    def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
         new = _observed(rows) / estimate.extras["unit"]
         return {"returns": np.append(state["returns"], new)}
 
-    def _filter(
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         spec, x = _unpack(estimate)
-        after, y = self._advance(estimate, rows, state), rows.values[:, 0]
+        after, y = self.advance_state(estimate, rows, state), rows.values[:, 0]
         mean, variance = spec.filter(x, after["returns"], estimate.extras["backcast"])
         seen, unit = ~np.isnan(y), estimate.extras["unit"]
         at = len(state["returns"]) + np.cumsum(seen) - seen
         volatility = unit * np.sqrt(variance[at])
-        return {"actual": y, "mean": unit * mean[at], "volatility": volatility}, after
+        return Prediction(unit * mean[at], volatility), after
 
-    def _density(self, estimate: Estimate, columns: Columns) -> Density:
-        spec, x = _unpack(estimate)
-        return spec.density(x, columns["mean"], columns["volatility"])
+    def predictive_density(self, estimate: Estimate, prediction: Prediction) -> Density:
+        law = estimate.distribution
+        if self.dist != "empirical":
+            spec, x = _unpack(estimate)
+            law = spec.distribution(x)
+        return LocationScale(law, prediction.mean, prediction.spread)
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
         (spec, x), extras = _unpack(estimate), estimate.extras
         mean, shock, error = spec.forecast(
             x, state["returns"], extras["backcast"], future.horizon, extras["seed"]
         )
         unit = extras["unit"]
-        density = spec.density(x, unit * mean, unit * np.sqrt(error))
-        columns = {"mean": unit * mean, "volatility": unit * np.sqrt(shock)}
-        return columns | central_interval(density, future.coverage)
+        # A fit of format 1 had no such column, and gains it only where it differs.
+        shown = extras.get("std_error") or spec.hold_back
+        std_error = unit * np.sqrt(error) if shown else None
+        return Prediction(unit * mean, unit * np.sqrt(shock), std_error=std_error)
 
-    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        n = future.horizon
         spec, x = _unpack(estimate)
         return estimate.extras["unit"] * spec.simulate(x, n, rng)[:, None]
 
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
         spec, _ = _unpack(estimate)
-        columns, _ = self._filter(estimate, rows, estimate.initial)
-        resid = columns["actual"] - columns["mean"]
-        terms = self._score_rows(estimate, columns)[~np.isnan(resid)][spec.hold_back :]
+        terms = self.score_rows(estimate, prediction)
+        terms = terms[~np.isnan(prediction.actual)][spec.hold_back :]
         return Report(
             llf=terms.sum(),
             nobs=len(terms),
-            resid=resid,
-            std_resid=resid / columns["volatility"],
             method="maximum likelihood, by arch",
             facts={
                 "Volatility": spec.process.name,
@@ -235,7 +256,7 @@ class ArchModel(VolatilityForecaster):
             },
         )
 
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+    def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         from statsmodels.tools.numdiff import approx_fprime
 
         (spec, x), extras = _unpack(estimate), estimate.extras

@@ -4,43 +4,37 @@
 are given. Here both are fixed by the fit, so no row depends on a later one.
 """
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .._utils import Array, State
+from ..distributions import Distribution
 
 #: Bounds on a variance, wide enough never to bind on returns of unit variance.
 _BOUNDS = np.array([1e-12, 1e100])
 
 
-@dataclass(frozen=True, slots=True)
-class ArchDensity:
-    """One of ``arch``'s distributions, by mean and standard deviation."""
+class ArchDistribution(Distribution):
+    """One of ``arch``'s distributions, at given shape parameters."""
 
-    mean: Array
-    sd: Array
-    family: Any
-    shape: Array
+    def __init__(self, family: Any, shape: Array) -> None:
+        self.family, self.shape = family, shape
 
-    def logpdf(self, y: Array) -> Array:
-        """Return the log density of each row at its ``y``; NaN at NaN."""
-        seen, result = ~np.isnan(y), np.full(len(y), np.nan)
-        if seen.any():
-            z = ((y - self.mean) / self.sd)[seen]
-            terms = self.family.loglikelihood(self.shape, z, np.ones(len(z)), True)
-            result[seen] = terms - np.log(self.sd[seen])
-        return result
+    def logpdf(self, z: Any) -> Any:
+        flat = np.atleast_1d(np.asarray(z, dtype=float))
+        terms = self.family.loglikelihood(self.shape, flat, np.ones(len(flat)), True)
+        return terms.reshape(np.shape(z))
 
-    def quantile(self, p: float) -> Array:
-        """Return the ``p`` quantile of each row."""
-        return self.mean + self.sd * self.family.ppf(p, self.shape)
+    def cdf(self, z: Any) -> Any:
+        return self.family.cdf(z, self.shape)
 
-    def tail_mean(self, p: float) -> Array:
-        """Return the mean of each row below its ``p`` quantile."""
-        z = float(self.family.ppf(p, self.shape))
-        return self.mean + self.sd * self.family.partial_moment(1, z, self.shape) / p
+    def _ppf(self, p: Any) -> Any:
+        return self.family.ppf(p, self.shape)
+
+    def _partial_mean(self, p: Any) -> Any:
+        moment = np.vectorize(lambda z: self.family.partial_moment(1, z, self.shape))
+        return moment(self._ppf(p))
 
 
 class ArchSpec:
@@ -108,14 +102,15 @@ class ArchSpec:
         )
         return mean, np.append(np.full(skipped, variance[0]), variance)
 
-    def density(self, x: Array, mean: Array, sd: Array) -> ArchDensity:
-        """Return the density of rows with these moments."""
-        return ArchDensity(mean, sd, self.family, x[self.cuts[1] :])
+    def distribution(self, x: Array) -> ArchDistribution:
+        """Return the distribution of the standardised errors."""
+        return ArchDistribution(self.family, x[self.cuts[1] :])
 
     def log_likelihood(self, x: Array, y: Array, backcast: float) -> Array:
         """Return the term of each row that is not held back."""
         mean, variance = self.filter(x, y, backcast)
-        terms = self.density(x, mean[:-1], np.sqrt(variance[:-1])).logpdf(y)
+        sd = np.sqrt(variance[:-1])
+        terms = self.distribution(x).logpdf((y - mean[:-1]) / sd) - np.log(sd)
         return terms[self.hold_back :]
 
     def forecast(

@@ -6,23 +6,27 @@ import numpy as np
 from scipy import special
 
 from .._optimize import minimize
-from .._utils import Array, Columns, State, check_choice, check_fixed, check_real
-from ..base import (
+from .._utils import (
     ANCHORS,
+    Array,
+    State,
+    assemble_bars,
+    check_choice,
+    check_real,
+    fit_variance_ratio,
+    public,
+    returns_and_anchors,
+    variance_ratio_equation,
+)
+from ..base import (
     BarForecaster,
     Estimate,
     Future,
+    Prediction,
+    Range,
     Report,
     Rows,
-    assemble_bars,
-    central_interval,
-    draw_returns,
-    fit_ratio,
-    fit_tails,
-    public,
-    returns_and_anchors,
-    second_stage_scores,
-    two_stage_covariance,
+    Traits,
 )
 
 _OWN = ("omega", "alpha[1]", "beta[1]")
@@ -45,6 +49,10 @@ class CARR(BarForecaster):
         Set the low and high around the previous close, or the row's own open.
     fixed_params : dict, optional
         Values to hold: any of ``omega``, ``alpha[1]``, ``beta[1]``, ``c``, ``nu``.
+    dist : {"t", "normal", "skewt", "empirical"}, default="t"
+        Distribution of the standardised returns, fitted after the other parameters.
+    zeros : {"auto", "keep", "missing"}, default="auto"
+        Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
 
     References
     ----------
@@ -61,14 +69,34 @@ class CARR(BarForecaster):
     """
 
     def __init__(
-        self, *, anchor: str = "close", fixed_params: Mapping[str, float] | None = None
+        self,
+        *,
+        anchor: str = "close",
+        fixed_params: Mapping[str, float] | None = None,
+        dist: str = "t",
+        zeros: str = "auto",
     ) -> None:
         self.anchor = anchor
         self.fixed_params = fixed_params
+        self.dist = dist
+        self.zeros = zeros
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+    def traits(self) -> Traits:
+        return Traits("bars", second_stage=("c",), sees_open=self.anchor == "open")
+
+    def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
+        weight = Range(0, 1, "[]")
+        return {
+            "omega": Range(0, 1),
+            "alpha[1]": weight,
+            "beta[1]": weight,
+            "c": Range(0),
+        }
+
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
         extras: State = {"anchor": check_choice("anchor", self.anchor, ANCHORS)}
-        fixed = check_fixed(self.fixed_params, [*_OWN, "c", "nu"])
         ranges = _ranges(rows)
         seen = ranges[~np.isnan(ranges)]
         if not seen.any():
@@ -81,92 +109,95 @@ class CARR(BarForecaster):
             rows.values, np.nan, "close"
         )
         by_bar = returns / _expected(ranges, params, first)[:-1]
-        params["c"] = fit_ratio(by_bar, fixed)
-        params["nu"], bound = fit_tails(by_bar / np.sqrt(params["c"]), fixed)
+        params["c"] = fixed.get("c") or fit_variance_ratio(by_bar)
         return Estimate(
             params,
             {"close": np.nan, "range": first},
             extras,
             n_missing=len(ranges) - len(seen),
             failure=failure,
-            fixed=list(fixed),
-            at_bound=at_bound + bound,
+            at_bound=at_bound,
+            std_resid=by_bar / np.sqrt(params["c"]),
         )
 
-    def _filter(
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         returns, anchors, close = returns_and_anchors(
             rows.values, state["close"], estimate.extras["anchor"]
         )
         path = _expected(_ranges(rows), estimate.params, state["range"])
-        columns = _moments(path[:-1], estimate) | _extremes(path[:-1], anchors)
-        return columns | {"actual": returns}, {"close": close, "range": float(path[-1])}
+        found = _describe(path[:-1], estimate, anchors)
+        found.actual = returns
+        return found, {"close": close, "range": float(path[-1])}
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
         omega, alpha, beta = (estimate.params[name] for name in _OWN)
         inputs = np.append(state["range"], np.full(future.horizon - 1, omega))
         path = _decay(inputs, alpha + beta)
-        columns = _moments(path, estimate)
-        interval = central_interval(self._density(estimate, columns), future.coverage)
-        return columns | interval | _extremes(path, state["close"])
+        return _describe(path, estimate, state["close"])
 
-    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        n = future.horizon
         # Each extreme is that of a Brownian bridge, so the mean range is known.
         x = rng.standard_normal(n)
         reach = np.sqrt(x * x + 2 * rng.standard_exponential((2, n)))
         moves = np.column_stack([x + reach[0], x - reach[1], 2 * x]) / np.sqrt(
             32 / np.pi
         )
-        omega, alpha, beta, c, nu = estimate.params.values()
+        omega, alpha, beta, c = (estimate.params[name] for name in (*_OWN, "c"))
         path, level = np.empty(n), estimate.initial["range"]
         for t, shock in enumerate((moves[:, 0] - moves[:, 1]).tolist()):
             path[t], level = level, omega + (alpha * shock + beta) * level
-        returns = path * np.sqrt(c) * draw_returns(special.ndtr(x), nu)
+        returns = path * np.sqrt(c) * estimate.distribution.ppf(special.ndtr(x))
         return assemble_bars(
             moves * path[:, None], returns, estimate.extras["last_close"]
         )
 
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
-        columns, _ = self._filter(estimate, rows, estimate.initial)
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
         ranges = _ranges(rows)
         path = _expected(ranges, estimate.params, estimate.initial["range"])[:-1]
         return Report(
             llf=-np.nansum(np.log(path) + ranges / path),
             nobs=int((~np.isnan(ranges)).sum()),
-            resid=columns["actual"],
-            std_resid=columns["actual"] / columns["volatility"],
             method="exponential quasi-likelihood of ranges",
             n_params=len(set(_OWN) - set(estimate.fixed)),
             facts={"Start-up": "mean range"},
         )
 
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        ranges, first = _ranges(rows), estimate.initial["range"]
-        seen = ~np.isnan(ranges)
-        returns = returns_and_anchors(rows.values, np.nan, "close")[0]
-
-        def equations(params: Mapping[str, float]) -> Array:
-            own = np.zeros((len(ranges), 3))
-            own[seen] = _likelihood(ranges[seen], params, first)[1]
-            by_bar, c = returns / _expected(ranges, params, first)[:-1], params["c"]
-            second = second_stage_scores(by_bar, by_bar / np.sqrt(c), c, params["nu"])
-            return np.hstack([own, second])
-
-        return two_stage_covariance(equations, estimate.params, estimate)
+    def estimating_equations(
+        self, estimate: Estimate, rows: Rows
+    ) -> tuple[dict[str, Array], Array]:
+        ranges, first, params = (
+            _ranges(rows),
+            estimate.initial["range"],
+            estimate.params,
+        )
+        seen, scores = ~np.isnan(ranges), np.zeros((len(ranges), 3))
+        scores[seen] = _likelihood(ranges[seen], params, first)[1]
+        by_bar = rows.returns()[0] / _expected(ranges, params, first)[:-1]
+        equations = dict(zip(_OWN, scores.T, strict=True))
+        equations["c"] = variance_ratio_equation(by_bar, params["c"])
+        return equations, by_bar / np.sqrt(params["c"])
 
 
 def _ranges(rows: Rows) -> Array:
     return np.log(rows.values[:, 1] / rows.values[:, 2])
 
 
-def _moments(path: Array, estimate: Estimate) -> Columns:
-    volatility = path * np.sqrt(estimate.params["c"])
-    return {"mean": np.zeros(len(path)), "volatility": volatility}
-
-
-def _extremes(path: Array, anchors: Array) -> Columns:
-    return {"low": anchors * np.exp(-path / 2), "high": anchors * np.exp(path / 2)}
+def _describe(path: Array, estimate: Estimate, anchors: Array) -> Prediction:
+    return Prediction(
+        np.zeros(len(path)),
+        path * np.sqrt(estimate.params["c"]),
+        low=anchors * np.exp(-path / 2),
+        high=anchors * np.exp(path / 2),
+    )
 
 
 def _decay(inputs: Array, rate: float) -> Array:
@@ -198,8 +229,6 @@ def _fit_recursion(
     ranges: Array, fixed: Mapping[str, float], unit: float
 ) -> tuple[dict[str, float], list[str], str]:
     """Fit ranges of mean 1; return parameters for ranges ``unit`` times as large."""
-    for name, ends in zip(_OWN, ("()", "[]", "[]"), strict=True):
-        check_real(f"fixed_params[{name!r}]", fixed.get(name, 0.5), 0, 1, ends)
     held = fixed.get("alpha[1]", 0) + fixed.get("beta[1]", 0)
     check_real("The fixed alpha[1] + beta[1]", held, 0, 1, "[]")
     room = max(_MOST_PERSISTENCE - held, 0)

@@ -1,10 +1,21 @@
 """Forecasts that repeat the last value or curve, or that of a season ago."""
 
+from collections.abc import Iterator, Mapping
+
 import numpy as np
 
-from .._time import infer_calendar, place_future, place_rows
-from .._utils import Array, Columns, State, Table, check_int, check_limit
-from ..base import Estimate, Forecaster, Future, Report, Rows, public
+from .._time import Layout, Steps, infer_calendar, place_future, place_rows
+from .._utils import Array, State, Table, check_int, check_limit, public
+from ..base import (
+    Estimate,
+    Forecaster,
+    Future,
+    PathStep,
+    Prediction,
+    Report,
+    Rows,
+    Traits,
+)
 
 
 class _Repeater(Forecaster):
@@ -14,31 +25,25 @@ class _Repeater(Forecaster):
     ``steps`` at which they were, and the ``last`` step seen.
     """
 
-    _features = _predicts = ("mean",)
-    _min_rows = _few_rows = 3
-
     column: str | int | None
 
     def _season(self) -> int:
         return 1
 
-    @property
-    def _kind(self) -> str:  # type: ignore[override]
-        """A curve if it was fitted on several columns, and a level until then."""
-        several = self.__sklearn_is_fitted__() and self._fit.history.layout.taken[1:]
-        return "curve" if several else "level"
+    def traits(self) -> Traits:
+        return Traits("curves", min_rows=3, few_rows=3)
 
-    def _select(self, table: Table) -> list[int]:
-        if self.column is not None:
-            return super()._select(table)
-        if table.n_columns > 1 and table.named("close"):
+    def _select(self, table: Table, traits: Traits) -> Layout:
+        if self.column is None and table.n_columns > 1 and table.named("close"):
             raise ValueError(
                 f"X has the columns {table.show_labels()}, which are bars and not a "
                 "curve; choose one series with column= (a name or a position)."
             )
-        return list(range(table.n_columns))
+        return super()._select(table, traits)
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
         season, values = self._season(), rows.values
         calendar = infer_calendar(rows, season)
         if season == 1:  # with no season to shift, any later date may follow
@@ -71,44 +76,54 @@ class _Repeater(Forecaster):
             n_missing=int(steps[-1] + 1 - steps[0]) - n,
         )
 
-    def _filter(
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
-        mean, _, state = _repeat(estimate.extras["calendar"], rows, state)
-        if mean.shape[1] > 1:
-            return {"actual": rows.values, "mean": mean}, state
-        return {"actual": rows.values[:, 0], "mean": mean[:, 0]}, state
+    ) -> tuple[Prediction, State]:
+        mean, ages, state = _repeat(estimate.extras["calendar"], rows, state)
+        return _describe(estimate, mean, ages), state
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
-        from scipy.special import ndtri
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
+        steps, season = _steps_ahead(estimate, state, future), len(state["values"])
+        ages = (steps[:, None] - state["steps"][steps % season]) / season
+        return _describe(estimate, state["values"][steps % season], ages)
 
+    def draw_paths(
+        self,
+        estimate: Estimate,
+        state: State,
+        future: Future,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[PathStep]:
         season, n_bins = state["values"].shape
-        size = future.horizon * n_bins
-        check_limit("horizon times the bins", size, "curve values")
-        steps = place_future(
-            estimate.extras["calendar"], future.stamps, future.horizon, state["last"]
-        )
-        mean = state["values"][steps % season]
-        if n_bins > 1:
-            return {"mean": mean}
-        ages = np.fmax((steps - state["steps"][steps % season, 0]) / season, 1)
-        half = ndtri(0.5 + future.coverage / 2) * np.sqrt(
-            estimate.params["sigma2"] * ages
-        )
-        mean = mean[:, 0]
-        return {"mean": mean, "lower": mean - half, "upper": mean + half}
+        latest, when = list(state["values"]), state["steps"].copy()
+        for step in _steps_ahead(estimate, state, future).tolist():
+            slot = step % season
+            spread = _spread(estimate, (step - when[slot]) / season)
+            latest[slot] = latest[slot] + spread * rng.standard_normal(
+                (n_paths, n_bins)
+            )
+            when[slot] = step
+            yield PathStep(latest[slot] if n_bins > 1 else latest[slot][:, 0])
 
-    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        n = future.horizon
         first = estimate.initial["values"]
         check_limit("n times the bins", n * first.shape[1], "curve values")
-        training = self._fitted.history.training()
-        latest = self._advance(estimate, training, estimate.initial)
+        training = future.fit.history.training()
+        latest = self.advance_state(estimate, training, estimate.initial)
         first = np.roll(latest["values"], -latest["last"] - 1, axis=0)
         moves = rng.standard_normal((-(-n // len(first)), *first.shape))
         walks = first + np.sqrt(estimate.params["sigma2"]) * moves.cumsum(axis=0)
         return walks.reshape(-1, first.shape[1])[:n]
 
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
         calendar, sigma2 = estimate.extras["calendar"], estimate.params["sigma2"]
         mean, ages, _ = _repeat(calendar, rows, estimate.initial)
         resid, level = rows.values - mean, mean.shape[1] == 1
@@ -128,11 +143,28 @@ class _Repeater(Forecaster):
             },
         )
 
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+    def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         mean, ages, _ = _repeat(estimate.extras["calendar"], rows, estimate.initial)
         excess = (rows.values - mean) ** 2 / ages - estimate.params["sigma2"]
         by_row = np.nansum(excess, axis=1) / np.isfinite(excess).sum()
         return np.array([[by_row @ by_row]])
+
+
+def _steps_ahead(estimate: Estimate, state: State, future: Future) -> Steps:
+    calendar = estimate.extras["calendar"]
+    return place_future(calendar, future.rows.stamps, future.horizon, state["last"])
+
+
+def _spread(estimate: Estimate, ages: Array) -> Array:
+    """Return the standard deviation of a random walk after ``ages`` seasons."""
+    return np.sqrt(estimate.params["sigma2"] * np.fmax(ages, 1))
+
+
+def _describe(estimate: Estimate, mean: Array, ages: Array) -> Prediction:
+    bins = slice(None) if mean.shape[1] > 1 else 0
+    return Prediction(
+        mean[:, bins], std_error=_spread(estimate, ages)[:, bins], exact=True
+    )
 
 
 def _repeat(calendar: State, rows: Rows, state: State) -> tuple[Array, Array, State]:

@@ -9,13 +9,13 @@ from .._utils import (
     OHLC,
     Array,
     Seed,
+    assemble_bars,
     check_int,
     check_limit,
     check_real,
     check_rng,
     describe_rows,
 )
-from ..base import assemble_bars
 from ..interval._simulate import draw_moves
 
 

@@ -130,7 +130,7 @@ class Dynamics:
         """Return where the rows of a forecast fall, the next day being 0."""
         self.check_size("horizon", future.horizon)
         last = state["last"]
-        steps = place_future(self.calendar, future.stamps, future.horizon, last)
+        steps = place_future(self.calendar, future.rows.stamps, future.horizon, last)
         return steps - last - 1
 
     def walk(self, state: State, shocks: Iterable[Array | float]) -> Iterator[Array]:

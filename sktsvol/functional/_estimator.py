@@ -6,8 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Array, Columns, Data, Mask, Seed, check_bool, check_rng
-from ..base import Future, public
+from .._utils import (
+    Array,
+    Columns,
+    Data,
+    Mask,
+    Seed,
+    check_bool,
+    check_real,
+    check_rng,
+    public,
+)
 from ._dynamics import Dynamics
 from ._functionals import NAMES, Functionals
 from ._model import CurveModel
@@ -117,6 +126,7 @@ class FunctionalAR(CurveModel):
         index: Any = None,
         coverage: float = 0.9,
         today: Data = None,
+        exog: Data = None,
     ) -> pd.DataFrame:
         """Forecast the curves after the last one seen.
 
@@ -148,11 +158,10 @@ class FunctionalAR(CurveModel):
         >>> float(model.forecast(today=[24.5, 26.0]).loc[1, "FEB"])
         26.0
         """
-        if today is None:
-            return super().forecast(horizon, index=index, coverage=coverage)
-        outlook, labels = self._outlook(horizon, index, coverage, today)
-        future = Future(horizon, coverage)
-        return self._label_forecast({"mean": outlook.forecast()}, future, labels)
+        frame = super().forecast(horizon, index=index, coverage=coverage, exog=exog)
+        if today is not None:
+            frame[:] = self._outlook(horizon, index, coverage, today)[0].forecast()
+        return frame
 
     def forecast_bands(
         self,
@@ -200,7 +209,7 @@ class FunctionalAR(CurveModel):
         simultaneous = check_bool("simultaneous", simultaneous)
         outlook, labels = self._outlook(horizon, index, coverage, today)
         edges = outlook.bands(simultaneous, n_paths, check_rng(random_state))
-        bins = self._fitted.history.layout.taken_labels
+        bins = self.fitted_.history.layout.taken_labels
         return Bands(*(pd.DataFrame(edge, labels, bins) for edge in edges))
 
     def forecast_functionals(
@@ -267,7 +276,8 @@ class FunctionalAR(CurveModel):
         >>> FunctionalAR(season=1, n_basis=6).fit(years).smooth(years).shape
         (61, 12)
         """
-        rows, columns = self._run(X, restart)
+        rows, prediction = self.fitted_.run(X, restart)
+        columns = prediction.latent
         values = self._smooth_bins(columns)
         return rows.label(values, rows.layout.taken_labels)
 
@@ -295,7 +305,8 @@ class FunctionalAR(CurveModel):
         >>> int(12 * figures["peak_time"].median())  # March
         2
         """
-        rows, columns = self._run(X, restart)
+        rows, prediction = self.fitted_.run(X, restart)
+        columns = prediction.latent
         whole = np.where(np.isnan(rows.values), self._smooth_bins(columns), rows.values)
         measure = Functionals(Dynamics(self._fit.estimate))
         figures = measure(columns["coordinates"], whole.sum(axis=1), _cut(columns))
@@ -309,12 +320,15 @@ class FunctionalAR(CurveModel):
     def _outlook(
         self, horizon: int, index: Any, coverage: float, today: Data
     ) -> tuple[Outlook, pd.Index]:
-        fit, rows = self._fitted, None
+        fit, rows = self.fitted_, None
         if today is not None:
             layout = fit.history.layout
             rows = read_today(today, layout.taken_labels, len(layout.taken))
-        future, labels = self._future(horizon, index, coverage)
-        return Outlook(fit, future, rows), labels
+        future, coverage = (
+            fit.future(horizon, index),
+            check_real("coverage", coverage, 0, 1),
+        )
+        return Outlook(fit, future, coverage, rows), future.rows.index
 
 
 def _cut(columns: Columns) -> Mask:

@@ -38,11 +38,13 @@ class Day:
 class Outlook:
     """The rows of one forecast; the first of them may be partly seen as ``today``."""
 
-    def __init__(self, fit: Fitted, future: Future, today: Rows | None) -> None:
+    def __init__(
+        self, fit: Fitted, future: Future, coverage: float, today: Rows | None
+    ) -> None:
         self.model = model = Dynamics(fit.estimate)
-        self._fit, self._future, self._state = fit, future, fit.state
-        self._ahead = model.days_ahead(fit.state, future)
-        self.nonnegative = fit.state["nonnegative"]
+        self._fit, self._coverage, self._state = fit, coverage, fit.state["model"]
+        self._ahead = model.days_ahead(self._state, future)
+        self.nonnegative = self._state["nonnegative"]
         n_bins = model.smoother.on_bins.shape[1]
         self._known = np.full(n_bins, np.nan) if today is None else today.values[0]
         self._seen = seen = ~np.isnan(self._known)
@@ -139,10 +141,10 @@ class Outlook:
 
         A new error exceeds the k-th least of n with chance 1 - k / (n + 1).
         """
-        n, tail = len(self._pool[0]), (1 - self._future.coverage) / sides
+        n, tail = len(self._pool[0]), (1 - self._coverage) / sides
         if tail * (n + 1) < 1 - 1e-9:
             warn(
-                f"coverage={self._future.coverage:g} needs the errors of "
+                f"coverage={self._coverage:g} needs the errors of "
                 f"{np.ceil(1 / tail - 1 - 1e-9):.0f} days, but there are {n}; the "
                 "range of those is used, and may cover less.",
                 DataWarning,

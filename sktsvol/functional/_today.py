@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._time import Layout
 from .._utils import Array, Data, Mask, Table
 from ..base import Rows
 
@@ -19,7 +20,7 @@ def read_today(today: Data, labels: list[Any] | None, n_bins: int) -> Rows:
         values = table.take([0]).T
         table = Table(pd.DataFrame(values, None, today.index) if named else values)
     where = list(range(table.n_columns))
-    rows = Rows.from_table(table, where)
+    rows = Rows.from_table(table, Layout(2, table.n_columns, table.labels, where))
     if len(rows) != 1 or table.n_columns > n_bins:
         raise ValueError(
             f"today must be one row of at most {n_bins} bins; got shape "

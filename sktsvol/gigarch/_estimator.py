@@ -2,51 +2,34 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from .._utils import (
     Array,
-    Columns,
-    Data,
-    Seed,
     State,
-    Table,
-    check_int,
-    check_rng,
+    public,
     warn,
 )
 from ..base import (
-    Density,
     Estimate,
     Future,
+    Prediction,
+    Range,
     Report,
     Rows,
-    StudentT,
+    Traits,
     VolatilityForecaster,
-    central_interval,
-    public,
 )
 from ..exceptions import DataWarning
-from ._fitting import estimate_covariance, estimate_model
+from ._fitting import estimate_covariance, estimate_model, parameter_ranges
 from ._process import Process
-from ._regressors import (
-    check_complete,
-    check_dates,
-    future_regressors,
-    missing_regressors,
-    select_columns,
-)
-from ._settings import read_regressors, read_settings
+from ._settings import read_settings
 from ._spec import saved_spec
 
 Order = int | Sequence[int] | Sequence[Sequence[int]]
 Names = str | int | Sequence[str | int] | None
-
-_DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 
 
 @public("sktsvol")
@@ -106,6 +89,8 @@ class GIGARCH(VolatilityForecaster):
         The kind of standard errors.
     warm_start : bool, default=False
         Start from the previous fit.
+    zeros : {"auto", "keep", "missing"}, default="auto"
+        Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
 
     Attributes
     ----------
@@ -139,8 +124,6 @@ class GIGARCH(VolatilityForecaster):
     ['mean', 'volatility', 'lower', 'upper', 'std_error']
     """
 
-    _predicts = ("mean",)
-
     def __init__(
         self,
         periods: Sequence[float] = (),
@@ -161,6 +144,7 @@ class GIGARCH(VolatilityForecaster):
         max_persistence: float = 1.0,
         cov_type: str = "sandwich",
         warm_start: bool = False,
+        zeros: str = "auto",
     ) -> None:
         self.periods = periods
         self.n_factors = n_factors
@@ -179,6 +163,7 @@ class GIGARCH(VolatilityForecaster):
         self.max_persistence = max_persistence
         self.cov_type = cov_type
         self.warm_start = warm_start
+        self.zeros = zeros
 
     @classmethod
     def hourly(cls, **settings: Any) -> Self:
@@ -213,83 +198,7 @@ class GIGARCH(VolatilityForecaster):
     @property
     def periods_(self) -> Array:
         """The periods of the long-memory factors, given or detected."""
-        return np.array(saved_spec(self._fitted.estimate.extras).form.periods)
-
-    def forecast(
-        self,
-        horizon: int = 1,
-        *,
-        index: Any = None,
-        coverage: float = 0.9,
-        exog: Data = None,
-    ) -> pd.DataFrame:
-        """Forecast the rows after the last one seen.
-
-        Parameters
-        ----------
-        horizon : int, default=1
-            Number of rows.
-        index : sequence of labels, optional
-            Their dates. By default a regular index is continued; after any other,
-            such as trading days, the rows are numbered from 1.
-        coverage : float, default=0.9
-            Probability between the ``lower`` and ``upper`` columns.
-        exog : DataFrame, dict or array-like, optional
-            The regressors of those rows, of the mean and of the variance: by name, or
-            in an array in the order of the settings. Its dates, if it has any, must be
-            those of the forecast, and stand for ``index`` after irregular rows.
-
-        Returns
-        -------
-        DataFrame
-            ``mean``; ``volatility``, the root of the expected variance of that row's
-            own error; ``lower`` and ``upper``; and ``std_error``, which sets their
-            width and adds the errors of the rows in between.
-        """
-        future, labels = self._future(horizon, index, coverage)
-        dates = getattr(exog, "index", None)
-        exog = future_regressors(exog, self._fit.history.layout, future.horizon)
-        if isinstance(dates, _DATED) and future.stamps is None and index is None:
-            future, labels = self._future(horizon, dates, coverage)
-        elif isinstance(dates, _DATED) and isinstance(labels, _DATED):
-            check_dates(dates, labels)
-        return pd.DataFrame(self._forecast_ahead(replace(future, exog=exog)), labels)
-
-    def simulate(self, n: int, random_state: Seed = None, *, exog: Data = None) -> Data:
-        """Draw a new series from the fitted model.
-
-        After a seasonal difference, it starts from the last season of training rows.
-
-        Parameters
-        ----------
-        n : int
-            Number of rows.
-        random_state : int or numpy.random.Generator, optional
-            Fixes the draws.
-        exog : DataFrame, dict or array-like, optional
-            ``n`` rows of the regressors, if the model has any.
-
-        Returns
-        -------
-        Series, DataFrame or ndarray
-            The series and its regressors, shaped like the training data and numbered
-            from 0.
-        """
-        estimate, layout = self._fitted.estimate, self._fitted.history.layout
-        n, rng = (
-            check_int("n", n, limit="simulated rows"),
-            check_rng(random_state),
-        )
-        regressors = future_regressors(exog, layout, n)
-        values = np.empty((n, len(layout.taken)))
-        if regressors is not None:
-            values[:, 1:] = regressors
-        process = Process.of(estimate)
-        _warn_if_floored(process, Rows(values, layout))
-        values[:, 0] = process.simulate(values, estimate, rng)
-        return layout.wrap(
-            values if layout.labels else values[:, np.argsort(layout.taken)]
-        )
+        return np.array(saved_spec(self.fitted_.estimate.extras).form.periods)
 
     def spectral_density(self, frequencies: Any) -> Array:
         """Return the spectral density of the series less its regressors.
@@ -308,7 +217,7 @@ class GIGARCH(VolatilityForecaster):
         ndarray
             The density at each; ``inf`` at the frequency of a factor with ``d > 0``.
         """
-        estimate = self._fitted.estimate
+        estimate = self.fitted_.estimate
         points = np.asarray(frequencies)
         if points.dtype.kind not in "iuf":
             raise TypeError(f"frequencies must be real numbers; got {frequencies!r}.")
@@ -323,64 +232,55 @@ class GIGARCH(VolatilityForecaster):
 
     # The hooks of the contract
 
-    def _select(self, table: Table) -> list[int]:
-        exog, _, both = read_regressors(self)
-        return select_columns(table, self.column, exog, both)
+    def traits(self) -> Traits:
+        return Traits(
+            predicts=("mean",),
+            regressors={"exog": self.exog, "variance_exog": self.variance_exog},
+            joint=("t", "normal"),
+        )
 
-    def _modelled(self, rows: Rows) -> Array:
-        return rows.values[:, :1]
+    def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
+        return parameter_ranges(read_settings(self, rows), rows)
 
-    def _check_rows(self, rows: Rows) -> Rows:
-        if rows.values.shape[1] > 1:
-            check_complete(rows)
-        return rows
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
+        return estimate_model(read_settings(self, rows), dict(fixed), rows, start)
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
-        return estimate_model(read_settings(self), self.fixed_params, rows, start)
-
-    def _filter(
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         process = Process.of(estimate)
         _warn_if_floored(process, rows)
         columns, state = process.filter(rows.values, state)
-        columns["actual"] = rows.values[:, 0]
-        return columns, state
+        latent = {"error": columns["error"]}
+        return Prediction(columns["mean"], columns["volatility"], latent=latent), state
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
-        process, layout = Process.of(estimate), self._fit.history.layout
-        values = np.full((future.horizon, len(layout.taken)), np.nan)
-        if len(layout.taken) > 1:
-            if future.exog is None:
-                raise ValueError(missing_regressors(layout, future.horizon))
-            values[:, 1:] = future.exog
-            _warn_if_floored(process, Rows(values, layout))
-        mean, volatility, std_error = process.forecast(values, state)
-        density = StudentT(mean, std_error, process.nu)
-        return {
-            "mean": mean,
-            "volatility": volatility,
-            **central_interval(density, future.coverage),
-            "std_error": std_error,
-        }
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
+        process = Process.of(estimate)
+        _warn_if_floored(process, future.rows)
+        mean, volatility, std_error = process.forecast(future.rows.values, state)
+        return Prediction(mean, volatility, std_error=std_error)
 
-    def _density(self, estimate: Estimate, columns: Columns) -> Density:
-        spread = columns.get("std_error", columns["volatility"])
-        return StudentT(columns["mean"], spread, estimate.params.get("nu", np.inf))
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        """Draw a series; after a seasonal difference, from the last training season."""
+        process = Process.of(estimate)
+        _warn_if_floored(process, future.rows)
+        return process.simulate(future.rows.values, estimate, rng)[:, None]
 
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+    def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         return estimate_covariance(estimate, rows)
 
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
         process, extras = Process.of(estimate), estimate.extras
-        columns, form = (
-            process.filter(rows.values, estimate.initial)[0],
-            process.spec.form,
-        )
-        errors, volatility = columns["error"], columns["volatility"]
-        terms = StudentT(np.zeros(1), volatility, process.nu).logpdf(errors)
+        form = process.spec.form
         facts = {
-            "Distribution": "Student t" if form.student else "normal",
             "Start-up": "mean squared error"
             + ", zero past" * process.spec.has_dynamics,
         }
@@ -398,10 +298,7 @@ class GIGARCH(VolatilityForecaster):
         n_params = len(estimate.params) - len(estimate.fixed)
         whittle = extras["method"] == "whittle"
         return Report(
-            llf=terms[~np.isnan(errors)].sum(),
-            nobs=int((~np.isnan(errors)).sum()),
-            resid=errors,
-            std_resid=errors / volatility,
+            resid=prediction.latent["error"],
             method="Two-step Whittle" if whittle else "Conditional likelihood (CSS)",
             n_params=n_params + len(form.periods) * extras["detected"],
             facts=facts,

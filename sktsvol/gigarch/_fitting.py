@@ -1,12 +1,12 @@
 """From settings and rows to an estimate, and from an estimate to its covariance."""
 
 import math
-from typing import Any
 
 import numpy as np
 
-from .._utils import Array, State, check_fixed, check_real, warn
-from ..base import NU_BOUNDS, Estimate, Rows
+from .._utils import Array, State, warn
+from ..base import Estimate, Range, Rows
+from ..distributions import Normal, StudentT
 from ..exceptions import DataWarning
 from ._css import css_covariance, fit_css
 from ._detect import detect_periods
@@ -21,13 +21,12 @@ from ._whittle import MOST_PERSISTENCE, fit_whittle, whittle_covariance
 
 
 def estimate_model(
-    settings: Settings, fixed_params: Any, rows: Rows, start: Estimate | None
+    settings: Settings, fixed: dict[str, float], rows: Rows, start: Estimate | None
 ) -> Estimate:
     """Fit the model that ``settings`` describe."""
-    values, names = rows.values, _regressor_names(settings, rows)
+    values, names = rows.values, _regressor_names(rows)
     spec = spec_of(settings.form)
     labels = labels_of(spec, names)
-    fixed = _read_fixed(fixed_params, spec, labels)
     sample = _checked_sample(spec, values, labels, fixed, 2 * settings.n_factors)
     if settings.n_factors:
         places = {i: fixed[k] for i, k in enumerate(labels[: spec.omega]) if k in fixed}
@@ -35,8 +34,8 @@ def estimate_model(
         spec = spec_of(spec.form._replace(periods=periods))
         sample, labels = Sample(spec, values), labels_of(spec, names)
     held, guess = _held(sample, labels, fixed), None
-    if start is not None and tuple(start.params) == labels:
-        guess = sample.from_user([*start.params.values()])
+    if start is not None and tuple(start.params)[: spec.size] == labels:
+        guess = sample.from_user([start.params[label] for label in labels])
 
     cap, final = settings.max_persistence, None
     compiled = spec.is_plain and settings.method == "css"
@@ -67,7 +66,7 @@ def estimate_model(
 
     at_bound = [labels[i] for i in region.on_bound(point)]
     if settings.method == "whittle" and "nu" not in {*fixed, *at_bound}:
-        at_bound += ["nu"] * math.isclose(params.get("nu", 0), NU_BOUNDS[1])
+        at_bound += ["nu"] * math.isclose(params.get("nu", 0), StudentT.bounds["nu"][1])
     initial = initial_state(spec, level)
     if labels[spec.omega] in at_bound:
         process = Process(spec, np.array([*params.values()]))
@@ -79,19 +78,20 @@ def estimate_model(
         final,
         n_missing=None if spec.form.seasonal_diff else len(rows) - sample.n_observed,
         failure="" if converged else NO_MAXIMUM,
-        fixed=list(fixed),
         at_bound=at_bound,
+        distribution=StudentT(params["nu"]) if spec.form.student else Normal(),
     )
 
 
 def estimate_covariance(estimate: Estimate, rows: Rows) -> Array:
     """Return the covariance of the free parameters, along any tight constraint."""
-    extras, labels = estimate.extras, tuple(estimate.params)
+    extras = estimate.extras
     sample = Sample(saved_spec(extras), rows.values)
-    point = sample.from_user([*estimate.params.values()])
+    labels = tuple(estimate.params)[: sample.spec.size]
+    point = sample.from_user([estimate.params[label] for label in labels])
     held = _held(sample, labels, {k: estimate.params[k] for k in estimate.fixed})
     region = _region(sample, held, extras["method"], extras["max_persistence"])
-    free = [labels.index(label) for label in estimate.free]
+    free = [labels.index(label) for label in estimate.free if label in labels]
     directions = region.directions(point, free)
     method = css_covariance if extras["method"] == "css" else whittle_covariance
     cov = method(sample, point, directions, extras["cov_type"])
@@ -112,25 +112,23 @@ def _warn_if_collapsed(volatility: Array, sample: Sample) -> None:
         )
 
 
-def _regressor_names(settings: Settings, rows: Rows) -> tuple[str, ...]:
-    if not settings.regressors:
+def _regressor_names(rows: Rows) -> tuple[str, ...]:
+    if not rows.layout.categories:
         return ()
-    names = tuple(map(str, (rows.layout.taken_labels or rows.layout.taken)[1:]))
+    names = tuple(map(str, rows.layout.exog_names))
     if len(set(names)) < len(names):
         raise ValueError(f"The regressors must have distinct names; got {list(names)}.")
     return names
 
 
-def _read_fixed(
-    fixed_params: Any, spec: Spec, labels: tuple[str, ...]
-) -> dict[str, float]:
-    fixed = check_fixed(fixed_params, labels)
-    if "nu" in fixed:
-        check_real("fixed_params['nu']", fixed["nu"], 2)
-    if (name := labels[spec.omega]) in fixed and not spec.form.variance_exog:
-        ends = "[)" if spec.form.garch[1] else "()"
-        check_real(f"fixed_params[{name!r}]", fixed[name], 0, ends=ends)
-    return fixed
+def parameter_ranges(settings: Settings, rows: Rows) -> dict[str, Range]:
+    """Return the parameters and their ranges; ``Region`` holds the joint limits."""
+    spec = spec_of(settings.form)
+    labels = labels_of(spec, _regressor_names(rows))
+    ranges = dict.fromkeys(labels, Range())
+    if not spec.form.variance_exog:
+        ranges[labels[spec.omega]] = Range(0, ends="[)" if spec.form.garch[1] else "()")
+    return ranges | StudentT.ranges if spec.form.student else ranges
 
 
 def _checked_sample(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from .._utils import Array
-from ..base import nu_scores
+from ..distributions import StudentT
 from ._kernels import carry_back, carry_forward, variance_path
 from ._residuals import Residuals
 from ._sample import Sample
@@ -70,7 +70,7 @@ class Likelihood:
         e, gradient = self.residuals.errors, np.empty(spec.size)
         if spec.form.student:
             nu = 1 / point[-1]
-            constant = self.n_observed * 2 * nu_scores(np.zeros(1), nu)[0]
+            constant = self.n_observed * 2 * StudentT(nu).scores(np.zeros(1))[0, 0]
             by_nu = (constant - self._tails - (by_error @ e) / (nu - 2)) / 2
             gradient[-1] = -nu * nu * by_nu
         total = carry_back(by_variance, self._missing, self._carry())
@@ -108,7 +108,7 @@ class Likelihood:
         mean += jacobian
         if spec.form.student:
             nu = 1 / point[-1]
-            scores[-1] = -nu * nu * nu_scores(np.sqrt(self._ratio), nu)
+            scores[-1] = -nu * nu * StudentT(nu).scores(np.sqrt(self._ratio))[:, 0]
             scores[-1, self.residuals.gaps] = 0.0
         return scores
 

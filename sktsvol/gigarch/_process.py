@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils import Array, Columns, Mask, State
-from ..base import Estimate, draw_student
+from ..base import Estimate
 from ._filters import close_gaps, convolve, log_gain, multiply, weights, whiten
 from ._kernels import arma_filter, divide, fill_levels, variance_path
 from ._likelihood import start_up
@@ -49,13 +49,13 @@ class Process:
     def __init__(self, spec: Spec, params: Array, floor: float = 0.0) -> None:
         self.spec, self.params, self.floor = spec, params, floor
         self.mu = params[0] if spec.form.constant else 0.0
-        self.nu = params[-1] if spec.form.student else math.inf
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Process":
         """Return the process of a fit."""
-        params, extras = np.array([*estimate.params.values()]), estimate.extras
-        return cls(saved_spec(extras), params, extras["least_intercept"])
+        spec = saved_spec(estimate.extras)
+        params = np.array([*estimate.params.values()][: spec.size])
+        return cls(spec, params, estimate.extras["least_intercept"])
 
     def filter(self, values: Array, state: State) -> tuple[Columns, State]:
         """Forecast each row from those before it. ``error`` is NaN where unknown."""
@@ -127,7 +127,10 @@ class Process:
         intercept = self._floored_intercept(values)
         if spec.form.variance_exog:
             intercept = np.append(np.full(burn, intercept.mean()), intercept)
-        z, past = draw_student(rng, self.nu, burn + n), estimate.initial["variance"]
+        z, past = (
+            estimate.distribution.sample(burn + n, rng),
+            estimate.initial["variance"],
+        )
         path = variance_path(z, intercept, spec.garch_coefs(self.params), past, True)
         if not math.isfinite(path[2, -1]):
             raise ValueError(

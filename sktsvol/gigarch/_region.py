@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from .._utils import Array, Mask
+from ..distributions import StudentT
 from ._newton import TIGHT
 from ._roots import has_stable_roots, near_roots, polynomial_of, powers_of, push_out
 from ._spec import Factor, Spec
@@ -16,7 +17,7 @@ from ._spec import Factor, Spec
 LEAST_OMEGA = 1e-10
 
 #: The range of an estimated nu. The upper end is arch's, so its optimum is inside.
-NU_RANGE = (2.05, 500.0)
+NU_RANGE = StudentT.bounds["nu"]
 
 _STABLE = "each factor of ar and ma has its roots outside the unit circle"
 _BOTH_SIGNS = np.array([[1.0], [-1.0]])

@@ -1,7 +1,7 @@
 """Checks of the estimator's settings."""
 
 import math
-from numbers import Integral, Real
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._optimize import COV_TYPES
 from .._utils import check_bool, check_choice, check_int, check_limit, check_real
+from ..base import Rows
 from ._spec import Form, Lags
 
 if TYPE_CHECKING:
@@ -25,12 +26,11 @@ class Settings(NamedTuple):
     method: str
     cov_type: str
     max_persistence: float
-    regressors: list[Any]
 
 
-def read_settings(model: "GIGARCH") -> Settings:
+def read_settings(model: "GIGARCH", rows: Rows) -> Settings:
     """Check each setting, and that they fit together."""
-    exog, variance_exog, regressors = read_regressors(model)
+    regressors = rows.layout.regressors
     season = model.seasonal_diff
     form = Form(
         _periods(model.periods),
@@ -39,10 +39,10 @@ def read_settings(model: "GIGARCH") -> Settings:
         0 if season is None else check_int("seasonal_diff", season, 0, "lag"),
         _orders(model.garch),
         check_bool("leverage", model.leverage),
-        check_choice("dist", model.dist, ("t", "normal")) == "t",
+        model.dist == "t",
         check_choice("mean", model.mean, ("constant", "zero")) == "constant",
-        tuple([1 + regressors.index(column) for column in exog]),
-        tuple([1 + regressors.index(column) for column in variance_exog]),
+        tuple(regressors.get("exog", ())),
+        tuple(regressors.get("variance_exog", ())),
     )
     count = model.n_factors
     n_factors = 0 if count is None else check_int("n_factors", count, 0, "factors")
@@ -59,36 +59,13 @@ def read_settings(model: "GIGARCH") -> Settings:
     if method == "whittle":
         for unfit, setting in [
             (form.leverage, "leverage=True"),
-            (variance_exog, "variance_exog"),
+            (form.variance_exog, "variance_exog"),
             (cov_type == "opg", "cov_type='opg'"),
             (cap > 1, "max_persistence above 1"),
         ]:
             if unfit:
                 raise ValueError(f"{setting} needs method='css'; got 'whittle'.")
-    return Settings(form, n_factors, method, cov_type, cap, regressors)
-
-
-def read_regressors(model: "GIGARCH") -> tuple[list[Any], list[Any], list[Any]]:
-    """Return the columns of the mean, those of the variance, and each of them once."""
-    exog = _columns("exog", model.exog)
-    variance_exog = _columns("variance_exog", model.variance_exog)
-    return exog, variance_exog, list(dict.fromkeys(exog + variance_exog))
-
-
-def _columns(name: str, value: Any) -> list[Any]:
-    if value is None:
-        return []
-    listed = isinstance(value, _SEQUENCES) and np.ndim(value) > 0
-    columns = list(value) if listed else [value]
-    for column in columns:
-        if isinstance(column, bool) or not isinstance(column, str | Integral):
-            raise TypeError(
-                f"{name} must hold names or positions of columns of X, not the data; "
-                f"got a {type(column).__name__}."
-            )
-    if len(set(columns)) < len(columns):
-        raise ValueError(f"{name} must not repeat a column; got {value!r}.")
-    return columns
+    return Settings(form, n_factors, method, cov_type, cap)
 
 
 def _periods(value: Any) -> tuple[float, ...]:

@@ -8,7 +8,7 @@ from scipy import fft
 
 from .._optimize import covariance
 from .._utils import Array
-from ..base import fit_nu
+from ..distributions import StudentT
 from ._filters import convolve, log_gain, weights
 from ._kernels import variance_path
 from ._likelihood import start_up
@@ -206,7 +206,7 @@ def fit_whittle(sample: Sample, region: Region, guess: Array | None) -> Peak:
     if spec.form.student and region.free[-1]:
         past, coefs = start_up(level, spec.garch_order), spec.garch_coefs(point)
         path = variance_path(errors, point[spec.intercept], coefs, past)
-        point[-1] = 1 / fit_nu(errors / np.sqrt(path[2, spec.garch_order :]))
+        point[-1] = 1 / StudentT.fit(errors / np.sqrt(path[2, spec.garch_order :])).nu
     return Peak(point, first.value, converged)
 
 

@@ -7,30 +7,28 @@ from numpy.polynomial import chebyshev
 
 from .._optimize import COV_TYPES
 from .._utils import (
+    ANCHORS,
     Array,
-    Columns,
     Data,
     State,
     check_bool,
     check_choice,
-    check_fixed,
     check_int,
     check_real,
+    fit_variance_ratio,
+    public,
+    variance_ratio_equation,
     warn,
 )
 from ..base import (
-    ANCHORS,
     BarForecaster,
     Estimate,
     Future,
+    Prediction,
+    Range,
     Report,
     Rows,
-    central_interval,
-    fit_ratio,
-    fit_tails,
-    public,
-    second_stage_scores,
-    two_stage_covariance,
+    Traits,
 )
 from ..exceptions import DataWarning
 from ._forms import FORMS, Form, Params, Path
@@ -76,6 +74,10 @@ class IntervalMLE(BarForecaster):
         The standard errors. Only the first holds if bars are not Brownian.
     warm_start : bool, default=False
         Start the search from the previous fit.
+    dist : {"t", "normal", "skewt", "empirical"}, default="t"
+        Distribution of the standardised returns, fitted after the other parameters.
+    zeros : {"auto", "keep", "missing"}, default="auto"
+        Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
 
     Attributes
     ----------
@@ -120,6 +122,8 @@ class IntervalMLE(BarForecaster):
         fixed_params: Mapping[str, float] | None = None,
         cov_type: str = "sandwich",
         warm_start: bool = False,
+        dist: str = "t",
+        zeros: str = "auto",
     ) -> None:
         self.volatility = volatility
         self.likelihood = likelihood
@@ -129,6 +133,8 @@ class IntervalMLE(BarForecaster):
         self.fixed_params = fixed_params
         self.cov_type = cov_type
         self.warm_start = warm_start
+        self.dist = dist
+        self.zeros = zeros
 
     def predict_bounds(
         self,
@@ -160,20 +166,30 @@ class IntervalMLE(BarForecaster):
         """
         level = check_real("level", level, 0, 1)
         check_choice("method", method, ("empirical", "model"))
-        rows, columns = self._run(X, restart)
-        estimate, sigma = self._fit.estimate, columns["sigma"]
+        fit = self.fitted_
+        rows, prediction = fit.run(X, restart)
+        estimate, columns = fit.estimate, prediction.latent
+        sigma = columns["sigma"]
         if method == "model":
             form, params = _unpack(estimate)
             low = -form.high_quantile(params, level, -params["mu"], sigma)
             high = form.high_quantile(params, level, params["mu"], sigma)
         else:
-            train = self._fit.history.training()
-            past, _ = self._filter(estimate, train, estimate.initial)
+            train, found = fit.in_sample()
+            past = found.latent
             highs, lows = np.log(train.values.T[1:3] / past["anchor"]) / past["sigma"]
             low = sigma * np.nanquantile(lows, 1 - level)
             high = sigma * np.nanquantile(highs, level)
         bounds = columns["anchor"][:, None] * np.exp(np.column_stack([low, high]))
         return rows.label(bounds, ["low", "high"])
+
+    def traits(self) -> Traits:
+        return Traits("bars", second_stage=("c",), sees_open=self.anchor == "open")
+
+    def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
+        form = FORMS[check_choice("volatility", self.volatility, FORMS)]
+        drift = {"mu": Range()} if check_bool("drift", self.drift) else {}
+        return {**form.domains, **drift, "c": Range(0)}
 
     def _settings(self) -> State:
         steps = self.steps_per_bar
@@ -192,29 +208,27 @@ class IntervalMLE(BarForecaster):
             "cov_type": check_choice("cov_type", self.cov_type, COV_TYPES),
         }
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
         extras = self._settings()
         form = FORMS[extras["volatility"]](extras)
-        drift = ["mu"] if check_bool("drift", self.drift) else []
-        names = [*form.domains, *drift, "c", "nu"]
-        fixed = check_fixed(self.fixed_params, names)
-        form.check(fixed)
+        names = list(self.parameter_ranges(rows))
         blank = {"close": np.nan, "ranges": np.empty(0)}
         sample = read_sample(rows.values, blank, extras)
         self._check_usable(rows, sample)
 
-        warm = start and list(start.params) == names
+        warm = start and list(start.params)[: len(names)] == names
         fit = form.estimate(
             sample,
-            fixed if drift else {**fixed, "mu": 0.0},
+            fixed if self.drift else {**fixed, "mu": 0.0},
             _unpack(start)[1] if start and warm else None,
         )
         params, level = fit.params, form.first_level(fit.params)
         path = form.path(sample, params, level)
         by_bar = (sample.returns - params["mu"]) * np.exp(-path.levels / 2)
-        c = params["c"] = fit_ratio(by_bar, fixed)
+        c = params["c"] = fixed.get("c") or fit_variance_ratio(by_bar)
         ratios = _ratios(by_bar, path, c, c)
-        params["nu"], bound = fit_tails(by_bar / np.sqrt(ratios[:-1]), fixed)
         extras["last_close"] = sample.after["close"]
         if path.shocks is not None:
             extras["shock_growth"] = _fit_growth(path.shocks[sample.usable])
@@ -225,15 +239,15 @@ class IntervalMLE(BarForecaster):
             final={**sample.after, "level": path.next_level, "c": float(ratios[-1])},
             n_missing=int((sample.thin | np.isnan(rows.values.sum(axis=1))).sum()),
             failure=fit.failure,
-            fixed=list(fixed),
-            at_bound=fit.at_bound + bound,
+            at_bound=fit.at_bound,
+            std_resid=by_bar / np.sqrt(ratios[:-1]),
         )
 
     def _check_usable(self, rows: Rows, sample: Sample) -> None:
         usable = int(sample.usable.sum()) + 1  # the dynamic form spends the first
-        if usable < self._min_rows:
+        if usable < (least := self.traits().min_rows):
             raise ValueError(
-                f"X must have at least {self._min_rows} complete bars with a high "
+                f"X must have at least {least} complete bars with a high "
                 f"above the low; it has {usable - 1} that can be used."
             )
         if sample.thin.any():
@@ -243,21 +257,24 @@ class IntervalMLE(BarForecaster):
                 DataWarning,
             )
 
-    def _filter(
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         form, params = _unpack(estimate)
         sample = read_sample(rows.values, state, estimate.extras)
         path = form.path(sample, params, state["level"])
         sigma = np.exp(path.levels / 2)
         by_bar = (sample.returns - params["mu"]) / sigma
         ratios = _ratios(by_bar, path, state["c"], params["c"])
-        columns = _describe(form, params, sigma, ratios[:-1], sample.anchors)
-        columns |= {"actual": sample.returns, "sigma": sigma, "anchor": sample.anchors}
+        found = _describe(form, params, sigma, ratios[:-1], sample.anchors)
+        found.actual = sample.returns
+        found.latent = {"sigma": sigma, "anchor": sample.anchors}
         after = {**sample.after, "level": path.next_level, "c": float(ratios[-1])}
-        return columns, after
+        return found, after
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
         form, params = _unpack(estimate)
         steps = np.arange(future.horizon)
         levels = np.full(future.horizon, state["level"])
@@ -270,51 +287,51 @@ class IntervalMLE(BarForecaster):
             levels[1:] = omega + np.clip(swing[1:], -15, 15)
         with np.errstate(over="ignore"):
             opens = state["close"] * np.exp(params["mu"] * steps)
-        columns = _describe(form, params, np.exp(levels / 2), state["c"], opens)
-        extremes = {name: columns.pop(name) for name in ("low", "high")}
-        density = self._density(estimate, columns)
-        return columns | central_interval(density, future.coverage) | extremes
+        return _describe(form, params, np.exp(levels / 2), state["c"], opens)
 
-    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
-        return simulate_model(_unpack(estimate)[1], estimate.extras, n, rng)
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        n = future.horizon
+        return simulate_model(
+            _unpack(estimate)[1], estimate.extras, estimate.distribution, n, rng
+        )
 
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
         form, params = _unpack(estimate)
         sample = read_sample(rows.values, estimate.initial, estimate.extras)
-        columns, _ = self._filter(estimate, rows, estimate.initial)
-        resid = columns["actual"] - columns["mean"]
         return Report(
             llf=form.scores(sample, params)[0],
             nobs=int(sample.usable.sum()),
-            resid=resid,
-            std_resid=resid / columns["volatility"],
             method="maximum likelihood of bars",
-            n_params=len(set(estimate.params) - {"c", "nu", *estimate.fixed}),
+            n_params=len({*self.parameter_ranges(rows)} - {"c", *estimate.fixed}),
             facts={
                 "Volatility": estimate.extras["volatility"],
                 "Likelihood": estimate.extras["likelihood"],
                 "Start-up": form.start_up,
             },
             notes=[
-                "c and nu are fitted afterwards, to the close-to-close returns, and "
-                "are not in the log-likelihood, AIC or BIC."
+                "c and the distribution are fitted afterwards, to the close-to-close "
+                "returns, and are not in the log-likelihood, AIC or BIC."
             ],
         )
 
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        form, fitted = _unpack(estimate)
+    def estimating_equations(
+        self, estimate: Estimate, rows: Rows
+    ) -> tuple[dict[str, Array], Array]:
+        form, params = _unpack(estimate)
         sample = read_sample(rows.values, estimate.initial, estimate.extras)
-
-        def equations(params: Params) -> Array:
-            path = form.path(sample, params, form.first_level(params))
-            by_bar = (sample.returns - params["mu"]) * np.exp(-path.levels / 2)
-            c = params["c"]
-            unit = by_bar / np.sqrt(_ratios(by_bar, path, c, c)[:-1])
-            second = second_stage_scores(by_bar, unit, c, params["nu"])
-            return np.hstack([form.scores(sample, params)[1], second])
-
-        ordered = {name: fitted[name] for name in (*form.domains, "mu", "c", "nu")}
-        return two_stage_covariance(equations, ordered, estimate)
+        path = form.path(sample, params, form.first_level(params))
+        by_bar, c = (
+            (sample.returns - params["mu"]) * np.exp(-path.levels / 2),
+            params["c"],
+        )
+        scores = form.scores(sample, params)[1].T
+        equations = dict(zip([*form.domains, "mu"], scores, strict=True))
+        equations["c"] = variance_ratio_equation(by_bar, c)
+        return equations, by_bar / np.sqrt(_ratios(by_bar, path, c, c)[:-1])
 
 
 def _unpack(estimate: Estimate) -> tuple[Form, Params]:
@@ -331,15 +348,15 @@ def _ratios(by_bar: Array, path: Path, first: float, mean: float) -> Array:
 
 def _describe(
     form: Form, params: Params, sigma: Array, c: Array | float, anchors: Array
-) -> Columns:
+) -> Prediction:
     """Return the forecasts of bars whose standard deviation is ``sigma``."""
     mu = params["mu"]
-    return {
-        "mean": np.full(len(sigma), mu),
-        "volatility": sigma * np.sqrt(c),
-        "low": anchors * np.exp(-form.expected_high(params, -mu, sigma)),
-        "high": anchors * np.exp(form.expected_high(params, mu, sigma)),
-    }
+    return Prediction(
+        np.full(len(sigma), mu),
+        sigma * np.sqrt(c),
+        low=anchors * np.exp(-form.expected_high(params, -mu, sigma)),
+        high=anchors * np.exp(form.expected_high(params, mu, sigma)),
+    )
 
 
 def _fit_growth(shocks: Array) -> Array:

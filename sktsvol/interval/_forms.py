@@ -12,7 +12,8 @@ import numpy as np
 from scipy import optimize, special
 
 from .._optimize import Optimum, minimize
-from .._utils import Array, State, check_real
+from .._utils import Array, State
+from ..base import Range
 from . import _extremes
 from ._kernels import Bars
 from ._sample import Sample
@@ -46,7 +47,7 @@ class Form:
     """A law whose level is the same for all bars, unless a subclass says otherwise."""
 
     #: Each parameter's open or closed range, which a fixed value must lie in.
-    domains: ClassVar[dict[str, tuple[float, float, str]]]
+    domains: ClassVar[dict[str, Range]]
     start_up: ClassVar[str] = "none: bars are independent"
 
     def __init__(self, settings: State) -> None:
@@ -76,12 +77,6 @@ class Form:
         """Return the ``p`` quantile of the log high over the open."""
         return _extremes.high_quantile(p, mu, sigma)
 
-    def check(self, fixed: Params) -> None:
-        """Refuse fixed values outside their range."""
-        for name, domain in self.domains.items():
-            if name in fixed:
-                check_real(f"fixed_params[{name!r}]", fixed[name], *domain)
-
     def _fit(self, values: Array, best: Optimum) -> Fit:
         names = [*self.domains, "mu"]
         bound = [name for name, on in zip(names, best.at_bound, strict=True) if on]
@@ -91,7 +86,7 @@ class Form:
 class Constant(Form):
     """The paper's first model: one variance for all bars."""
 
-    domains = {"sigma2": (0, np.inf, "()")}
+    domains = {"sigma2": Range(0)}
 
     def estimate(self, sample: Sample, fixed: Params, start: Params | None) -> Fit:
         """Use the closed forms, or find the root of the score."""
@@ -152,7 +147,7 @@ class InverseGamma(Form):
     """The paper's second model: each bar draws its own variance."""
 
     #: At alpha = 1/2 the mean high becomes infinite.
-    domains = {"alpha": (0.5, np.inf, "()"), "beta": (0, np.inf, "()")}
+    domains = {"alpha": Range(0.5), "beta": Range(0)}
 
     def estimate(self, sample: Sample, fixed: Params, start: Params | None) -> Fit:
         """Search in log alpha, log(beta / alpha) and mu."""
@@ -231,10 +226,10 @@ class Dynamic(Form):
     """The default: the log variance follows the bars' score, and falling prices."""
 
     domains = {
-        "omega": (-200, 20, "[]"),
-        "rho": (0, 1, "[]"),
-        "kappa": (0, 1, "[]"),
-        "gamma": (-1, 1, "[]"),
+        "omega": Range(-200, 20, "[]"),
+        "rho": Range(0, 1, "[]"),
+        "kappa": Range(0, 1, "[]"),
+        "gamma": Range(-1, 1, "[]"),
     }
     start_up = "log variance at omega"
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._utils import Array, Mask, State
-from ..base import returns_and_anchors
+from .._utils import Array, Mask, State, returns_and_anchors
 from ._kernels import Bars, flag_thin
 
 LIKELIHOODS = ("ohlc", "high", "low")

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from .._utils import Array, State
-from ..base import assemble_bars, draw_returns
+from .._utils import Array, State, assemble_bars
+from ..distributions import Distribution
 from ._forms import SHORTFALL, Dynamic, Params
 from ._kernels import draw_bars, draw_dynamic
 from ._sample import LIKELIHOODS
@@ -16,12 +16,12 @@ def draw_moves(mu: float, sigma: Array, rng: np.random.Generator) -> Array:
 
 
 def simulate_model(
-    params: Params, extras: State, n: int, rng: np.random.Generator
+    params: Params, extras: State, law: Distribution, n: int, rng: np.random.Generator
 ) -> Array:
     """Draw prices whose bars and whose returns both follow their fitted laws.
 
-    The return is the model's Student t, at the rank of the bar's own move plus a
-    normal gap. The overnight gap is then whatever the bar leaves of the return.
+    The return follows the model's distribution, at the rank of the bar's own move
+    plus a normal gap. The overnight gap is then whatever the bar leaves of the return.
     """
     mu, c, kind = params["mu"], params["c"], extras["volatility"]
     noise = _draw_noise(n, rng)
@@ -34,7 +34,7 @@ def simulate_model(
         rank = special.stdtr(2 * alpha, normal * spread)
     else:
         rank = special.ndtr(normal)
-    z = np.sqrt(c) * draw_returns(rank, params["nu"])
+    z = np.sqrt(c) * law.ppf(rank.clip(1e-16, 1 - 1e-16))
 
     if kind == "dynamic":
         theta = np.array([params[name] for name in (*Dynamic.domains, "mu")])

@@ -1,27 +1,29 @@
 """The estimator ``LMSVolatility``."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._time import History
-from .._utils import Array, Columns, Data, State, format_number
+from .._utils import Array, Data, State, check_choice, format_number, public
 from ..base import (
     Estimate,
     Fitted,
     Future,
+    Prediction,
+    Range,
     Report,
     Rows,
+    Traits,
     VolatilityForecaster,
-    central_interval,
-    draw_student,
-    public,
 )
+from ..distributions import StudentT
 from . import _fitting
 from ._filter import RULES, advance, gaps_before, run, spot_volatility
-from ._settings import Settings
+from ._settings import RANGES, Settings
 from ._stream import read_value, take_tick
 from ._time import one_stamp_index, resolve_unit, stamps_of
 
@@ -75,6 +77,10 @@ class LMSVolatility(VolatilityForecaster):
         Offer the previous fit's parameters to the search as a start.
     cov_type : {"sandwich", "hessian", "opg"}, default="sandwich"
         How standard errors are computed.
+    dist : {"t", "normal", "skewt", "empirical"}, default="t"
+        Distribution of the standardised returns, fitted after the other parameters.
+    zeros : {"auto", "keep", "missing"}, default="auto"
+        Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
 
     Attributes
     ----------
@@ -94,8 +100,6 @@ class LMSVolatility(VolatilityForecaster):
     (2516,)
     """
 
-    _features = ("mean", "volatility", "spot_volatility")
-
     def __init__(
         self,
         *,
@@ -112,6 +116,8 @@ class LMSVolatility(VolatilityForecaster):
         fixed_params: Mapping[str, float] | None = None,
         warm_start: bool = False,
         cov_type: str = "sandwich",
+        dist: str = "t",
+        zeros: str = "auto",
     ) -> None:
         self.rule = rule
         self.step_size = step_size
@@ -126,6 +132,8 @@ class LMSVolatility(VolatilityForecaster):
         self.fixed_params = fixed_params
         self.warm_start = warm_start
         self.cov_type = cov_type
+        self.dist = dist
+        self.zeros = zeros
 
     # Streams
 
@@ -160,29 +168,37 @@ class LMSVolatility(VolatilityForecaster):
         >>> model.partial_fit([7.0]).partial_fit([5.0, 5.0]).spot_volatility_
         5.0
         """
-        settings = Settings.read(self)
+        traits, fitted = self.traits(), self.__sklearn_is_fitted__()
+        rows = self._fit.read(X) if fitted else self.read_rows(X)
+        fixed = self._read_fixed(rows, StudentT.ranges)
+        settings = Settings.read(self, {k: v for k, v in fixed.items() if k != "nu"})
         if self.__sklearn_is_fitted__():
             fit = self._fit
-            rows = self._read(X, fit.history.layout)
             self._check_unchanged(settings, rows)
             if fit.history.stamps is not None:
-                fit.history.check_follows(rows, self._ticks)
+                fit.history.check_follows(rows, traits.ticks)
         elif settings.to_learn:
-            rows = self._read(X)
-            if len(rows) < self._min_rows:
+            if len(rows) < traits.min_rows:
                 raise ValueError(
-                    f"X is too short: the first chunk needs at least {self._min_rows} "
+                    f"X is too short: the first chunk needs at least {traits.min_rows} "
                     f"rows to learn {', '.join(settings.to_learn)}; got {len(rows)}. "
                     "Give those settings to start from any number of rows."
                 )
             return self.fit(rows)
         else:
-            rows = self._read(X)
             estimate = _fitting.open_stream(settings, self.time_unit, rows)
+            if "nu" in fixed:
+                estimate.distribution = StudentT(fixed["nu"])
+                estimate.params["nu"], estimate.fixed = (
+                    fixed["nu"],
+                    [*estimate.fixed, "nu"],
+                )
             stamps = None if rows.stamps is None else rows.stamps[:0]
             history = History(Rows(rows.values[:0], rows.layout, stamps, rows.clock))
-            fit = Fitted(estimate, history, estimate.initial)
-        fit.state = self._advance(fit.estimate, rows, fit.state)
+            rule = self._stale_rule(rows[:0])
+            fit = Fitted(self._unfitted_copy(), traits, estimate, history, {}, rule)
+            fit.state = fit.initial
+        fit.state = fit.advance(rows, fit.state)
         fit.history.skip(len(rows), None if rows.stamps is None else rows.stamps[-1])
         self._fit = fit
         return self
@@ -216,25 +232,23 @@ class LMSVolatility(VolatilityForecaster):
             return take_tick(self._fit, value, time)
         if time is None:
             return self.partial_fit([value]).spot_volatility_
-        first = pd.Series([value], one_stamp_index(time, self._ticks))
+        first = pd.Series([value], one_stamp_index(time, self.traits().ticks))
         return self.partial_fit(first).spot_volatility_
 
     @property
     def spot_volatility_(self) -> float:
         """The volatility per root of a time unit, after the last row seen."""
-        return spot_volatility(self._fitted.estimate, self._fit.state)
+        return spot_volatility(self.fitted_.estimate, self._fit.state["model"])
 
     @property
     def n_samples_seen_(self) -> int:
         """Number of rows seen since the fit or the stream began."""
-        return self._fitted.history.n_seen
+        return self.fitted_.history.n_seen
 
     @property
     def time_unit_(self) -> pd.Timedelta | float | None:
         """The time unit in use; None if the clock counts rows."""
-        extras = self._fitted.estimate.extras
-        unit = extras.get("time_unit")
-        return pd.Timedelta(round(unit), "ns") if unit and extras["dated"] else unit
+        return _time_unit(self.fitted_.estimate)
 
     def _check_unchanged(self, settings: Settings, rows: Rows) -> None:
         """Refuse to go on with a stream under settings that it would not obey."""
@@ -253,79 +267,94 @@ class LMSVolatility(VolatilityForecaster):
 
     # The contract
 
-    @property
-    def _ticks(self) -> bool:
-        return self.clock == "index"
+    def traits(self) -> Traits:
+        features = ("mean", "volatility", "spot_volatility")
+        return Traits(features=features, ticks=self.clock == "index")
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
-        settings = Settings.read(self)
-        return _fitting.estimate(settings, self.time_unit, rows, start, self._min_rows)
+    def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
+        return RANGES[check_choice("rule", self.rule, RANGES)]
 
-    def _filter(
+    def _stale_rule(self, rows: Rows) -> State | None:
+        if self.zeros == "auto" and self.clock == "index":
+            return None  # a trade at the same price is an observation
+        return super()._stale_rule(rows)
+
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
+        settings = Settings.read(self, fixed)
+        return _fitting.estimate(
+            settings, self.time_unit, rows, start, self.traits().min_rows
+        )
+
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         return advance(estimate, rows, state, True)
 
-    def _advance(self, estimate: Estimate, rows: Rows, state: State) -> State:
+    def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
         return advance(estimate, rows, state, False)[1]
 
-    def _score_rows(self, estimate: Estimate, columns: Columns) -> Array:
-        density = self._density(estimate, columns)
-        scores = density.logpdf(columns["actual"])
-        if "earlier" in columns:  # a stamp's scores add up to that of its whole return
-            scores -= np.nan_to_num(density.logpdf(columns["earlier"]))
+    def score_rows(self, estimate: Estimate, prediction: Prediction) -> Array:
+        scores = super().score_rows(estimate, prediction)
+        if self.clock == "index":  # a stamp's scores add up to that of its whole return
+            earlier = replace(prediction, actual=prediction.latent["earlier"])
+            scores -= np.nan_to_num(super().score_rows(estimate, earlier))
         return scores
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
         # A row yet to come moves the expected variance as a missing one does.
-        unseen = np.full(future.horizon, np.nan)
-        if future.stamps is None:
+        if future.rows.stamps is None:
             gaps = np.ones(future.horizon) if "stamp" in state else None
         else:
-            layout, clock = self._fit.history.layout, self._fit.history.clock
-            rows = Rows(unseen[:, None], layout, future.stamps, clock)
-            gaps = gaps_before(estimate.extras, rows, state)
-        columns = run(estimate, unseen, gaps, state, True)[0]
-        return {
-            "mean": columns["mean"].copy(),
-            "volatility": columns["volatility"],
-            **central_interval(self._density(estimate, columns), future.coverage),
-            "spot_volatility": columns["spot_volatility"],
-        }
+            gaps = gaps_before(estimate.extras, future.rows, state)
+        return run(estimate, future.rows.values[:, 0], gaps, state, True)[0]
 
-    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
-        draws = draw_student(rng, estimate.params.get("nu", np.inf), n)
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        n = future.horizon
+        draws = estimate.distribution.sample(n, rng)
         rule = RULES[estimate.extras["rule"]]
         rule.simulate(estimate.params, estimate.initial["tracker"], draws)
         return draws[:, None]
 
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
         first = spot_volatility(estimate, estimate.initial)
         facts = {
             "Rule": estimate.extras["rule"],
-            "Time unit": str(self.time_unit_ or "one row"),
+            "Time unit": str(_time_unit(estimate) or "one row"),
             "Start-up": f"volatility {format_number(first)}",
-            "Distribution": "Student t" if "nu" in estimate.params else "normal",
         }
         if not len(rows):
             note = "The model was only streamed: it kept no rows to measure a fit on."
             empty = np.empty(0)
-            return Report(np.nan, 0, empty, "streamed", facts=facts, notes=[note])
-        columns, _ = self._filter(estimate, rows, estimate.initial)
-        resid = columns["actual"] - columns["mean"]
-        if "earlier" in columns:  # keep one residual a stamp: that of its whole return
+            return Report("streamed", np.nan, 0, empty, facts=facts, notes=[note])
+        resid = prediction.actual - prediction.mean
+        if self.clock == "index":  # keep one residual a stamp: that of its whole return
             seen, stamps = np.flatnonzero(~np.isnan(resid)), stamps_of(rows)
             resid[seen[:-1][stamps[seen[:-1]] == stamps[seen[1:]]]] = np.nan
         return Report(
-            llf=np.nansum(self._score_rows(estimate, columns)),
-            nobs=int(np.count_nonzero(~np.isnan(resid))),
+            llf=np.nansum(self.score_rows(estimate, prediction)),
             resid=resid,
-            std_resid=resid / columns["volatility"],
-            method="Gaussian quasi-likelihood, then t",
+            method="Gaussian quasi-likelihood",
             facts=facts,
         )
 
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+    def estimating_equations(
+        self, estimate: Estimate, rows: Rows
+    ) -> tuple[dict[str, Array], Array]:
         if not len(rows):
-            return np.full((len(estimate.free),) * 2, np.nan)
-        return _fitting.parameter_covariance(estimate, rows)
+            return {}, np.empty(0)
+        return _fitting.estimating_equations(estimate, rows)
+
+
+def _time_unit(estimate: Estimate) -> pd.Timedelta | float | None:
+    unit = estimate.extras.get("time_unit")
+    return (
+        pd.Timedelta(round(unit), "ns") if unit and estimate.extras["dated"] else unit
+    )

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from .._utils import Array, Columns, State
-from ..base import Estimate, Rows
+from .._utils import Array, State
+from ..base import Estimate, Prediction, Rows
 from ._paper import PaperRule, check_overshoot
 from ._rule import Rule
 from ._squared import SquaredRule
@@ -32,7 +32,7 @@ def gaps_before(extras: State, rows: Rows, state: State) -> Array | None:
 
 def advance(
     estimate: Estimate, rows: Rows, state: State, wanted: bool
-) -> tuple[Columns, State]:
+) -> tuple[Prediction, State]:
     """Return the outputs for ``rows``, if ``wanted``, and the state after them."""
     gaps = gaps_before(estimate.extras, rows, state)
     columns, after = run(estimate, rows.values[:, 0], gaps, state, wanted)
@@ -44,20 +44,16 @@ def advance(
 
 def run(
     estimate: Estimate, returns: Array, gaps: Array | None, state: State, wanted: bool
-) -> tuple[Columns, State]:
+) -> tuple[Prediction, State]:
     """Filter returns that come ``gaps`` apart; the new state lacks its stamp."""
     rule, params = RULES[estimate.extras["rule"]], estimate.params
     if gaps is None:
         spot = np.empty(len(returns)) if wanted else None
         state = {"tracker": rule.track(params, state["tracker"], returns, None, spot)}
         if spot is None:
-            return {}, state
-        return {
-            "actual": returns,
-            "mean": rule.mean(params, spot),
-            "volatility": spot,
-            "spot_volatility": spot,
-        }, state
+            return Prediction(), state
+        columns = {"spot_volatility": spot}
+        return Prediction(rule.mean(params, spot), spot, columns=columns), state
     pools = Pools.gather(returns, gaps, state)
     # A stamp enters the tracker when a later one opens; the last stays open.
     closed = pools.spans * np.append(pools.opens, False)
@@ -68,16 +64,16 @@ def run(
         "span": float(pools.spans[-1]),
     }
     if spot is None:
-        return {}, state
+        return Prediction(), state
     spot, known = spot[1:], pools.spans[1:] > 0
     spans = np.where(known, pools.spans[1:], 1.0)
-    return {
-        "actual": np.where(known & ~np.isnan(returns), pools.sums[1:], np.nan),
-        "earlier": np.where(pools.opens, np.nan, pools.sums[:-1]),
-        "mean": rule.mean(params, spot) * spans,
-        "volatility": spot * np.sqrt(spans),
-        "spot_volatility": spot,
-    }, state
+    return Prediction(
+        rule.mean(params, spot) * spans,
+        spot * np.sqrt(spans),
+        np.where(known & ~np.isnan(returns), pools.sums[1:], np.nan),
+        columns={"spot_volatility": spot},
+        latent={"earlier": np.where(pools.opens, np.nan, pools.sums[:-1])},
+    ), state
 
 
 def spot_volatility(estimate: Estimate, state: State) -> float:

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._optimize import covariance, information
 from .._utils import Array, State, warn
-from ..base import NU_BOUNDS, Estimate, Rows, fit_nu, nu_scores
+from ..base import Estimate, Rows
 from ..exceptions import DataWarning
 from ._filter import NO_STAMP, RULES, gaps_before
 from ._paper import check_overshoot
@@ -16,8 +15,8 @@ from ._rule import Choice, Params
 from ._settings import RANGES, Settings
 from ._time import Pools, Sample, is_dated, resolve_unit, stamps_of
 
-#: ``nu`` is fitted to at most this many of the latest returns. More would cost a long
-#: series many times its one pass, to refine an estimate already good to a few percent.
+#: The distribution is fitted to at most this many of the latest returns. More would
+#: cost a long series many times its one pass, to refine an estimate already good.
 TAIL_ROWS = 100_000
 
 #: A stream has no length, so the paper's rule is held to this time constant.
@@ -48,11 +47,9 @@ def estimate(
     head, tail = sample[:-TAIL_ROWS], sample[-TAIL_ROWS:]
     tracker = rule.track(params, rule.start(first), head.returns, head.elapsed, None)
     z, _, tracker = rule.standardise(params, tracker, tail)
-    if "nu" not in params:
-        params["nu"] = fit_nu(np.clip(z, -1e100, 1e100))
-        at_bound += ["nu"] if params["nu"] in NU_BOUNDS else []
     _warn(rule.doubts(params, sample, first, len(sample)))
     found = _assemble(settings, extras, Choice(params, at_bound, choice.failure), first)
+    found.std_resid = z.clip(-1e100, 1e100)
     if sample.elapsed is not None:  # base's own pass leaves the last stamp open
         return replace(found, n_missing=n_missing)
     check_overshoot(found.initial["tracker"], tracker)
@@ -84,47 +81,28 @@ def training_sample(extras: State, rows: Rows) -> Sample:
     return Pools.gather(returns, gaps, NO_STAMP).sample()
 
 
-def parameter_covariance(estimate: Estimate, rows: Rows) -> Array:
-    """Return the covariance of the free parameters, given the long-run volatility.
-
-    The equations are stacked: Gaussian quasi-likelihood for the recursion, then the
-    t likelihood of its standardised returns for ``nu``.
-    """
-    rule, sample = (
-        RULES[estimate.extras["rule"]],
-        training_sample(estimate.extras, rows),
-    )
-    names = [name for name in estimate.free if name != "long_run_volatility"]
+def estimating_equations(
+    estimate: Estimate, rows: Rows
+) -> tuple[dict[str, Array], Array]:
+    """Return the Gaussian quasi-likelihood's scores, given the long-run volatility."""
+    rule, params = RULES[estimate.extras["rule"]], estimate.params
+    sample = training_sample(estimate.extras, rows)
 
     def standardise(params: Params) -> tuple[Array, Array]:
         return rule.standardise(params, estimate.initial["tracker"], sample)[:2]
 
-    def terms(params: Params) -> Array:
-        z, spot = standardise(params)
+    def terms(name: str, value: float) -> Array:
+        z, spot = standardise(params | {name: value})
         return -np.log(spot) - z * z / 2
 
-    def score(params: Params, name: str) -> Array:
+    equations = {}
+    for name in {"step_size", "leak", "leverage"}.intersection(estimate.free):
         value = params[name]
-        if name == "nu":
-            scores = nu_scores(standardise(params)[0], value)
-            scores[:-TAIL_ROWS] = 0
-            return scores
         h = 1e-5 * (1 if name == "leverage" else min(value, abs(1 - value)))
-        above, below = (terms(params | {name: value + d}) for d in (h, -h))
-        return (above - below) / (2 * h)
-
-    def scores(x: Array) -> Array:
-        params = estimate.params | dict(zip(names, x.tolist(), strict=True))
-        table = np.column_stack([score(params, name) for name in names])
-        return table[~np.isnan(sample.returns)]
-
-    cov = np.full((len(estimate.free),) * 2, np.nan)
-    if names:
-        where = [estimate.free.index(name) for name in names]
-        with np.errstate(all="ignore"):
-            parts = information(scores, np.array([estimate.params[k] for k in names]))
-        cov[np.ix_(where, where)] = covariance(*parts, estimate.extras["cov_type"])
-    return cov
+        equations[name] = (terms(name, value + h) - terms(name, value - h)) / (2 * h)
+    z = standardise(params)[0]
+    z[:-TAIL_ROWS] = np.nan
+    return equations, z
 
 
 def _extras(settings: Settings, time_unit: Any, rows: Rows) -> State:

@@ -1,29 +1,26 @@
 """The estimator's settings, checked and gathered."""
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from .._optimize import COV_TYPES
-from .._utils import check_bool, check_choice, check_fixed, check_real
+from .._utils import check_bool, check_choice, check_real
+from ..base import Range
 
-_Range = tuple[float, float, str]
-
-_VOLATILITY: _Range = (1e-100, 1e100, "[]")
-_DRIFT: _Range = (-1e50, 1e50, "[]")
-_NU: _Range = (2, math.inf, "()")
+_VOLATILITY = Range(1e-100, 1e100, "[]")
+_DRIFT = Range(-1e50, 1e50, "[]")
 
 #: The parameters of each rule, in order, with the values that they may be given.
-RANGES: dict[str, dict[str, _Range]] = {
+RANGES: dict[str, dict[str, Range]] = {
     "squared": {
         "mu": _DRIFT,
-        "step_size": (0, 1, "[)"),
-        "leak": (0, 1, "[)"),
-        "leverage": (-1, 1, "[]"),
+        "step_size": Range(0, 1, "[)"),
+        "leak": Range(0, 1, "[)"),
+        "leverage": Range(-1, 1, "[]"),
         "long_run_volatility": _VOLATILITY,
-        "nu": _NU,
     },
-    "paper": {"mu": _DRIFT, "step_size": (0, 1e50, "[]"), "nu": _NU},
+    "paper": {"mu": _DRIFT, "step_size": Range(0, 1e50, "[]")},
 }
 
 
@@ -38,7 +35,7 @@ class Settings:
     initial_volatility: float | None
 
     @classmethod
-    def read(cls, model: Any) -> "Settings":
+    def read(cls, model: Any, fixed: Mapping[str, float]) -> "Settings":
         """Check the settings of an ``LMSVolatility``."""
         rule = check_choice("rule", model.rule, RANGES)
         clock = check_choice("clock", model.clock, ("rows", "index"))
@@ -52,18 +49,18 @@ class Settings:
         if first is not None:
             first = check_real("initial_volatility", first, *_VOLATILITY)
         cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
-        return cls(rule, clock, cov_type, _given(model, rule), first)
+        return cls(rule, clock, cov_type, _given(model, rule, fixed), first)
 
     @property
     def to_learn(self) -> list[str]:
         """The parameters that the recursion needs and only a sample can supply."""
-        unused = ["nu"]
+        unused = []
         if self.given.get("leak") == 0:
             unused.append("long_run_volatility")
         return [k for k in RANGES[self.rule] if k not in (*self.given, *unused)]
 
 
-def _given(model: Any, rule: str) -> dict[str, float]:
+def _given(model: Any, rule: str, fixed: Mapping[str, float]) -> dict[str, float]:
     ranges = RANGES[rule]
     given: dict[str, float] = {}
     for name in ("step_size", "leak", "leverage", "long_run_volatility"):
@@ -83,8 +80,7 @@ def _given(model: Any, rule: str) -> dict[str, float]:
             )
     if drift := check_real("drift", model.drift, *_DRIFT):
         given["mu"] = drift
-    for name, value in check_fixed(model.fixed_params, ranges).items():
-        check_real(f"fixed_params[{name!r}]", value, *ranges[name])
+    for name, value in fixed.items():
         if given.setdefault(name, value) != value:
             raise ValueError(
                 f"fixed_params[{name!r}]={value!r} contradicts "

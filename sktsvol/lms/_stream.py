@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._utils import State, check_real
 from ..base import Fitted
+from ..base._stale import hide_one
 from ._filter import RULES
 from ._paper import check_overshoot
 from ._time import SHORTEST_GAP, read_time
@@ -24,7 +25,10 @@ def read_value(value: Any) -> float:
 
 def take_tick(fit: Fitted, value: float, time: Any) -> float:
     """Move ``fit`` on by one row, or not at all; return the spot volatility."""
-    history, state, stamp = fit.history, fit.state, None
+    history, state, stamp = fit.history, fit.state["model"], None
+    stale = fit.state["stale"]
+    if fit.stale_rule is not None:
+        value, stale = hide_one(fit.stale_rule, value, stale)
     params, extras = fit.estimate.params, fit.estimate.extras
     step = RULES[extras["rule"]].step
     if history.clock:
@@ -54,6 +58,6 @@ def take_tick(fit: Fitted, value: float, time: Any) -> float:
         spot = step(params, tracker, pooled, span)[1]
         after = {"tracker": tracker, "pooled": pooled, "span": span, "stamp": now}
     check_overshoot(state["tracker"], tracker)
-    fit.state = after
+    fit.state = {"model": after, "stale": stale}
     history.skip(1, stamp)
     return spot

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from .._utils import Columns
-from ..base import Forecaster, Rows, VolatilityForecaster
+from ..base import Forecaster, Prediction, Rows, VolatilityForecaster
 
 #: Where the low and the high stand in the rows of a model of bars.
 _LOW, _HIGH = 2, 1
@@ -41,10 +41,10 @@ def check_forecaster(model: Any, name: str = "estimator") -> Forecaster:
     return model
 
 
-def actuals(rows: Rows, filtered: Columns) -> Columns:
+def actuals(rows: Rows, filtered: Prediction) -> Columns:
     """Return what the forecasts of ``rows`` are scored against."""
-    found = {"actual": filtered["actual"]}
-    if "low" in filtered and "high" in filtered:
+    found = {"actual": filtered.actual}
+    if filtered.low is not None and rows.layout.holds == "bars":
         found["actual_low"] = rows.values[:, _LOW]
         found["actual_high"] = rows.values[:, _HIGH]
     return found
@@ -52,16 +52,15 @@ def actuals(rows: Rows, filtered: Columns) -> Columns:
 
 def one_step(
     model: Forecaster,
-    filtered: Columns,
+    filtered: Prediction,
     quantiles: dict[str, float],
     level: float,
     es_level: float | None = None,
 ) -> Columns:
     """Return the score of filtered rows and, from a density, quantiles and risk."""
-    estimate = model._fitted.estimate
-    found = {"score": model._score_rows(estimate, filtered)}
-    if isinstance(model, VolatilityForecaster):
-        density = model._density(estimate, filtered)
+    fit = model.fitted_
+    found, density = {"score": fit.scores(filtered)}, fit.density(filtered)
+    if isinstance(model, VolatilityForecaster) and density is not None:
         found |= {name: density.quantile(p) for name, p in quantiles.items()}
         found["value_at_risk"] = np.negative(density.quantile(1 - level))
         if es_level is not None:

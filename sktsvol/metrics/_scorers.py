@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils import Data, check_choice, check_real
-from ..base import public
+from .._utils import Data, check_choice, check_real, public
 from ._catalogue import LOSSES, offers
 from ._outcomes import actuals, check_forecaster, one_step, split_steps
 
@@ -58,15 +57,15 @@ class Scorer:
         model, loss = check_forecaster(last), LOSSES[self.name]
         for step in steps:
             X = step.transform(X)
-        rows, columns = model._run(X)
-        columns = columns | actuals(rows, columns)
+        rows, filtered = model.fitted_.run(X)
+        columns = filtered.outputs() | actuals(rows, filtered)
         if loss.needs not in offers(columns):
             raise ValueError(
                 f"The {self.name!r} scorer needs {loss.needs} forecasts, which "
                 f"{type(model).__name__} does not make of this data."
             )
         if loss.one_step:
-            columns |= one_step(model, columns, {}, self.level)
+            columns |= one_step(model, filtered, {}, self.level)
         losses = loss.rows(columns, self.level)
         losses = losses[~np.isnan(losses)]
         if not len(losses):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Array, Mask, format_label, format_number
-from ..base import Block, public
+from .._utils import Array, Mask, format_label, format_number, public
+from ..base import Block
 from ..metrics import expected_shortfall_test, value_at_risk_test
 from ..metrics._catalogue import LOSSES, offers
 from ._engine import Run
@@ -163,7 +163,7 @@ class Backtest:
         }
         if self._columns["actual"].ndim == 1:
             return pd.DataFrame(keys | self._columns)
-        bins = self.model._fitted.history.layout.taken_labels
+        bins = self.model.fitted_.history.layout.taken_labels
         parts = {
             name: pd.DataFrame(values, columns=bins)
             if values.ndim == 2

@@ -120,7 +120,7 @@ def _purpose(run: Run) -> set[str]:
     """Say what a model is for; the constant mean of a volatility model is no level."""
     assert run.last is not None
     kinds = offers(run.columns)
-    if "volatility" in kinds and "mean" not in run.last.model._predicts:
+    if "volatility" in kinds and "mean" not in run.last.model.fitted_.traits.predicts:
         kinds.discard("level")
     return kinds
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Mask, format_label, write_whole
-from ..base import Block, Forecaster, public
+from .._utils import Mask, format_label, public, write_whole
+from ..base import Block, Forecaster
 from ..metrics import diebold_mariano_test, model_confidence_set
 from ..metrics._catalogue import LOSSES, offers
 from ._backtest import Backtest

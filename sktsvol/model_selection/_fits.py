@@ -79,9 +79,9 @@ class Fit:
         The steps see the window too, so that one such as a difference has the row
         before the first. That also shows whether later rows leak into earlier ones.
         """
-        history = self.model._fitted.history
+        history = self.model.fitted_.history
         if not self.steps:
-            return self.model._read(source.rows(self.stop, end), history.layout)
+            return self.model.fitted_.read(source.rows(self.stop, end))
         data = source.rows(self.start, end)
         for i, step in enumerate(self.steps):
             data = source.pass_on([*self.steps, self.model], i, data, self.start)
@@ -91,7 +91,7 @@ class Fit:
                     f"{step!r} made {len(data)} of {end - self.start}. Leave NaN in "
                     "place of a row that it drops."
                 )
-        rows = self.model._read(data, history.layout)
+        rows = self.model.fitted_.read(data)
         if not _same(
             rows.values[: history.n_train], history.head(history.n_train).values
         ):

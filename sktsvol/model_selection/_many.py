@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._utils import Data, Table, check_int, check_real, collect_warnings, warn
-from ..base import CausalEstimator, public
+from .._utils import Data, Table, check_int, check_real, collect_warnings, public, warn
+from ..base import CausalEstimator
 from ..exceptions import ConvergenceWarning, DataWarning
 from ..metrics._outcomes import check_forecaster, split_steps
 from ._fits import check_estimator
@@ -245,7 +245,7 @@ def _forecast_one(batch: _Batch, data: Data, report: _Report) -> pd.DataFrame:
         raise ArithmeticError("the fitted model's forecast is not finite.")
     times = Table(data).times
     frame.insert(0, "origin", len(data) - 1 if times is None else times[-1])
-    estimate = model._fitted.estimate
+    estimate = model.fitted_.estimate
     report.params = estimate.params
     if estimate.failure:
         report.reason = f"The fit did not converge: {estimate.failure}."

@@ -37,7 +37,7 @@ class Source:
         steps, last = split_steps(estimator)
         chain = [*steps, last]
         if isinstance(chain[0], CausalEstimator):
-            rows = chain[0]._read(X)
+            rows = chain[0].read_rows(X)
             if last is estimator:
                 return cls(rows)
             if _is_plain(estimator, steps, last):
@@ -63,7 +63,7 @@ class Source:
         values = np.asarray(chain[i].transform(replace(data, index=None)))
         shell = self.shells[i][start - self.offset : start - self.offset + len(data)]
         values = values.reshape(len(data), -1).take(shell.layout.taken, axis=1)
-        return chain[i + 1]._check_rows(replace(shell, values=values))
+        return replace(shell, values=values)
 
 
 def _is_plain(estimator: Any, steps: list[Any], last: Any) -> bool:
@@ -82,6 +82,6 @@ def _shells(chain: list[Any], rows: Rows) -> tuple[Rows, ...]:
     shells = []
     with collect_warnings():  # the windows will give them
         for step, following in pairwise(chain):
-            rows = following._read(clone(step).fit_transform(rows))
+            rows = following.read_rows(clone(step).fit_transform(rows))
             shells.append(replace(rows, values=np.empty((len(rows), 0))))
     return tuple(shells)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from .._utils import Data, check_bool
-from ..base import public
+from .._utils import Data, check_bool, public
 from ._timeline import Length, Positions, Timeline, check_length
 
 

@@ -75,7 +75,7 @@ def run_task(task: Task) -> tuple[list[Outcome], Fit | None]:
                 outcome.error = explain(error)
                 stand_in(outcome, last, source, window, settings)
             else:
-                last, estimate = fit, fit.model._fitted.estimate
+                last, estimate = fit, fit.model.fitted_.estimate
                 outcome.params, outcome.unconverged = estimate.params, estimate.failure
         outcome.warnings = [w for w in caught if not isinstance(w, ConvergenceWarning)]
         outcomes.append(outcome)

@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Array, Columns, Seed, State, check_real
+from .._utils import Array, Seed, State, check_int, check_real, public
 from ..base import (
     Estimate,
     Future,
+    Prediction,
+    Range,
     Report,
     Rows,
+    Traits,
     VolatilityForecaster,
-    central_interval,
-    public,
 )
+from ..base._densities import Density
 from . import _fitting, _ml, _paths
 from ._density import NormalLogNormal
 from ._filter import Returns, predict, smooth
-from ._parameters import count_factors, to_sets
+from ._parameters import count_factors, parameter_ranges, to_sets
 from ._report import report, time_scales
 from ._simulate import simulate
 
@@ -136,6 +138,7 @@ class MultiscaleSV(VolatilityForecaster):
         random_state: Seed = None,
         n_jobs: int | None = None,
         progress: bool = False,
+        dist: str = "normal",
     ) -> None:
         self.n_factors = n_factors
         self.method = method
@@ -157,26 +160,27 @@ class MultiscaleSV(VolatilityForecaster):
         self.random_state = random_state
         self.n_jobs = n_jobs
         self.progress = progress
+        self.dist = dist
 
     @property
     def n_factors_(self) -> int:
         """Number of factors fitted."""
-        return count_factors(self._fitted.estimate.params)
+        return count_factors(self.fitted_.estimate.params)
 
     @property
     def n_zeros_(self) -> int:
         """Number of training returns that were exactly zero."""
-        return self._fitted.estimate.extras["n_zeros"]
+        return self.fitted_.estimate.extras["n_zeros"]
 
     @property
     def mean_(self) -> float:
         """The mean return, which is removed before the factors are fitted."""
-        return self._fitted.estimate.extras["mean"]
+        return self.fitted_.estimate.extras["mean"]
 
     @property
     def posterior_(self) -> dict[str, Array]:
         """Each parameter's draws by label, of shape (chains, draws), as ArviZ takes."""
-        extras = self._fitted.estimate.extras
+        extras = self.fitted_.estimate.extras
         if "posterior" not in extras:
             raise AttributeError("posterior_ needs a fit with method='mcmc'.")
         return {name: draws.copy() for name, draws in extras["posterior"].items()}
@@ -203,7 +207,7 @@ class MultiscaleSV(VolatilityForecaster):
             On the training index: the means ``volatility``, ``factor[1]`` and so on,
             each followed by its name with ``_lower`` and with ``_upper``.
         """
-        estimate, rows = self._fitted.estimate, self._fitted.history.training()
+        estimate, rows = self.fitted_.estimate, self.fitted_.history.training()
         coverage = check_real("coverage", coverage, 0, 1)
         paths = estimate.extras.get("paths")
         if paths is None:
@@ -229,39 +233,60 @@ class MultiscaleSV(VolatilityForecaster):
         """
         periods = 1.0 if periods_per_year is None else periods_per_year
         periods = check_real("periods_per_year", periods, 0)
-        return time_scales(self._fitted.estimate, periods)
+        return time_scales(self.fitted_.estimate, periods)
 
     # The hooks of the contract
 
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
-        return _fitting.fit(self, rows, start)
+    def traits(self) -> Traits:
+        return Traits(joint=("normal",))
 
-    def _filter(
+    def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
+        if isinstance(self.n_factors, str):
+            if self.fixed_params is not None and len(self.fixed_params):
+                raise ValueError(
+                    "fixed_params needs a number for n_factors, as the parameters "
+                    f"depend on it; got n_factors={self.n_factors!r}."
+                )
+            return {}
+        n_factors = check_int("n_factors", self.n_factors, limit="factors")
+        return parameter_ranges(n_factors, self.leverage)
+
+    def _stale_rule(self, rows: Rows) -> State | None:
+        return None
+
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
+        return _fitting.fit(self, rows, fixed, start)
+
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         return self._predict_rows(estimate, rows.values[:, 0], state)
 
-    def _density(self, estimate: Estimate, columns: Columns) -> NormalLogNormal:
-        return NormalLogNormal(columns["mean"], columns["centre"], columns["variance"])
+    def predictive_density(
+        self, estimate: Estimate, prediction: Prediction
+    ) -> Density | None:
+        if self.dist != "normal":
+            return super().predictive_density(estimate, prediction)
+        return NormalLogNormal(prediction.mean, **prediction.latent)
 
-    def _forecast(self, estimate: Estimate, state: State, future: Future) -> Columns:
-        unseen = np.full(future.horizon, np.nan)
-        columns, _ = self._predict_rows(estimate, unseen, state)
-        ends = central_interval(self._density(estimate, columns), future.coverage)
-        return {name: columns[name] for name in ("mean", "volatility")} | ends
-
-    def _simulate(self, estimate: Estimate, n: int, rng: np.random.Generator) -> Array:
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        n = future.horizon
         returns = simulate(to_sets(estimate.params)[0], n, rng)[0]
         return (estimate.extras["mean"] + returns)[:, None]
 
-    def _report(self, estimate: Estimate, rows: Rows) -> Report:
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
         y = rows.values[:, 0]
-        columns, _ = self._predict_rows(estimate, y, estimate.initial)
         returns = self._returns(estimate, y)
-        resid = np.where(np.isnan(returns.log_squares), np.nan, y - columns["mean"])
-        return report(estimate, returns, resid, columns["volatility"])
+        resid = np.where(np.isnan(returns.log_squares), np.nan, y - prediction.mean)
+        return report(estimate, returns, resid)
 
-    def _covariance(self, estimate: Estimate, rows: Rows) -> Array:
+    def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         return _ml.parameter_covariance(
             self._returns(estimate, rows.values[:, 0]), estimate
         )
@@ -273,16 +298,11 @@ class MultiscaleSV(VolatilityForecaster):
 
     def _predict_rows(
         self, estimate: Estimate, y: Array, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         returns, sets = self._returns(estimate, y), estimate.extras["sets"]
         centre, variance, state = predict(returns, sets, state)
         with np.errstate(over="ignore"):  # a near random walk, before its first row
             volatility = np.exp(centre / 2 + variance / 4)
-        columns = {
-            "actual": y,
-            "mean": np.full(len(y), estimate.extras["mean"]),
-            "volatility": volatility,
-            "centre": centre,
-            "variance": variance,
-        }
-        return columns, state
+        mean = np.full(len(y), estimate.extras["mean"])
+        latent = {"centre": centre, "variance": variance}
+        return Prediction(mean, volatility, latent=latent), state

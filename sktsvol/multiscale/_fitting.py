@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import joblib
@@ -28,7 +29,7 @@ from ._parameters import count_factors, read_fixed, to_sets
 from ._priors import Priors
 
 if TYPE_CHECKING:
-    from ._model import MultiscaleSV
+    from ._estimator import MultiscaleSV
 
 #: The settings that only one method reads; under the other they must be the default.
 _ONLY = {
@@ -49,7 +50,9 @@ _FILTERED_DRAWS = 64
 _MIN_ACCEPTANCE = 0.5
 
 
-def fit(model: "MultiscaleSV", rows: Rows, start: Estimate | None) -> Estimate:
+def fit(
+    model: "MultiscaleSV", rows: Rows, held: Mapping[str, float], start: Estimate | None
+) -> Estimate:
     """Check the settings of ``model`` and estimate it, leaving it unchanged."""
     method, plan = _check_method(model), _read_plan(model)
     cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
@@ -61,16 +64,11 @@ def fit(model: "MultiscaleSV", rows: Rows, start: Estimate | None) -> Estimate:
     peak, fixed = None, {}
     if isinstance(model.n_factors, str):
         check_choice("n_factors", model.n_factors, ["auto"])
-        if model.fixed_params is not None and len(model.fixed_params):
-            raise ValueError(
-                "fixed_params needs a number for n_factors, as the parameters depend "
-                "on it; got n_factors='auto'."
-            )
         peak, extras["bic_by_factors"] = _ml.choose(returns, previous)
         n_factors = count_factors(peak.params)
     else:
         n_factors = check_int("n_factors", model.n_factors, limit="factors")
-        fixed = read_fixed(model.fixed_params, n_factors, extras["leverage"])
+        fixed = read_fixed(held, n_factors, extras["leverage"])
 
     if method == "ml":
         peak = peak or _ml.maximise(returns, n_factors, fixed, previous)
@@ -164,16 +162,16 @@ def _read_returns(model: "MultiscaleSV", rows: Rows, plan: _mcmc.Plan) -> State:
 
 def _count_usable(model: "MultiscaleSV", y: Array, returns: Returns) -> int:
     """Apply base's rules on a short sample to the rows that are not stepped over."""
-    n = len(returns.observed)
-    if n < model._min_rows:
+    n, traits = len(returns.observed), model.traits()
+    if n < traits.min_rows:
         raise ValueError(
-            f"X is too short: MultiscaleSV needs at least {model._min_rows} returns "
+            f"X is too short: MultiscaleSV needs at least {traits.min_rows} returns "
             f"that are neither missing, zero nor equal to the mean; got {n}."
         )
-    if n < model._few_rows <= np.isfinite(y).sum():
+    if n < traits.few_rows <= np.isfinite(y).sum():
         warn(
             f"X has only {n} returns that are not zero; with fewer than "
-            f"{model._few_rows}, the estimates of MultiscaleSV are unreliable.",
+            f"{traits.few_rows}, the estimates of MultiscaleSV are unreliable.",
             DataWarning,
         )
     return n

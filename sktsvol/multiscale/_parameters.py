@@ -11,7 +11,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._utils import Array, Mask, check_fixed, check_real
+from .._utils import Array, Mask
+from ..base import Range
 
 #: The model's support, within which all of its arithmetic is safe.
 MAX_ATANH_PHI = 8.0
@@ -50,25 +51,25 @@ def long_run_variance(sets: Array) -> Array:
     return sigma**2 / ((1 - phi) * (1 + phi))
 
 
-def read_fixed(fixed_params: Any, n_factors: int, leverage: bool) -> dict[str, float]:
-    """Return ``fixed_params``, which must lie in the model's support."""
-    names = labels(n_factors, leverage)
-    fixed = check_fixed(fixed_params, names)
-    most = math.tanh(MAX_ATANH_PHI)
+def parameter_ranges(n_factors: int, leverage: bool) -> dict[str, Range]:
+    """Return the model's support; beyond it in phi, a factor is not stationary."""
+    most, (low, high) = math.tanh(MAX_ATANH_PHI), LOG_SIGMA_RANGE
     ranges = {
-        "mu": (-600.0, 600.0),
-        "phi": (-most, most),
-        "sigma": tuple(map(math.exp, LOG_SIGMA_RANGE)),
-        "rho": (-1.0, 1.0),
+        "mu": Range(-600, 600, "[]"),
+        "phi": Range(-most, most, "[]"),
+        "sigma": Range(math.exp(low), math.exp(high), "[]"),
+        "rho": Range(-1, 1, "[]"),
     }
-    for name, value in fixed.items():
-        low, high = ranges[name.partition("[")[0]]
-        if name.startswith("phi") and abs(value) > most:
-            raise ValueError(
-                f"fixed_params[{name!r}] must be at most {most:.8f} in size, so that "
-                f"the factor is stationary; got {value!r}."
-            )
-        check_real(f"fixed_params[{name!r}]", value, low, high, "[]")
+    return {
+        name: ranges[name.partition("[")[0]] for name in labels(n_factors, leverage)
+    }
+
+
+def read_fixed(
+    fixed: Mapping[str, float], n_factors: int, leverage: bool
+) -> dict[str, float]:
+    """Return the fixed parameters in order, if they can hold together."""
+    names = labels(n_factors, leverage)
     for slow, fast in pairwise(k for k in names[1 : 1 + n_factors] if k in fixed):
         if fixed[slow] < fixed[fast]:
             raise ValueError(

@@ -24,9 +24,7 @@ def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
     return pd.DataFrame({k: np.median(v, axis=0) for k, v in columns.items()}, index)
 
 
-def report(
-    estimate: Estimate, returns: Returns, resid: Array, volatility: Array
-) -> Report:
+def report(estimate: Estimate, returns: Returns, resid: Array) -> Report:
     """Describe a fit to the training ``returns``."""
     extras, posterior = estimate.extras, estimate.extras.get("posterior")
     treatment = "kept" if extras["zeros"] == "keep" else "counted as missing"
@@ -54,7 +52,6 @@ def report(
         llf=float(log_likelihood(returns, to_sets(estimate.params))[0]),
         nobs=len(returns.observed),
         resid=resid,
-        std_resid=resid / volatility,
         method=method,
         facts=facts,
         posterior=posterior,

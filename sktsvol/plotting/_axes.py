@@ -43,7 +43,7 @@ def get_axes(ax: "Axes | None", size: tuple[float, float] = (8, 3.6)) -> "Axes":
 def get_model(model: Any, attribute: str = "forecast") -> Any:
     """Return the fitted model at the end of any pipeline; it must have an attribute."""
     last: Forecaster = check_forecaster(split_steps(model)[1], "model")
-    last._fitted  # noqa: B018
+    last.fitted_  # noqa: B018
     if not hasattr(type(last), attribute):
         raise TypeError(
             f"model must have {attribute} for this plot; {type(last).__name__} has not."

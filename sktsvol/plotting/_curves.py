@@ -146,7 +146,7 @@ def plot_kernel(
     >>> ax = plot_kernel(sv.FunctionalAR(season=1, n_components=3).fit(years))
     """
     model = get_model(model, "kernel_")
-    lags = [int(q) for q in model._fitted.estimate.extras["lags"]]
+    lags = [int(q) for q in model.fitted_.estimate.extras["lags"]]
     lag = lags[0] if lag is None else check_int("lag", lag)
     if lag not in lags:
         raise ValueError(f"lag must be one of the model's lags, {lags}; got {lag}.")

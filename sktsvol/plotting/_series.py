@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import special
 
 from .._time import to_index
-from .._utils import Array, check_choice, check_int
-from ..base import check_probabilities
+from .._utils import Array, check_choice, check_int, check_probabilities
 from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, positions
 
 if TYPE_CHECKING:
@@ -56,15 +55,15 @@ def plot_forecast(
     >>> ax = plot_forecast(model, 15)
     """
     model, n = get_model(model), check_int("n_history", n_history, 0)
-    if model._kind == "curve":
+    if model.fitted_.kind == "curve":
         raise TypeError("model forecasts curves; draw them with plot_curves.")
     levels = sorted(check_probabilities("coverage", coverage), reverse=True)
     fans = [model.forecast(horizon, coverage=level, **options) for level in levels]
 
-    fit = model._fitted
+    fit = model.fitted_
     rows, past = fit.history.head(fit.history.n_kept), np.empty(0)
     if n and len(rows) == fit.history.n_seen:  # a stream keeps no rows
-        past = model._filter(fit.estimate, rows, fit.estimate.initial)[0]["actual"][-n:]
+        past = fit.filter(rows, fit.initial)[0].actual[-n:]
     before, after = np.arange(1 - len(past), 1), np.arange(1, horizon + 1)
     xlabel, ahead = "rows after the last one seen", fans[0].index
     if rows.stamps is not None and isinstance(ahead, pd.DatetimeIndex | pd.PeriodIndex):
@@ -183,7 +182,7 @@ def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     >>> ax = plot_spectrum(model)
     """
     model = get_model(model, "spectral_density")
-    values = model._fitted.history.training().values
+    values = model.fitted_.history.training().values
     n, seen = len(values), ~np.isnan(values[:, 0])
     known = values[seen] - values[seen].mean(axis=0)
     y, others, series = known[:, 0], known[:, 1:], np.zeros(n)

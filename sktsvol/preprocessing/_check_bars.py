@@ -13,9 +13,9 @@ from .._utils import (
     Table,
     format_label,
     impossible_bars,
+    public,
     select_bars,
 )
-from ..base import public
 from ._bar_faults import (
     Fault,
     Ranks,

@@ -1,18 +1,16 @@
 """Prices to log returns, as a step of a pipeline."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
-from .._time import Layout
 from .._utils import (
-    Columns,
     Data,
     State,
-    Table,
     check_choice,
-    find_price,
-    previous_prices,
+    public,
 )
-from ..base import CausalEstimator, Estimate, Rows, check_positive, public
+from ..base import CausalEstimator, Estimate, Prediction, Rows, Traits
 
 
 @public("sktsvol.preprocessing")
@@ -42,8 +40,6 @@ class LogReturns(CausalEstimator):
     array([0.02])
     """
 
-    _features = ("return",)
-
     def __init__(self, column: str | int | None = None, *, clock: str = "rows") -> None:
         self.column = column
         self.clock = clock
@@ -63,40 +59,23 @@ class LogReturns(CausalEstimator):
         Series, DataFrame or ndarray
             1-D for 1-D input, otherwise one column.
         """
-        rows, columns = self._run(X, restart)
+        rows, prediction = self.fitted_.run(X, restart)
+        columns = prediction.columns
         if rows.layout.ndim == 1:
             return rows.label(columns["return"], "return")
         return rows.label(columns["return"][:, None], ["return"])
 
-    @property
-    def _ticks(self) -> bool:
-        return check_choice("clock", self.clock, ("rows", "index")) == "index"
+    def traits(self) -> Traits:
+        ticks = check_choice("clock", self.clock, ("rows", "index")) == "index"
+        return Traits("closes", features=("return",), ticks=ticks)
 
-    def _finds_close(self, table: Table) -> bool:
-        return (
-            self.column is None and table.n_columns > 1 and bool(table.named("close"))
-        )
-
-    def _select(self, table: Table) -> list[int]:
-        if self._finds_close(table):
-            return [find_price(table, "close")]
-        return super()._select(table)
-
-    def _reselect(self, table: Table, like: Layout) -> list[int]:
-        if self._finds_close(table):
-            return self._select(table)
-        return super()._reselect(table, like)
-
-    def _check_rows(self, rows: Rows) -> Rows:
-        check_positive(rows)
-        return rows
-
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
         return Estimate({}, {"price": np.nan})
 
-    def _filter(
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
-        prices = rows.values[:, 0]
-        previous, last = previous_prices(prices, state["price"])
-        return {"return": np.log(prices / previous)}, {"price": last}
+    ) -> tuple[Prediction, State]:
+        returns, last = rows.returns(state["price"])
+        return Prediction(columns={"return": returns}), {"price": last}

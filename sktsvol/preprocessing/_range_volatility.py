@@ -1,20 +1,21 @@
 """The classical range estimators of volatility, over a trailing window."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
 from .._utils import (
     Array,
-    Columns,
     State,
-    Table,
+    annualise,
     check_choice,
     check_int,
     check_real,
     previous_prices,
-    select_bars,
+    public,
 )
-from ..base import CausalEstimator, Estimate, Rows, annualise, check_bar_rows, public
+from ..base import CausalEstimator, Estimate, Prediction, Rows, Traits
 
 _METHODS = (
     "yang_zhang",
@@ -57,9 +58,6 @@ class RangeVolatility(CausalEstimator):
     {'volatility': 0.68}
     """
 
-    _by_name = True
-    _features = ("volatility",)
-
     def __init__(
         self,
         method: str = "yang_zhang",
@@ -71,13 +69,12 @@ class RangeVolatility(CausalEstimator):
         self.window = window
         self.periods_per_year = periods_per_year
 
-    def _select(self, table: Table) -> list[int]:
-        return select_bars(table)
+    def traits(self) -> Traits:
+        return Traits("bars", features=("volatility",))
 
-    def _check_rows(self, rows: Rows) -> Rows:
-        return check_bar_rows(rows)
-
-    def _estimate(self, rows: Rows, start: Estimate | None) -> Estimate:
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
         method, year = (
             check_choice("method", self.method, _METHODS),
             self.periods_per_year,
@@ -92,9 +89,9 @@ class RangeVolatility(CausalEstimator):
         }
         return Estimate({}, {"close": np.nan, "moves": np.empty((0, 4))}, extras)
 
-    def _filter(
+    def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
-    ) -> tuple[Columns, State]:
+    ) -> tuple[Prediction, State]:
         extras, prices = estimate.extras, rows.values
         previous, close = previous_prices(prices[:, 3], state["close"])
         gap = np.log(prices[:, 0] / previous)
@@ -106,7 +103,7 @@ class RangeVolatility(CausalEstimator):
         variance[whole] = np.maximum(measured[len(state["moves"]) :], 0)
         volatility = annualise(np.sqrt(variance), extras["periods_per_year"])
         after = {"close": close, "moves": moves[-extras["window"] :].copy()}
-        return {"volatility": volatility}, after
+        return Prediction(columns={"volatility": volatility}), after
 
 
 def _variance(moves: Array, method: str, window: int) -> Array:

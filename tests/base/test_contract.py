@@ -143,7 +143,7 @@ def test_bad_input_is_named_and_leaves_the_model_as_it_was(case):
         (infinite, f"infinity.*{test.index[4].date()}"),
         (test.iloc[::-1], "sorted"),
         (test.iloc[:0], "empty"),
-        *([] if model._ticks else [(test.iloc[[0, 1, 1, 2]], "repeat")]),
+        *([] if model.traits().ticks else [(test.iloc[[0, 1, 1, 2]], "repeat")]),
     ]:
         for method in (model.fit, model.update, model.transform):
             with pytest.raises(ValueError, match=message):
@@ -205,10 +205,10 @@ def test_short_or_constant_samples(case):
         case.new().fit(train.iloc[:2])
     with pytest.raises(ValueError, match="constant"):
         case.new().fit(train * 0 + 1)
-    if case.estimator._few_rows > case.estimator._min_rows:
+    if case.estimator.traits().few_rows > case.estimator.traits().min_rows:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            case.new().fit(train.iloc[: case.estimator._few_rows - 1])
+            case.new().fit(train.iloc[: case.estimator.traits().few_rows - 1])
         assert DataWarning in [warning.category for warning in caught]
 
 
@@ -219,10 +219,10 @@ def test_forecast_labels(case):
     dated = model.forecast(5, index=test.index[:5])
     assert dated.index.equals(test.index[:5])
     assert np.isfinite(dated.to_numpy()).all()
-    if train.index.freq is None and not model._ticks:
+    if train.index.freq is None and not model.traits().ticks:
         assert list(model.forecast(3).index) == [1, 2, 3]
     months = train.set_axis(pd.period_range("1980-01", periods=len(train), freq="M"))
-    if not model._ticks:
+    if not model.traits().ticks:
         ahead = case.new().fit(months).forecast(2)
         assert list(ahead.index) == [months.index[-1] + 1, months.index[-1] + 2]
     with pytest.raises(ValueError, match="index must start after"):

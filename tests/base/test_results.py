@@ -7,35 +7,14 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import stats
 
 from sktsvol import IntervalMLE, base
+from sktsvol._optimize import covariance, information, minimize
+from sktsvol._utils import csv_text
 from sktsvol.exceptions import ConvergenceWarning
 
 from .. import samples
 from .minimal_model import Smoother
-
-
-@pytest.mark.parametrize("nu", [2.5, 8.0, np.inf])
-def test_student_t_equals_scipy(nu):
-    ours = base.StudentT(np.array([0.1]), np.array([2.0]), nu)
-    peer = (
-        stats.norm(0.1, 2)
-        if nu == np.inf
-        else stats.t(nu, 0.1, 2 * (1 - 2 / nu) ** 0.5)
-    )
-    assert ours.logpdf(np.array([-3.0])) == pytest.approx(peer.logpdf(-3))
-    assert ours.quantile(0.025) == pytest.approx(peer.ppf(0.025))
-    tail = peer.expect(ub=peer.ppf(0.025), conditional=True)
-    assert ours.tail_mean(0.025) == pytest.approx(tail)
-
-
-def test_fit_nu_maximises_the_likelihood():
-    z = base.draw_student(np.random.default_rng(0), 6, 2000)
-    grid = np.linspace(4, 10, 601)
-    terms = stats.t.logpdf(z[:, None], grid, 0, np.sqrt(1 - 2 / grid))
-    assert base.fit_nu(z) == pytest.approx(grid[terms.sum(axis=0).argmax()], abs=0.01)
-    assert base.fit_nu(np.array([-1.0, 1.0])) == base.NU_BOUNDS[1]
 
 
 def test_covariances_equal_statsmodels_in_any_units():
@@ -45,9 +24,9 @@ def test_covariances_equal_statsmodels_in_any_units():
     model = sm.GLM(y, x, sm.families.Poisson())
     for ours, theirs in [("hessian", "nonrobust"), ("sandwich", "HC0")]:
         fit = model.fit(cov_type=theirs, tol=1e-12)
-        parts = base.information(model.score_obs, fit.params)
-        assert_allclose(base.covariance(*parts, ours), fit.cov_params(), rtol=1e-5)
-    assert np.isnan(base.covariance(np.ones((2, 2)), np.eye(2))).all()
+        parts = information(model.score_obs, fit.params)
+        assert_allclose(covariance(*parts, ours), fit.cov_params(), rtol=1e-5)
+    assert np.isnan(covariance(np.ones((2, 2)), np.eye(2))).all()
 
 
 def test_a_second_stage_inherits_the_error_of_the_first():
@@ -56,7 +35,7 @@ def test_a_second_stage_inherits_the_error_of_the_first():
     def equations(x):  # a mean, then three times that mean
         return np.column_stack([y - x[0], 3 * x[0] - x[1] + (y - y.mean())])
 
-    cov = base.covariance(*base.information(equations, y.mean() * np.array([1, 3])))
+    cov = covariance(*information(equations, y.mean() * np.array([1, 3])))
     assert_allclose(cov, y.var() / 400 * np.array([[1, 4], [4, 16]]))
 
 
@@ -65,16 +44,16 @@ def test_minimize_holds_bounds_and_tries_later_starts():
         return (np.nan, x) if x[0] < 0 else (((x - 2) ** 2).sum(), 2 * (x - 2))
 
     starts, free = [[-5.0, 0, 7], [1.0, 0, 7]], np.array([True, True, False])
-    best = base.minimize(bowl, starts, [(-9, 9), (-1, 1), (0, 1)], free=free)
+    best = minimize(bowl, starts, [(-9, 9), (-1, 1), (0, 1)], free=free)
     assert_allclose(best.x, [2, 1, 7])
     assert list(best.at_bound) == [False, True, False]
     assert not best.failure
-    assert base.minimize(bowl, starts[:1], [(-9, 9)] * 3).failure
+    assert minimize(bowl, starts[:1], [(-9, 9)] * 3).failure
 
 
 def test_a_failure_warns_once_and_shows_in_the_summary():
     class Failing(Smoother):
-        def _estimate(self, rows, start):
+        def estimate_params(self, rows, fixed, start):
             return base.Estimate(
                 {"decay": 0.9}, {"variance": 1e-4}, failure="it stalled"
             )
@@ -106,4 +85,4 @@ def test_names_stay_text_in_every_format():
     assert "&lt;script&gt;" in summary._repr_html_()
     assert r"\textbackslash{}input\{x\}\_\%" in summary.as_latex()
     assert ["Dep. Variable:", "'" + name] in csv.reader(io.StringIO(summary.as_csv()))
-    assert [base.csv_text(x) for x in ("-1.5e-3", "-A1")] == ["-1.5e-3", "'-A1"]
+    assert [csv_text(x) for x in ("-1.5e-3", "-A1")] == ["-1.5e-3", "'-A1"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sktsvol._utils import Table
+from sktsvol._time import Layout
 from sktsvol.base import Rows
 
 from .. import samples
@@ -23,13 +23,12 @@ EXCUSED = {
 class FromNoise:
     """Turns the checks' arbitrary numbers into valid prices or bars."""
 
-    _by_name = False
-
-    def _select(self, table: Table):
-        return [0]
+    def _select(self, table, traits):
+        taken, holds = ([0] * 4, "bars") if self.takes_bars else ([0], "closes")
+        return Layout(table.ndim, table.n_columns, table.labels, taken, holds)
 
     def _check_rows(self, rows: Rows):
-        move = np.sin(rows.values / 3) / 50
+        move = np.sin(rows.values[:, :1] / 3) / 50
         if self.takes_bars:
             high, low = np.maximum(move, 0) + 0.007, np.minimum(move, 0) - 0.005
             move = np.hstack([0 * move, high, low, move])

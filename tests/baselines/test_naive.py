@@ -47,7 +47,7 @@ def test_the_variance_is_recovered_with_its_standard_error():
 def test_the_data_decide_between_level_and_curve():
     X = samples.curves()
     curves, level = SeasonalNaive().fit(X), Naive(column="bin3").fit(X)
-    assert (curves._kind, level._kind) == ("curve", "level")
+    assert (curves.fitted_.kind, level.fitted_.kind) == ("curve", "level")
     assert list(level.forecast()) == ["mean", "lower", "upper"]
     assert curves.forecast(7).equals(X[-7:].shift(7, freq="D"))
     with pytest.raises(ValueError, match="coverage"):

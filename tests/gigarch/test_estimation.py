@@ -111,8 +111,8 @@ def test_a_fixed_pattern_of_period_two_is_detected():
 def test_mostly_equal_rows_warn_that_a_t_likelihood_collapses():
     y = samples.returns().where(np.arange(500) % 5 == 0, 0.0)
     with pytest.warns(DataWarning, match="next to nothing"):
-        GIGARCH().fit(y)
-    volatility = GIGARCH(dist="normal").fit(y).predict_volatility(y)
+        GIGARCH(zeros="keep").fit(y)
+    volatility = GIGARCH().fit(y).predict_volatility(y)
     assert volatility.median() == pytest.approx(y.std(), rel=0.5)
 
 

@@ -220,7 +220,7 @@ def test_bad_regressors_are_named():
 def test_a_variance_regressor_beyond_its_range_warns():
     X = with_regressors()
     model = GIGARCH(exog="load", variance_exog="news").fit(X)
-    with pytest.warns(DataWarning, match="beyond its training range.*row 1"):
+    with pytest.warns(DataWarning, match="beyond its training range.*1 row, at 2"):
         ahead = model.forecast(2, exog={"load": [0, 0], "news": [0.5, -1e3]})
     least = model.forecast(2, exog={"load": [0, 0], "news": [0.5, X["news"].min()]})
     assert_allclose(ahead, least)

@@ -12,7 +12,7 @@ from sktsvol.exceptions import ConvergenceWarning, DataWarning
 
 from .. import samples
 from ..base import test_contract as contract
-from ..cases import Case
+from ..case import Case
 from . import twins
 from .feeds import GIVEN, PAPER, ticks
 

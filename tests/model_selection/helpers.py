@@ -45,10 +45,10 @@ class Brittle(Smoother):
 
     def __init__(self, fault="raise", column=None, fixed_params=None):
         self.fault = fault
-        super().__init__(column, fixed_params)
+        super().__init__(column=column, fixed_params=fixed_params)
 
-    def _estimate(self, rows, start):
-        estimate = super()._estimate(rows, start)
+    def estimate_params(self, rows, fixed, start):
+        estimate = super().estimate_params(rows, fixed, start)
         if rows.values[-1, 0] != POISON:
             return estimate
         if self.fault == "raise":
@@ -65,9 +65,9 @@ class Counter(Smoother):
 
     def __init__(self, column=None, fixed_params=None, warm_start=False):
         self.warm_start = warm_start
-        super().__init__(column, fixed_params)
+        super().__init__(column=column, fixed_params=fixed_params)
 
-    def _estimate(self, rows, start):
-        estimate = super()._estimate(rows, start)
+    def estimate_params(self, rows, fixed, start):
+        estimate = super().estimate_params(rows, fixed, start)
         depth = 0 if start is None else start.params["depth"] + 1
         return replace(estimate, params={**estimate.params, "depth": depth})

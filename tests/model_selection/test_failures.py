@@ -46,7 +46,7 @@ def test_the_last_good_fit_stands_in(bad, fault):
     stale = Smoother().fit(y[good : good + 200]).predict(y[200:][good:])
     expected[bad] = stale.iloc[np.subtract(bad, good)]
     assert_allclose(run.forecasts.query("horizon == 1")["volatility"], expected)
-    assert run.model._fitted.history.last == y.index[-1]
+    assert run.model.fitted_.history.last == y.index[-1]
 
 
 def test_windows_before_any_good_fit_have_no_forecast():
@@ -75,7 +75,7 @@ def test_a_stale_stretch_of_real_zeros_is_survived():
     y = samples.returns(400)
     y.iloc[150:270] = 0.0
     with pytest.warns(ConvergenceWarning, match="failed"):
-        run = rolling_forecast(Smoother(), y, window=100, refit_every=10)
+        run = rolling_forecast(Smoother(zeros="keep"), y, window=100, refit_every=10)
     assert run.failures["reason"].str.contains("must vary").sum() == 3
     assert run.forecasts["volatility"].notna().all()
 

@@ -135,7 +135,7 @@ def test_forecast_follows_the_closed_form():
     phi, sigma = np.array([0.9, -0.4]), np.array([0.3, 0.5])
     y = plain.simulate(120, -2, phi, sigma)
     model = held(-2, phi, sigma, [-0.5, 0.2], mean="zero").fit(y)
-    a, P = model._fit.state["mean"][0], model._fit.state["cov"][0]
+    a, P = (model.fitted_.state["model"][k][0] for k in ("mean", "cov"))
     w, decay = sigma**2 / (1 - phi**2), phi ** np.arange(400)[:, None]
     S = w.sum() + np.einsum("ti,ij,tj->t", decay, P - np.diag(w), decay)
     found = model.forecast(400)["volatility"].to_numpy()

@@ -219,7 +219,7 @@ def test_simulate_has_the_models_moments(y):
         ({"priors": {"phi": ("normal", 0, 1)}}, r"must be \('beta', a, b\)"),
         ({"priors": {"mu": ("normal", 0, 0)}}, r"The sd of priors\['mu'\]"),
         ({"priors": {"mu": ("normal", 0, 1)}, "fixed_params": {"mu": 0}}, "no effect"),
-        ({"fixed_params": {"phi[1]": 1}}, "stationary"),
+        ({"fixed_params": {"phi[1]": 1}}, r"phi\[1\]'\] must lie in"),
         ({"fixed_params": {"sigma[2]": 0}}, r"sigma\[2\]'\] must lie in"),
         ({"fixed_params": {"phi[1]": 0.1, "phi[2]": 0.2}}, "slowest factor first"),
         ({"fixed_params": {"mu": 0}, "n_factors": "auto"}, "needs a number"),

@@ -5,8 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sktsvol._utils import Table, select_bars
-from sktsvol.base import Rows, check_bar_rows
+from sktsvol import IntervalMLE
 from sktsvol.io import read_prices
 from sktsvol.preprocessing import check_bars
 
@@ -27,8 +26,7 @@ def listed(frame, *columns):
 def is_taken(bars):
     """Run the checks that every estimator of bars runs."""
     try:
-        table = Table(bars)
-        check_bar_rows(Rows.from_table(table, select_bars(table)))
+        IntervalMLE().read_rows(bars)
     except ValueError:
         return False
     return True

@@ -77,7 +77,7 @@ def test_round_trips_in_a_new_process(tmp_path):
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("sktsvol.base._estimator.FORMAT", FORMAT + 1)
+        patch.setattr("sktsvol.base._saving.FORMAT", FORMAT + 1)
         saved = pickle.dumps(fit("interval")[0])
     with pytest.raises(ValueError, match=f"format {FORMAT + 1}.*upgrade sktsvol"):
         pickle.loads(saved)

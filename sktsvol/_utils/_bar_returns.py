@@ -1,0 +1,59 @@
+"""What the models of bars share: anchors, and the step from range to return.
+
+A bar's range misses the overnight gap, and falls short when trading is sparse. So a
+second stage scales the bar's variance by a ratio ``c`` to that of the close-to-close
+return.
+"""
+
+import numpy as np
+
+from ._bars import previous_prices
+from ._table import LARGEST
+from ._typing import Array
+
+ANCHORS = ("close", "open")
+
+#: In a training mean, one squared return counts for at most this many typical ones.
+_OUTLIER_CAP = 100.0
+
+
+def returns_and_anchors(
+    values: Array, close: float, anchor: str
+) -> tuple[Array, Array, float]:
+    """Return the bars' returns, the prices to forecast from and the last close."""
+    previous, last = previous_prices(values[:, 3], close)
+    anchors = previous
+    if anchor == "open":
+        anchors = np.where(np.isnan(values[:, 0]), previous, values[:, 0])
+    return np.log(values[:, 3] / previous), anchors, last
+
+
+def fit_variance_ratio(z: Array) -> float:
+    """Return ``c``: the mean square of returns over the bars' standard deviation."""
+    squares = z[~np.isnan(z)] ** 2
+    if not squares.any():
+        raise ValueError("The close in X must vary, but is constant.")
+    typical = float(squares[squares > 0].mean())
+    for _ in range(100):  # each pass shrinks the sway of a bad tick
+        bounded = np.minimum(squares, _OUTLIER_CAP * typical)
+        typical, before = float(bounded[squares > 0].mean()), typical
+        if typical > before * (1 - 1e-12):
+            break
+    return float(bounded.mean())
+
+
+def variance_ratio_equation(z: Array, c: float) -> Array:
+    """Return each row's term of the estimating equation of ``c``."""
+    return (np.minimum(z**2, _OUTLIER_CAP * c) - c) / (2 * c * c)
+
+
+def assemble_bars(moves: Array, returns: Array, first: float) -> Array:
+    """Return prices from log (high, low, close) over the open, and the returns."""
+    close = np.log(first) + np.cumsum(returns)
+    logs = (close - moves[:, 2])[:, None] + np.column_stack([0 * close, moves])
+    if not np.abs(logs).max() < np.log(LARGEST):
+        raise ValueError(
+            f"n is too large: over {len(close):,} bars the price leaves the range "
+            f"from {1 / LARGEST:g} to {LARGEST:g}."
+        )
+    return np.exp(logs)

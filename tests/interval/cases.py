@@ -1,0 +1,15 @@
+from sktsvol import IntervalMLE
+from sktsvol.baselines import CARR
+
+from .. import samples
+from ..case import Case
+
+# fmt: off
+CASES = [
+    Case("interval", IntervalMLE(), samples.bars, checks={}),
+    Case("interval-high", IntervalMLE(likelihood="high", drift=True), samples.bars),
+    Case("interval-constant", IntervalMLE("constant", drift=True), samples.bars),
+    Case("interval-mixture", IntervalMLE("inverse_gamma", drift=True), samples.bars),
+    Case("carr", CARR(), samples.bars, checks={}),
+]
+# fmt: on
