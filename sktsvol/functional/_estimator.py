@@ -13,6 +13,7 @@ from .._utils import (
     Mask,
     Seed,
     check_bool,
+    check_int,
     check_real,
     check_rng,
     public,
@@ -160,7 +161,7 @@ class FunctionalAR(CurveModel):
         """
         frame = super().forecast(horizon, index=index, coverage=coverage, exog=exog)
         if today is not None:
-            frame[:] = self._outlook(horizon, index, coverage, today)[0].forecast()
+            frame[:] = self._outlook(horizon, index, today)[0].forecast()
         return frame
 
     def forecast_bands(
@@ -207,8 +208,10 @@ class FunctionalAR(CurveModel):
         True
         """
         simultaneous = check_bool("simultaneous", simultaneous)
-        outlook, labels = self._outlook(horizon, index, coverage, today)
-        edges = outlook.bands(simultaneous, n_paths, check_rng(random_state))
+        outlook, labels = self._outlook(horizon, index, today)
+        coverage = check_real("coverage", coverage, 0, 1)
+        n_paths = check_int("n_paths", n_paths, 20)
+        edges = outlook.bands(coverage, simultaneous, n_paths, check_rng(random_state))
         bins = self.fitted_.history.layout.taken_labels
         return Bands(*(pd.DataFrame(edge, labels, bins) for edge in edges))
 
@@ -248,8 +251,10 @@ class FunctionalAR(CurveModel):
         >>> list(model.forecast_functionals(random_state=0)["peak"])
         ['forecast', 'lower', 'upper']
         """
-        outlook, labels = self._outlook(horizon, index, coverage, today)
-        figures = outlook.functionals(n_paths, check_rng(random_state))
+        outlook, labels = self._outlook(horizon, index, today)
+        coverage = check_real("coverage", coverage, 0, 1)
+        n_paths = check_int("n_paths", n_paths, 20)
+        figures = outlook.functionals(coverage, n_paths, check_rng(random_state))
         columns = pd.MultiIndex.from_product([NAMES, ["forecast", "lower", "upper"]])
         return pd.DataFrame(figures.reshape(len(labels), -1), labels, columns)
 
@@ -318,17 +323,14 @@ class FunctionalAR(CurveModel):
         return model.unlink(values, _cut(columns))
 
     def _outlook(
-        self, horizon: int, index: Any, coverage: float, today: Data
+        self, horizon: int, index: Any, today: Data
     ) -> tuple[Outlook, pd.Index]:
         fit, rows = self.fitted_, None
         if today is not None:
             layout = fit.history.layout
             rows = read_today(today, layout.taken_labels, len(layout.taken))
-        future, coverage = (
-            fit.future(horizon, index),
-            check_real("coverage", coverage, 0, 1),
-        )
-        return Outlook(fit, future, coverage, rows), future.rows.index
+        future = fit.future(horizon, index)
+        return Outlook(fit.state["model"], future, rows), future.rows.index
 
 
 def _cut(columns: Columns) -> Mask:

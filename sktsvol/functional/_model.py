@@ -1,6 +1,6 @@
 """The functional autoregression under the contract of ``base``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import repeat
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..base import (
     Estimate,
     Forecaster,
     Future,
+    PathStep,
     Prediction,
     Report,
     Rows,
@@ -21,6 +22,7 @@ from . import _report
 from ._dynamics import Dynamics
 from ._errors import fitted_errors
 from ._fitting import check_settings, estimate_model
+from ._outlook import Outlook
 
 
 class CurveModel(Forecaster):
@@ -68,6 +70,18 @@ class CurveModel(Forecaster):
         curves = np.array([*model.walk(state, repeat(0.0, ahead[-1] + 1))])
         values = curves[ahead] @ model.smoother.on_bins
         return Prediction(model.unlink(values, state["nonnegative"]))
+
+    def draw_paths(
+        self,
+        estimate: Estimate,
+        state: State,
+        future: Future,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[PathStep]:
+        outlook = Outlook(state, future)
+        for row, day in enumerate(outlook.days(n_paths, rng)):
+            yield PathStep(outlook.in_units(day.paths, row))
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator

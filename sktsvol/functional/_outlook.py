@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._time import check_same_clock, place_rows
-from .._utils import Array, check_int, warn
-from ..base import Fitted, Future, Rows
+from .._utils import Array, State, warn
+from ..base import Future, Rows
 from ..exceptions import DataWarning
 from ._dynamics import Dynamics, apply_link
 from ._errors import forward_errors, rescale
@@ -38,11 +38,9 @@ class Day:
 class Outlook:
     """The rows of one forecast; the first of them may be partly seen as ``today``."""
 
-    def __init__(
-        self, fit: Fitted, future: Future, coverage: float, today: Rows | None
-    ) -> None:
-        self.model = model = Dynamics(fit.estimate)
-        self._fit, self._coverage, self._state = fit, coverage, fit.state["model"]
+    def __init__(self, state: State, future: Future, today: Rows | None = None) -> None:
+        self._fit, self._state = future.fit, state
+        self.model = model = Dynamics(self._fit.estimate)
         self._ahead = model.days_ahead(self._state, future)
         self.nonnegative = self._state["nonnegative"]
         n_bins = model.smoother.on_bins.shape[1]
@@ -111,7 +109,6 @@ class Outlook:
     def days(self, n_paths: int, rng: np.random.Generator) -> Iterator[Day]:
         """Yield each row, with past days' errors drawn whole for it and before it."""
         model, smoother, n_pool = self.model, self.model.smoother, len(self._pool[0])
-        n_paths = check_int("n_paths", n_paths, 20)
         model.check_size("n_paths", n_paths)
         first = self._first_pool()
 
@@ -136,15 +133,15 @@ class Outlook:
                     spread[self._seen] = 0.0
                 yield Day(centres[day], expected + drawn, spread)
 
-    def level(self, sides: int) -> float:
+    def level(self, coverage: float, sides: int) -> float:
         """Return the quantile of the paths that leaves the asked share on each side.
 
         A new error exceeds the k-th least of n with chance 1 - k / (n + 1).
         """
-        n, tail = len(self._pool[0]), (1 - self._coverage) / sides
+        n, tail = len(self._pool[0]), (1 - coverage) / sides
         if tail * (n + 1) < 1 - 1e-9:
             warn(
-                f"coverage={self._coverage:g} needs the errors of "
+                f"coverage={coverage:g} needs the errors of "
                 f"{np.ceil(1 / tail - 1 - 1e-9):.0f} days, but there are {n}; the "
                 "range of those is used, and may cover less.",
                 DataWarning,
@@ -152,10 +149,14 @@ class Outlook:
         return float(np.clip(((1 - tail) * (n + 1) - 0.5) / n, 1 - 1 / sides, 1))
 
     def bands(
-        self, simultaneous: bool, n_paths: int, rng: np.random.Generator
+        self,
+        coverage: float,
+        simultaneous: bool,
+        n_paths: int,
+        rng: np.random.Generator,
     ) -> Array:
         """Return the lower and the upper edges, of shape (2, rows, bins)."""
-        level, edges = self.level(1 if simultaneous else 2), []
+        level, edges = self.level(coverage, 1 if simultaneous else 2), []
         for row, day in enumerate(self.days(n_paths, rng)):
             if simultaneous:
                 spread = np.where(day.spread > 0, day.spread, np.inf)
@@ -168,9 +169,11 @@ class Outlook:
             edges.append(self.in_units(np.array(both), row))
         return np.stack(edges, axis=1)
 
-    def functionals(self, n_paths: int, rng: np.random.Generator) -> Array:
+    def functionals(
+        self, coverage: float, n_paths: int, rng: np.random.Generator
+    ) -> Array:
         """Return each figure's forecast and interval, of shape (rows, figures, 3)."""
-        measure, level, found = Functionals(self.model), self.level(2), []
+        measure, level, found = Functionals(self.model), self.level(coverage, 2), []
         for row, day in enumerate(self.days(n_paths, rng)):
             values = np.vstack([day.centre, day.paths])
             totals = self.in_units(values, row).sum(axis=1)

@@ -162,3 +162,15 @@ def test_bands_do_not_depend_on_earlier_calls():
     fresh = FunctionalAR().fit(X[:150])
     bands = [m.update(X[150:]).forecast_bands(random_state=0) for m in (used, fresh)]
     assert_allclose(*bands, rtol=1e-10)
+
+
+def test_paths_and_quantiles_agree_with_the_bands(model):
+    lower, upper = model.forecast_bands(3, n_paths=4000, random_state=0)
+    quantiles = model.forecast_quantiles(3, [0.05, 0.95])
+    paths = model.forecast_paths(3, 4000, random_state=0)
+    assert paths.shape == (4000, 3, 24)
+    inside = (paths >= lower.to_numpy()) & (paths <= upper.to_numpy())
+    # A band is wider than the paths' quantiles by one of about 140 past days.
+    assert_allclose(inside.mean(axis=0), 0.9, atol=2 / 140)
+    width = (quantiles[0.95] - quantiles[0.05]) / (upper - lower)
+    assert width.mean(axis=None) == pytest.approx(1, abs=0.05)
