@@ -14,10 +14,11 @@ PACKAGE = Path(sktsvol.__file__).parent
 MODELS = {"interval", "gigarch", "lms", "multiscale", "functional", "har", "baselines"}
 
 #: Each of these may import those before it, and any other folder all of them.
-CORE = ["exceptions", "_utils", "_time", "_optimize", "distributions", "base"]
+CORE = ["exceptions", "_simd", "_utils", "_time", "_optimize", "distributions", "base"]
 
 #: What each folder may import besides.
 MAY_IMPORT = {
+    "_simd": set(),
     "_utils": set(),
     "_time": set(),
     "_optimize": set(),

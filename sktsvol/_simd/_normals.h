@@ -1,10 +1,8 @@
 /* Box-Muller: `half` random words, a multiple of LANES, become 2 * half normals.
- * NumPy's normals cost four times as much, which would double the time of a sweep.
+ * NumPy's normals cost four times as much.
  * A word gives 40 bits to the radius, which so reaches 7.4, and 24 to the angle.
  */
-TARGET static inline void NAME(normals)(
-    ptrdiff_t half, const uint64_t *words, double *out
-) {
+KERNEL void NAME(normals)(ptrdiff_t half, const uint64_t *words, double *out) {
     const uint64_t one = 0x3ff0000000000000u;
     for (ptrdiff_t i = 0; i < half; i += WIDTH) {
         bits word;

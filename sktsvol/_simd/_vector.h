@@ -1,46 +1,65 @@
-/* A vector of WIDTH doubles, its elementary functions, and the kernels built on it.
- * _lanes.h includes this once for each instruction set, so it has no guard.
+/* One tier's types and elementary functions, and then the kernels built on them.
+ * _lanes.h includes this once for each tier, so it has no guard.
+ *
+ * A `vec` is WIDTH doubles and `bits` as many 64-bit words. A `quad` is four doubles
+ * at every tier, for a recursion that carries four derivatives of one number.
  */
-#define vec NAME(vec)
-#define bits NAME(bits)
-#define vmin NAME(vmin)
-#define vmax NAME(vmax)
-#define vsqrt NAME(vsqrt)
-#define vexp NAME(vexp)
-#define vlog NAME(vlog)
-#define SPLAT(x) ((x) - (vec){0})
-#define AT(array, index) (*(vec *)((array) + (index)))
-
 #if WIDTH > 1
-#define HELPER TARGET static inline __attribute__((always_inline))
 #define TO_BITS(x) ((bits)(x))
 #define TO_VEC(x) ((vec)(x))
-typedef double vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
-typedef uint64_t bits __attribute__((vector_size(8 * WIDTH)));
+#define WHERE(test, yes, no) \
+    TO_VEC(((bits)(test) & TO_BITS(yes)) | (~(bits)(test) & TO_BITS(no)))
+#define QUAD(a, b, c, d) ((quad){a, b, c, d})
+#define AXPY(a, x, y) ((a) * (x) + (y))
+#define LANE(x, i) ((x)[i])
 #else
-#define HELPER static inline
 #define TO_BITS(x) (((union { double real; uint64_t raw; }){.real = (x)}).raw)
 #define TO_VEC(x) (((union { double real; uint64_t raw; }){.raw = (x)}).real)
-typedef double vec;
-typedef uint64_t bits;
+#define WHERE(test, yes, no) ((test) ? (yes) : (no))
+#define QUAD(a, b, c, d) ((quad){{a, b, c, d}})
+#define AXPY(a, x, y) NAME(axpy)(a, x, y)
+#define LANE(x, i) ((x).lane[i])
 #endif
 
+#ifndef SIMD_FUNCTIONS_DEFINED
+#if WIDTH > 1
+typedef double vec __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+typedef uint64_t bits __attribute__((vector_size(8 * WIDTH), aligned(8), may_alias));
+typedef double quad __attribute__((vector_size(32)));
+#else
+typedef double vec;
+typedef uint64_t bits;
+typedef struct { double lane[4]; } quad;
+
+HELPER quad NAME(axpy)(double a, quad x, quad y) {
+    for (int i = 0; i < 4; i++) y.lane[i] += a * x.lane[i];
+    return y;
+}
+#endif
+
+/* vmin and vmax keep a NaN. */
 #if defined(NATIVE)
 HELPER vec vmin(vec x, double most) { return NATIVE(min)(SPLAT(most), x); }
 HELPER vec vmax(vec x, double least) { return NATIVE(max)(SPLAT(least), x); }
 HELPER vec vsqrt(vec x) { return NATIVE(sqrt)(x); }
-#elif WIDTH == 2
-HELPER vec vmin(vec x, double most) {
-    bits over = (bits)(x > most);
-    return (vec)((over & (bits)SPLAT(most)) | (~over & (bits)x));
-}
-HELPER vec vmax(vec x, double least) { return -vmin(-x, -least); }
+#else
+HELPER vec vmin(vec x, double most) { return WHERE(x > most, SPLAT(most), x); }
+HELPER vec vmax(vec x, double least) { return WHERE(x < least, SPLAT(least), x); }
+#if WIDTH == 2
 HELPER vec vsqrt(vec x) { return (vec){sqrt(x[0]), sqrt(x[1])}; }
 #else
-HELPER vec vmin(vec x, double most) { return x > most ? most : x; }
-HELPER vec vmax(vec x, double least) { return x < least ? least : x; }
 HELPER vec vsqrt(vec x) { return sqrt(x); }
 #endif
+#endif
+
+HELPER vec vabs(vec x) { return TO_VEC(TO_BITS(x) & 0x7fffffffffffffffu); }
+
+HELPER double vsum(vec x) {
+    double lanes[WIDTH], sum = 0;
+    AT(lanes, 0) = x;
+    for (int i = 0; i < WIDTH; i++) sum += lanes[i];
+    return sum;
+}
 
 /* exp(x), held between exp(-300) and exp(300) so that products stay normal numbers.
  * Adding 1.5 * 2^52 rounds to an integer and leaves that in the low bits; the rest is
@@ -70,22 +89,23 @@ HELPER vec vlog(vec x) {
     return e * 0.6931471805599453 + f * (low + g4 * (mid + g4 * top));
 }
 
-#include "_filter.h"
-#include "_marginal.h"
-#include "_normals.h"
+/* log(1 + x) for finite x > -1; the second term restores what the sum rounded off. */
+HELPER vec vlog1p(vec x) {
+    vec sum = 1.0 + x;
+    return vlog(sum) + (x - (sum - 1.0)) / sum;
+}
 
-#undef vec
-#undef bits
-#undef vmin
-#undef vmax
-#undef vsqrt
-#undef vexp
-#undef vlog
-#undef SPLAT
-#undef AT
-#undef HELPER
+#include "_normals.h"
+#endif
+
+#include SIMD_KERNELS
+
 #undef TO_BITS
 #undef TO_VEC
+#undef WHERE
+#undef QUAD
+#undef AXPY
+#undef LANE
 #undef WIDTH
 #undef NAME
 #undef NATIVE

@@ -1,0 +1,3 @@
+TIERS: tuple[str, ...]
+
+def select_tier(name: str) -> str: ...
