@@ -17,20 +17,24 @@ from .._utils import (
     public,
     returns_and_anchors,
     variance_ratio_equation,
+    warn,
 )
 from ..base import (
     BarForecaster,
     Estimate,
     Future,
+    PathFilter,
     Prediction,
     Range,
     Report,
     Rows,
     Traits,
 )
+from ..exceptions import DataWarning
+from ._carr_kernels import expected_ranges, quasi_likelihood, step_paths
 
-_OWN = ("omega", "alpha[1]", "beta[1]")
-_MOST_PERSISTENCE = 0.9995
+_RECURSION = ("omega", "alpha[1]", "beta[1]")
+_MAX_PERSISTENCE = 0.9995
 
 
 @public("sktsvol.baselines")
@@ -40,8 +44,8 @@ class CARR(BarForecaster):
     With ``w`` the log of high over low, ``h' = omega + alpha w + beta h`` is fitted
     by the exponential quasi-likelihood, from the mean range. ``predict`` sets the
     range ``h`` evenly around the anchor. The return is a Student t with variance
-    ``c h**2``; ``c`` and ``nu`` are fitted afterwards. It takes the bars that
-    :class:`~sktsvol.IntervalMLE` takes.
+    ``c h**2``; ``c`` and ``nu`` are fitted afterwards. A flat or missing bar counts as
+    ``h``, and no range counts for more than ``20 h``. Read more in :doc:`/interval`.
 
     Parameters
     ----------
@@ -53,6 +57,10 @@ class CARR(BarForecaster):
         Distribution of the standardised returns, fitted after the other parameters.
     zeros : {"auto", "keep", "missing"}, default="auto"
         Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
+
+    See Also
+    --------
+    sktsvol.IntervalMLE : Uses the exact likelihood of the same bars, with leverage.
 
     References
     ----------
@@ -98,18 +106,24 @@ class CARR(BarForecaster):
     ) -> Estimate:
         extras: State = {"anchor": check_choice("anchor", self.anchor, ANCHORS)}
         ranges = _ranges(rows)
-        seen = ranges[~np.isnan(ranges)]
-        if not seen.any():
+        seen = ranges[ranges > 0]
+        if not len(seen):
             raise ValueError(
                 "X must have a bar with a high above its low; it has none."
             )
+        if (flat := ranges == 0).any():
+            warn(
+                f"X has flat bars in {rows.describe(flat, 3)}. Their ranges are "
+                "treated as missing; their returns are still used.",
+                DataWarning,
+            )
         first = float(seen.mean())
-        params, at_bound, failure = _fit_recursion(seen / first, fixed, first)
+        params, at_bound, failure = _fit_recursion(ranges / first, fixed, first)
         returns, _, extras["last_close"] = returns_and_anchors(
             rows.values, np.nan, "close"
         )
-        by_bar = returns / _expected(ranges, params, first)[:-1]
-        params["c"] = fixed.get("c") or fit_variance_ratio(by_bar)
+        scaled = returns / expected_ranges(ranges, _theta(params), first)[:-1]
+        params["c"] = fixed.get("c") or fit_variance_ratio(scaled)
         return Estimate(
             params,
             {"close": np.nan, "range": first},
@@ -117,7 +131,7 @@ class CARR(BarForecaster):
             n_missing=len(ranges) - len(seen),
             failure=failure,
             at_bound=at_bound,
-            std_resid=by_bar / np.sqrt(params["c"]),
+            std_resid=scaled / np.sqrt(params["c"]),
         )
 
     def filter_rows(
@@ -126,18 +140,31 @@ class CARR(BarForecaster):
         returns, anchors, close = returns_and_anchors(
             rows.values, state["close"], estimate.extras["anchor"]
         )
-        path = _expected(_ranges(rows), estimate.params, state["range"])
+        path = expected_ranges(_ranges(rows), _theta(estimate.params), state["range"])
         found = _describe(path[:-1], estimate, anchors)
         found.actual = returns
         return found, {"close": close, "range": float(path[-1])}
 
-    def forecast_rows(
-        self, estimate: Estimate, state: State, future: Future
-    ) -> Prediction:
-        omega, alpha, beta = (estimate.params[name] for name in _OWN)
-        inputs = np.append(state["range"], np.full(future.horizon - 1, omega))
-        path = _decay(inputs, alpha + beta)
-        return _describe(path, estimate, state["close"])
+    def filter_paths(
+        self, estimate: Estimate, state: State, future: Future, n_paths: int
+    ) -> PathFilter:
+        theta, scale = _theta(estimate.params), np.sqrt(estimate.params["c"])
+        expected = np.full(n_paths, state["range"])
+        while True:
+            step = yield 0.0, scale * expected
+            assert step.measures is not None
+            step_paths(step.measures, theta, expected)
+
+    @property
+    def persistence_(self) -> float:
+        """The share of a shock to the expected range that is left one bar later."""
+        return sum(_theta(self.fitted_.estimate.params)[1:])
+
+    @property
+    def long_run_volatility_(self) -> float:
+        """The volatility that forecasts tend to; infinite at a persistence of 1."""
+        params, decay = self.fitted_.estimate.params, 1 - self.persistence_
+        return params["c"] ** 0.5 * params["omega"] / decay if decay > 0 else np.inf
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
@@ -149,7 +176,7 @@ class CARR(BarForecaster):
         moves = np.column_stack([x + reach[0], x - reach[1], 2 * x]) / np.sqrt(
             32 / np.pi
         )
-        omega, alpha, beta, c = (estimate.params[name] for name in (*_OWN, "c"))
+        omega, alpha, beta, c = (estimate.params[name] for name in (*_RECURSION, "c"))
         path, level = np.empty(n), estimate.initial["range"]
         for t, shock in enumerate((moves[:, 0] - moves[:, 1]).tolist()):
             path[t], level = level, omega + (alpha * shock + beta) * level
@@ -161,30 +188,25 @@ class CARR(BarForecaster):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        ranges = _ranges(rows)
-        path = _expected(ranges, estimate.params, estimate.initial["range"])[:-1]
+        ranges, theta = _ranges(rows), _theta(estimate.params)
         return Report(
-            llf=-np.nansum(np.log(path) + ranges / path),
-            nobs=int((~np.isnan(ranges)).sum()),
+            llf=quasi_likelihood(ranges, theta, estimate.initial["range"])[0],
+            nobs=int((ranges > 0).sum()),
             method="exponential quasi-likelihood of ranges",
-            n_params=len(set(_OWN) - set(estimate.fixed)),
+            n_params=len(set(_RECURSION) - set(estimate.fixed)),
             facts={"Start-up": "mean range"},
         )
 
     def estimating_equations(
         self, estimate: Estimate, rows: Rows
     ) -> tuple[dict[str, Array], Array]:
-        ranges, first, params = (
-            _ranges(rows),
-            estimate.initial["range"],
-            estimate.params,
-        )
-        seen, scores = ~np.isnan(ranges), np.zeros((len(ranges), 3))
-        scores[seen] = _likelihood(ranges[seen], params, first)[1]
-        by_bar = rows.returns()[0] / _expected(ranges, params, first)[:-1]
-        equations = dict(zip(_OWN, scores.T, strict=True))
-        equations["c"] = variance_ratio_equation(by_bar, params["c"])
-        return equations, by_bar / np.sqrt(params["c"])
+        ranges, params = _ranges(rows), estimate.params
+        first = estimate.initial["range"]
+        scores = quasi_likelihood(ranges, _theta(params), first)[1]
+        scaled = rows.returns()[0] / expected_ranges(ranges, _theta(params), first)[:-1]
+        equations = dict(zip(_RECURSION, scores.T, strict=True))
+        equations["c"] = variance_ratio_equation(scaled, params["c"])
+        return equations, scaled / np.sqrt(params["c"])
 
 
 def _ranges(rows: Rows) -> Array:
@@ -200,29 +222,8 @@ def _describe(path: Array, estimate: Estimate, anchors: Array) -> Prediction:
     )
 
 
-def _decay(inputs: Array, rate: float) -> Array:
-    from scipy.signal import lfilter
-
-    return lfilter([1.0], [1.0, -rate], inputs, axis=0)
-
-
-def _expected(ranges: Array, params: Mapping[str, float], first: float) -> Array:
-    """Return the expected range before each bar and after the last."""
-    omega, alpha, beta = (params[name] for name in _OWN)
-    seen = ~np.isnan(ranges)
-    path = _decay(np.append(first, omega + alpha * ranges[seen]), beta)
-    return path[np.append(0, np.cumsum(seen))]
-
-
-def _likelihood(
-    ranges: Array, params: Mapping[str, float], first: float
-) -> tuple[Array, Array]:
-    """Return each observed bar's term, and its three derivatives."""
-    path = _expected(ranges, params, first)[:-1]
-    inputs = np.zeros((len(path), 3))
-    inputs[1:] = np.column_stack([np.ones(len(path)), ranges, path])[:-1]
-    slopes = _decay(inputs, params["beta[1]"]) * ((ranges / path - 1) / path)[:, None]
-    return -np.log(path) - ranges / path, slopes
+def _theta(params: Mapping[str, float]) -> list[float]:
+    return [params[name] for name in _RECURSION]
 
 
 def _fit_recursion(
@@ -231,22 +232,23 @@ def _fit_recursion(
     """Fit ranges of mean 1; return parameters for ranges ``unit`` times as large."""
     held = fixed.get("alpha[1]", 0) + fixed.get("beta[1]", 0)
     check_real("The fixed alpha[1] + beta[1]", held, 0, 1, "[]")
-    room = max(_MOST_PERSISTENCE - held, 0)
-    free = np.array([name not in fixed for name in _OWN])
+    n = np.count_nonzero(ranges > 0)
+    room = max(_MAX_PERSISTENCE - held, 0)
+    free = np.array([name not in fixed for name in _RECURSION])
     share = bool(free[1:].all())  # then beta is searched as a share of what is left
 
     def natural(x: Array) -> dict[str, float]:
         beta = x[2] * (room - x[1]) if share else x[2]
-        return dict(zip(_OWN, map(float, (x[0], x[1], beta)), strict=True))
+        return dict(zip(_RECURSION, map(float, (x[0], x[1], beta)), strict=True))
 
     def loss(x: Array) -> tuple[float, Array]:
-        terms, slopes = _likelihood(ranges, natural(x), 1.0)
-        gradient = -slopes.mean(axis=0)
+        total, scores = quasi_likelihood(ranges, natural(x).values(), 1.0)
+        gradient = -np.einsum("ti->i", scores) / n
         if share:
             gradient[1:] = gradient[1] - gradient[2] * x[2], gradient[2] * (room - x[1])
-        return -terms.mean(), gradient
+        return -total / n, gradient
 
-    given = np.array([fixed.get(name, 0.0) for name in _OWN]) / [unit, 1, 1]
+    given = np.array([fixed.get(name, 0.0) for name in _RECURSION]) / [unit, 1, 1]
     best = minimize(
         loss,
         [np.where(free, x, given) for x in ([0.03, 0.15, 0.96], [0.5, 0.1, 0.5])],
@@ -257,5 +259,5 @@ def _fit_recursion(
     )
     params = natural(best.x)
     params["omega"] = fixed.get("omega", params["omega"] * unit)
-    at_bound = [name for name, on in zip(_OWN, best.at_bound, strict=True) if on]
+    at_bound = [name for name, on in zip(_RECURSION, best.at_bound, strict=True) if on]
     return params, at_bound, best.failure

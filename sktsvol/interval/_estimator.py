@@ -14,7 +14,7 @@ from .._utils import (
     check_bool,
     check_choice,
     check_int,
-    check_real,
+    check_level,
     fit_variance_ratio,
     public,
     variance_ratio_equation,
@@ -24,6 +24,7 @@ from ..base import (
     BarForecaster,
     Estimate,
     Future,
+    PathFilter,
     Prediction,
     Range,
     Report,
@@ -32,7 +33,7 @@ from ..base import (
 )
 from ..exceptions import DataWarning
 from ._forms import FORMS, Form, Params, Path
-from ._kernels import drift_ratio
+from ._kernels import drift_ratio, step_paths
 from ._sample import LIKELIHOODS, Sample, read_sample
 from ._simulate import simulate_model
 
@@ -151,7 +152,7 @@ class IntervalMLE(BarForecaster):
         X : array-like or DataFrame
             Bars in time order.
         level : float, default=0.95
-            Probability that each of the two bounds holds.
+            Probability that each of the two bounds holds; at least 0.5.
         method : {"empirical", "model"}, default="empirical"
             Take the quantiles of the training bars' standardised extremes, or the
             paper's, of the Brownian law. Those leave out gaps and jumps, so real
@@ -164,7 +165,7 @@ class IntervalMLE(BarForecaster):
         DataFrame or ndarray
             ``low`` and ``high``, in prices.
         """
-        level = check_real("level", level, 0, 1)
+        level = check_level("level", level)
         check_choice("method", method, ("empirical", "model"))
         fit = self.fitted_
         rows, prediction = fit.run(X, restart)
@@ -287,7 +288,39 @@ class IntervalMLE(BarForecaster):
             levels[1:] = omega + np.clip(swing[1:], -15, 15)
         with np.errstate(over="ignore"):
             opens = state["close"] * np.exp(params["mu"] * steps)
-        return _describe(form, params, np.exp(levels / 2), state["c"], opens)
+        ahead = _describe(form, params, np.exp(levels / 2), state["c"], opens)
+        ahead.exact = "rho" not in params
+        return ahead
+
+    def filter_paths(
+        self, estimate: Estimate, state: State, future: Future, n_paths: int
+    ) -> PathFilter:
+        params = _unpack(estimate)[1]
+        mu, volatility = params["mu"], np.sqrt(state["c"] * np.exp(state["level"]))
+        while "rho" not in params:
+            yield mu, volatility
+        theta = np.array([params[k] for k in ("omega", "rho", "kappa", "gamma", "mu")])
+        which = LIKELIHOODS.index(self.likelihood)
+        drift = np.array([_RATIO_RATE, _RATIO_MOST, params["c"] / 100])
+        paths = np.repeat([[state["level"]], [state["c"]], [volatility]], n_paths, 1)
+        while True:
+            step = yield mu, paths[2]
+            assert step.measures is not None
+            step_paths(theta, which, drift, 0, 0, step.values, step.measures, paths)
+
+    @property
+    def persistence_(self) -> float:
+        """The share of a shock to the log variance that is left one bar later."""
+        return self.fitted_.estimate.params.get("rho", 0.0)
+
+    @property
+    def long_run_volatility_(self) -> float:
+        """The volatility that forecasts tend to, at the current ratio ``c``."""
+        fit, rho = self.fitted_, self.persistence_
+        if rho == 1:
+            return np.inf
+        steps = min(int(30 / (1 - rho)), 100_000)
+        return float(fit.forecast(fit.state, fit.future(steps)).volatility[-1])
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator

@@ -18,3 +18,13 @@ def drift_ratio(
 ) -> Array: ...
 def draw_bars(drift: Array, noise: Array) -> Array: ...
 def draw_dynamic(theta: Array, noise: Array, z: Array, which: int) -> Array: ...
+def step_paths(
+    theta: Array,
+    which: int,
+    drift: Array,
+    lift: float,
+    next_lift: float,
+    returns: Array,
+    moves: Array,
+    state: Array,
+) -> None: ...

@@ -39,10 +39,6 @@ cdef struct Bar:
     double s  # distance from the nearer corner, over w
     double a  # open and close as shares of the range, from the nearer extreme
     double b
-    double sin_a
-    double cos_a
-    double sin_b
-    double cos_b
 
 
 cdef struct Terms:
@@ -67,8 +63,6 @@ cdef inline Bar describe(double u, double l, double x, int which) noexcept nogil
         bar.s, bar.a, bar.b = below / w, -l / w, (x - l) / w
     else:
         bar.s, bar.a, bar.b = above / w, u / w, (u - x) / w
-    bar.sin_a, bar.cos_a = sin(M_PI * bar.a), cos(M_PI * bar.a)
-    bar.sin_b, bar.cos_b = sin(M_PI * bar.b), cos(M_PI * bar.b)
     return bar
 
 
@@ -110,7 +104,9 @@ cdef inline Terms fourier_series(const Bar* bar, double ratio) noexcept nogil:
     """Sum the eigenfunctions, which converge fast for a narrow bar."""
     cdef Terms terms
     cdef double a = bar.a, b = bar.b, first = M_PI * M_PI / (2 * ratio)
-    cdef double sa = bar.sin_a, ca = bar.cos_a, sb = bar.sin_b, cb = bar.cos_b
+    cdef double sin_a = sin(M_PI * a), cos_a = cos(M_PI * a)
+    cdef double sin_b = sin(M_PI * b), cos_b = cos(M_PI * b)
+    cdef double sa = sin_a, ca = cos_a, sb = sin_b, cb = cos_b
     cdef double decay = exp(-first), weight = 1, step = decay
     cdef double total = 0, once = 0, twice = 0, t, lam, p, q, r, value, rise
     cdef int n
@@ -128,8 +124,8 @@ cdef inline Terms fourier_series(const Bar* bar, double ratio) noexcept nogil:
         twice += weight * lam * ((rise - value) * (1 - lam) + lam * (8 * p - rise))
         step *= decay * decay
         weight *= step
-        sa, ca = sa * bar.cos_a + ca * bar.sin_a, ca * bar.cos_a - sa * bar.sin_a
-        sb, cb = sb * bar.cos_b + cb * bar.sin_b, cb * bar.cos_b - sb * bar.sin_b
+        sa, ca = sa * cos_a + ca * sin_a, ca * cos_a - sa * sin_a
+        sb, cb = sb * cos_b + cb * sin_b, cb * cos_b - sb * sin_b
     terms.factor = 2 * total / (bar.w * bar.w * bar.w)
     terms.rest = -first
     terms.score = once / total
@@ -464,3 +460,47 @@ def draw_dynamic(
             f = next_level(f, shock, &theta[0])
             f = clip(f, theta[0] - MOST_SWING, theta[0] + MOST_SWING)
     return np.asarray(out)
+
+
+def step_paths(
+    const double[::1] theta,
+    int which,
+    const double[::1] drift,
+    double lift,
+    double next_lift,
+    const double[:] returns,
+    const double[:, :] moves,
+    double[:, ::1] state,
+):
+    """Take one bar into each path; ``state`` has rows f, c and the next volatility.
+
+    ``drift`` is the last three arguments of ``drift_ratio``. The log variance of this
+    bar is f + ``lift``, and that of the next is the new f + ``next_lift``.
+    """
+    cdef double f, c, root, score, z, u, l, x  # no-cython-lint
+    cdef Py_ssize_t i, n = state.shape[1]
+    cdef Bar bar
+    check_shape("theta", theta.shape[0], 5)
+    check_shape("drift", drift.shape[0], 3)
+    check_shape("state", state.shape[0], 3)
+    check_shape("returns", returns.shape[0], n)
+    check_shape("moves", moves.shape[0], n)
+    check_shape("A bar", moves.shape[1], 3)
+    with nogil:
+        for i in range(n):
+            f, c = state[0, i], state[1, i]
+            root, score = exp(-(f + lift) / 2), 0
+            u, l, x = moves[i, 0] * root, moves[i, 1] * root, moves[i, 2] * root
+            if u - l > 0.15 and not isnan(x):
+                if min(x - 2 * l, 2 * u - x) < 1e-6 * (u - l):
+                    u, l = u + 1e-6 * (u - l), l - 1e-6 * (u - l)
+                bar = describe(u, l, x, which)
+                score = evaluate(&bar, 0, 1, which).score
+            z = clip(returns[i] * root, -MOST_SHOCK, MOST_SHOCK)
+            score = clip(score, -MOST_SHOCK, MOST_SHOCK)
+            f = next_level(f, theta[2] * score - theta[3] * z, &theta[0])
+            f = clip(f, theta[0] - MOST_SWING, theta[0] + MOST_SWING)
+            z = (returns[i] - theta[4]) * root
+            c = max(drift[2], c + drift[0] * (min(z * z, drift[1] * c) - c))
+            state[0, i], state[1, i] = f, c
+            state[2, i] = sqrt(c) * exp((f + next_lift) / 2)

@@ -1,0 +1,9 @@
+from collections.abc import Iterable
+
+from .._utils import Array
+
+def expected_ranges(ranges: Array, theta: Iterable[float], h: float) -> Array: ...
+def quasi_likelihood(
+    ranges: Array, theta: Iterable[float], h: float
+) -> tuple[float, Array]: ...
+def step_paths(moves: Array, theta: Iterable[float], h: Array) -> None: ...
