@@ -15,6 +15,7 @@ from .._utils import (
 from ..base import (
     Estimate,
     Future,
+    PathFilter,
     Prediction,
     Range,
     Report,
@@ -24,8 +25,9 @@ from ..base import (
 )
 from ..exceptions import DataWarning
 from ._fitting import estimate_covariance, estimate_model, parameter_ranges
+from ._paths import follow_paths
 from ._process import Process
-from ._settings import read_settings
+from ._settings import read_seasons, read_settings
 from ._spec import saved_spec
 
 Order = int | Sequence[int] | Sequence[Sequence[int]]
@@ -100,6 +102,9 @@ class GIGARCH(VolatilityForecaster):
         ``nu``, as far as the model has them.
     periods_ : ndarray
         The periods, given or detected.
+    persistence_, half_life_, long_run_volatility_ : float
+        How much of a shock to the variance is left a row later, the rows in which it
+        halves, and the volatility to which forecasts tend.
     converged_ : bool
         Whether the fit converged.
     n_missing_ : int
@@ -200,6 +205,24 @@ class GIGARCH(VolatilityForecaster):
         """The periods of the long-memory factors, given or detected."""
         return np.array(saved_spec(self.fitted_.estimate.extras).form.periods)
 
+    @property
+    def persistence_(self) -> float:
+        """The sum of ``alpha + gamma / 2 + beta`` over the lags."""
+        process = Process.of(self.fitted_.estimate)
+        return float(process.spec.persistence @ process.params)
+
+    @property
+    def long_run_volatility_(self) -> float:
+        """The volatility to which forecasts tend; ``inf`` at a persistence of 1.
+
+        Variance regressors are taken at their means over the training rows.
+        """
+        fit, room = self.fitted_, 1 - self.persistence_
+        if room < 1e-10:
+            return math.inf
+        intercept = Process.of(fit.estimate).intercept(fit.history.training().values)
+        return math.sqrt(np.nanmean(intercept) / room)
+
     def spectral_density(self, frequencies: Any) -> Array:
         """Return the spectral density of the series less its regressors.
 
@@ -237,6 +260,7 @@ class GIGARCH(VolatilityForecaster):
             predicts=("mean",),
             regressors={"exog": self.exog, "variance_exog": self.variance_exog},
             joint=("t", "normal"),
+            seasons=read_seasons(self),
         )
 
     def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
@@ -262,7 +286,13 @@ class GIGARCH(VolatilityForecaster):
         process = Process.of(estimate)
         _warn_if_floored(process, future.rows)
         mean, volatility, std_error = process.forecast(future.rows.values, state)
-        return Prediction(mean, volatility, std_error=std_error)
+        exact = self.dist == "normal" and not process.spec.form.garch[0]
+        return Prediction(mean, volatility, std_error=std_error, exact=exact)
+
+    def filter_paths(
+        self, estimate: Estimate, state: State, future: Future, n_paths: int
+    ) -> PathFilter:
+        return follow_paths(Process.of(estimate), future.rows.values, state, n_paths)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator

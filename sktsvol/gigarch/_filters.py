@@ -30,6 +30,22 @@ def whiten(
     return x
 
 
+def expand(
+    spec: Spec, point: Array, name: str, season: int = 0
+) -> tuple[NDArray[np.intp], Array]:
+    """Multiply out the "ar" or the "ma" factors, and 1 - B^season if there is one.
+
+    Returns the lags and the coefficients of all the terms after the leading 1.
+    """
+    product = np.zeros(1 + season + (spec.ar_order if name == "ar" else spec.ma_order))
+    product[season], product[0] = -1.0, 1.0
+    for factor in spec.factors:
+        if factor.name == name:
+            product = multiply(product, factor.lags, factor.sign * point[factor.where])
+    lags = np.flatnonzero(product)[1:]
+    return lags, product[lags]
+
+
 def weights(spec: Spec, point: Array, n: int, inverse: bool = False) -> Array:
     """Return n weights that turn the series into its errors, or errors into it."""
     d = -point[spec.d] if inverse else point[spec.d]

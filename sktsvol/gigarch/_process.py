@@ -17,11 +17,10 @@ The state that runs from row to row is saved with a model. It holds:
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._utils import Array, Columns, Mask, State
 from ..base import Estimate
-from ._filters import close_gaps, convolve, log_gain, multiply, weights, whiten
+from ._filters import close_gaps, convolve, expand, log_gain, weights, whiten
 from ._kernels import arma_filter, divide, fill_levels, variance_path
 from ._likelihood import start_up
 from ._spec import Spec, saved_spec
@@ -60,7 +59,7 @@ class Process:
     def filter(self, values: Array, state: State) -> tuple[Columns, State]:
         """Forecast each row from those before it. ``error`` is NaN where unknown."""
         mean, errors, state = self.filter_mean(values, state)
-        intercept, past = self._floored_intercept(values), state["variance"]
+        intercept, past = self.floored_intercept(values), state["variance"]
         coefs, n = self.spec.garch_coefs(self.params), len(errors)
         wait = 0 if state["started"] else _first(~np.isnan(errors))
         later = intercept[wait:] if self.spec.form.variance_exog else intercept
@@ -107,8 +106,8 @@ class Process:
                 f"horizon must be at most {_first(~np.isfinite(volatility))}, after "
                 f"which the variance of this explosive model overflows; got {horizon}."
             )
-        if horizon > 1 and (self.spec.has_dynamics or self.spec.form.seasonal_diff):
-            response = self._integrate(weights(self.spec, self.params, horizon, True))
+        if horizon > 1 and self.spec.has_memory:
+            response = self.integrate(weights(self.spec, self.params, horizon, True))
             # Take out any growth first, or its rounding would swamp the early steps.
             growth = np.geomspace(1, max(volatility[-1] / volatility[0], 1), horizon)
             total = convolve((response / growth) ** 2, (volatility / growth) ** 2)
@@ -124,7 +123,7 @@ class Process:
         burn = 500
         if spec.has_dynamics:
             burn += max(n, 20 * (spec.ar_order + spec.ma_order))
-        intercept = self._floored_intercept(values)
+        intercept = self.floored_intercept(values)
         if spec.form.variance_exog:
             intercept = np.append(np.full(burn, intercept.mean()), intercept)
         z, past = (
@@ -144,7 +143,7 @@ class Process:
         x += self.mu
         if season := spec.form.seasonal_diff:
             x[:season] += estimate.extras["last_season"][:n]
-        return self._integrate(x) + self._explained(values)
+        return self.integrate(x) + self._explained(values)
 
     def spectral_shape(self, frequencies: Array) -> Array:
         """Return the squared gain from errors to series."""
@@ -170,7 +169,8 @@ class Process:
             omega + values[:, spec.form.variance_exog] @ self.params[spec.variance_exog]
         )
 
-    def _floored_intercept(self, values: Array) -> Array:
+    def floored_intercept(self, values: Array) -> Array:
+        """Return the intercept; the least in training wherever it is not positive."""
         intercept = self.intercept(values)
         if self.spec.form.variance_exog:
             return np.where(intercept > 0, intercept, self.floor)
@@ -180,7 +180,8 @@ class Process:
         exog = self.spec.form.exog
         return values[:, exog] @ self.params[self.spec.exog] if exog else 0.0
 
-    def _integrate(self, x: Array) -> Array:
+    def integrate(self, x: Array) -> Array:
+        """Undo the seasonal difference, from zeros."""
         season = self.spec.form.seasonal_diff
         return divide(x, np.array([season], np.intp), -np.ones(1)) if season else x
 
@@ -205,22 +206,12 @@ class Process:
     def _short_memory(self, deviations: Array, state: State) -> Array:
         """Forecast each deviation by the ARMA recursion, and move ``state`` on."""
         n, spec = len(deviations), self.spec
-        ar, ma = self._expand("ar", spec.ar_order), self._expand("ma", spec.ma_order)
+        ar, ma = expand(spec, self.params, "ar"), expand(spec, self.params, "ma")
         values = np.append(state["deviations"], deviations)
         errors = np.append(state["errors"], np.empty(n))
         forecasts = arma_filter(values, errors, n, *ar, *ma)
         state["deviations"], state["errors"] = values[n:].copy(), errors[n:].copy()
         return forecasts
-
-    def _expand(self, name: str, order: int) -> tuple[NDArray[np.intp], Array]:
-        """Multiply the AR or the MA factors out; return the lags and coefficients."""
-        product = np.eye(1, order + 1)[0]
-        for factor in self.spec.factors:
-            if factor.name == name:
-                coefs = factor.sign * self.params[factor.where]
-                product = multiply(product, factor.lags, coefs)
-        lags = np.flatnonzero(product)[1:]
-        return lags, product[lags]
 
 
 def _first(flags: Mask) -> int:

@@ -68,6 +68,22 @@ def read_settings(model: "GIGARCH", rows: Rows) -> Settings:
     return Settings(form, n_factors, method, cov_type, cap)
 
 
+def read_seasons(model: "GIGARCH") -> tuple[float, ...]:
+    """Return the cycles that the mean follows; ``(1,)`` if it has only memory."""
+    periods, season = _periods(model.periods), model.seasonal_diff
+    factors = _lags("ar", model.ar) + _lags("ma", model.ma)
+    if not (periods or factors or season is not None or model.n_factors is not None):
+        return ()
+    cycles = {period for period in periods if period < math.inf}
+    if season is not None and check_int("seasonal_diff", season, 0, "lag"):
+        cycles.add(season)
+    for lags in factors:  # a lag is seasonal if the one before it is absent
+        cycles.update(lag for lag in lags if lag > 1 and lag - 1 not in lags)
+    count = model.n_factors
+    detects = count is not None and check_int("n_factors", count, 0, "factors")
+    return tuple(sorted(cycles)) or (1,) * bool(periods or factors or detects)
+
+
 def _periods(value: Any) -> tuple[float, ...]:
     if not isinstance(value, _SEQUENCES):
         if value is not None and not isinstance(value, Real):

@@ -67,6 +67,7 @@ class Spec:
         self.dynamics = slice(self.d.start, self.omega)
         self.intercept = slice(self.omega, self.variance_exog.stop)
         self.has_dynamics = bool(form.periods or self.factors)
+        self.has_memory = self.has_dynamics or form.seasonal_diff > 0
         self.ar_order = sum(lags[-1] for lags in form.ar)
         self.ma_order = sum(lags[-1] for lags in form.ma)
         self.garch_order = max(1, *form.garch)
