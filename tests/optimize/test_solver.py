@@ -56,8 +56,8 @@ def test_a_newton_step_goes_downhill_or_says_that_it_cannot(corner):
 
 @pytest.mark.parametrize("second", [{}, {"hessian": optimize.rosen_hess}])
 def test_rosenbrocks_valley(second):
-    objective = PythonObjective(4, rosenbrock, **second)
-    best = solve(objective, [[-1.2, 1, 0, 3]], Constraints([OPEN] * 4), tol=1e-14)
+    objective = PythonObjective(3, rosenbrock, **second)  # 4 has a second minimum
+    best = solve(objective, [[-1.2, 1, 3]], Constraints([OPEN] * 3), tol=1e-14)
     assert best.converged and not best.at_bound.any()
     assert_allclose(best.x, 1, atol=1e-6)
 
