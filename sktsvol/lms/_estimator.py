@@ -13,6 +13,7 @@ from ..base import (
     Estimate,
     Fitted,
     Future,
+    PathFilter,
     Prediction,
     Range,
     Report,
@@ -22,7 +23,7 @@ from ..base import (
 )
 from ..distributions import StudentT
 from . import _fitting
-from ._filter import RULES, advance, gaps_before, run, spot_volatility
+from ._filter import RULES, advance, close_stamp, follow_paths, gaps_ahead, run
 from ._settings import RANGES, Settings
 from ._stream import read_value, take_tick
 from ._time import one_stamp_index, resolve_unit, stamps_of
@@ -238,7 +239,7 @@ class LMSVolatility(VolatilityForecaster):
     @property
     def spot_volatility_(self) -> float:
         """The volatility per root of a time unit, after the last row seen."""
-        return spot_volatility(self.fitted_.estimate, self._fit.state["model"])
+        return close_stamp(self.fitted_.estimate, self._fit.state["model"])[1]
 
     @property
     def n_samples_seen_(self) -> int:
@@ -249,6 +250,28 @@ class LMSVolatility(VolatilityForecaster):
     def time_unit_(self) -> pd.Timedelta | float | None:
         """The time unit in use; None if the clock counts rows."""
         return _time_unit(self.fitted_.estimate)
+
+    @property
+    def persistence_(self) -> float:
+        """The share of a shock to the variance that is left one time unit later."""
+        return 1 - self._squared_params("persistence_")["leak"]
+
+    @property
+    def long_run_volatility_(self) -> float:
+        """The volatility per root of a time unit that forecasts tend to.
+
+        Without a leak they stay at the spot volatility, and there is none.
+        """
+        params = self._squared_params("long_run_volatility_")
+        if params["leak"] == 0:
+            raise AttributeError("With leak=0 there is no long_run_volatility_.")
+        return params["long_run_volatility"]
+
+    def _squared_params(self, name: str) -> dict[str, float]:
+        estimate = self.fitted_.estimate
+        if estimate.extras["rule"] != "squared":
+            raise AttributeError(f"The paper's rule has no {name}.")
+        return estimate.params
 
     def _check_unchanged(self, settings: Settings, rows: Rows) -> None:
         """Refuse to go on with a stream under settings that it would not obey."""
@@ -306,11 +329,13 @@ class LMSVolatility(VolatilityForecaster):
         self, estimate: Estimate, state: State, future: Future
     ) -> Prediction:
         # A row yet to come moves the expected variance as a missing one does.
-        if future.rows.stamps is None:
-            gaps = np.ones(future.horizon) if "stamp" in state else None
-        else:
-            gaps = gaps_before(estimate.extras, future.rows, state)
+        gaps = gaps_ahead(estimate.extras, future.rows, state)
         return run(estimate, future.rows.values[:, 0], gaps, state, True)[0]
+
+    def filter_paths(
+        self, estimate: Estimate, state: State, future: Future, n_paths: int
+    ) -> PathFilter:
+        return follow_paths(estimate, state, future.rows, n_paths)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
@@ -324,7 +349,7 @@ class LMSVolatility(VolatilityForecaster):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        first = spot_volatility(estimate, estimate.initial)
+        first = close_stamp(estimate, estimate.initial)[1]
         facts = {
             "Rule": estimate.extras["rule"],
             "Time unit": str(_time_unit(estimate) or "one row"),

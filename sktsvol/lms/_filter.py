@@ -6,12 +6,13 @@ stays open, as more ticks may share it: the tracker is the one before it, and
 first stamp has a span of 0, since nothing says when its return began.
 """
 
+import itertools
 import math
 
 import numpy as np
 
 from .._utils import Array, State
-from ..base import Estimate, Prediction, Rows
+from ..base import Estimate, PathFilter, Prediction, Rows
 from ._paper import PaperRule, check_overshoot
 from ._rule import Rule
 from ._squared import SquaredRule
@@ -76,8 +77,37 @@ def run(
     ), state
 
 
-def spot_volatility(estimate: Estimate, state: State) -> float:
-    """Return the volatility after every row, those of the open stamp included."""
+def gaps_ahead(extras: State, rows: Rows, state: State) -> Array | None:
+    """Return the time before each row to come; undated ones last one unit each."""
+    if rows.stamps is None:
+        return np.ones(len(rows)) if "stamp" in state else None
+    return gaps_before(extras, rows, state)
+
+
+def follow_paths(
+    estimate: Estimate, state: State, rows: Rows, n_paths: int
+) -> PathFilter:
+    """Yield the mean and volatility of each of ``rows``, and take in its returns."""
+    rule, params = RULES[estimate.extras["rule"]], estimate.params
+    gaps = gaps_ahead(estimate.extras, rows, state)
+    if gaps is not None and not gaps.all():
+        raise ValueError(
+            "index must give each row of a path a later stamp than the row before, as "
+            f"rows that share a stamp are one return; see {rows.describe(gaps == 0)}."
+        )
+    tracker, spot = close_stamp(estimate, state)
+    first = [spot, *(tracker[name] for name in rule.path_state)]
+    paths = np.repeat(np.array(first)[:, None], n_paths, axis=1)
+    for span in itertools.repeat(1.0) if gaps is None else [*gaps, 1.0]:
+        mean, volatility = rule.mean(params, paths[0]), paths[0]
+        if span != 1:
+            mean, volatility = mean * span, volatility * math.sqrt(span)
+        step = yield mean, volatility
+        rule.step_paths(params, tracker, np.ascontiguousarray(step.values), span, paths)
+
+
+def close_stamp(estimate: Estimate, state: State) -> tuple[State, float]:
+    """Return the tracker after every row, the open stamp's too, and its volatility."""
     pooled = state.get("pooled", math.nan)
     step = RULES[estimate.extras["rule"]].step
-    return step(estimate.params, state["tracker"], pooled, state.get("span", 0.0))[1]
+    return step(estimate.params, state["tracker"], pooled, state.get("span", 0.0))

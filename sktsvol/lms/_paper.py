@@ -22,6 +22,8 @@ class PaperRule(Rule):
     track = staticmethod(_kernels.track_paper)
     step = staticmethod(_kernels.step_paper)
     simulate = staticmethod(_kernels.simulate_paper)
+    step_paths = staticmethod(_kernels.paths_paper)
+    path_state = ("trial", "error")
 
     def start(self, volatility: float) -> State:
         return {

@@ -26,10 +26,15 @@ class Choice:
 class Rule:
     """A recursion for the spot volatility. Its state is a *tracker*."""
 
-    #: The kernels: many rows, one row, and returns drawn from the recursion.
+    #: The kernels: many rows, one row, returns drawn from the recursion, and one row
+    #: of many paths.
     track: Callable[[Params, State, Array, Array | None, Array | None], State]
     step: Callable[[Params, State, float, float], tuple[State, float]]
     simulate: Callable[[Params, State, Array], None]
+    step_paths: Callable[[Params, State, Array, float, Array], None]
+
+    #: The tracker's entries that differ between paths, after their volatility.
+    path_state: tuple[str, ...]
 
     def start(self, volatility: float) -> State:
         """Return the tracker before the first row."""

@@ -41,12 +41,14 @@ class SquaredRule(Rule):
     track = staticmethod(_kernels.track_squared)
     step = staticmethod(_kernels.step_squared)
     simulate = staticmethod(_kernels.simulate_squared)
+    step_paths = staticmethod(_kernels.paths_squared)
+    path_state = ("variance",)
 
     def start(self, volatility: float) -> State:
         return {"variance": volatility * volatility}
 
     def mean(self, params: Params, spot: Array) -> Array:
-        return np.broadcast_to(params["mu"], spot.shape)
+        return np.broadcast_to(params["mu"], np.shape(spot))
 
     def choose(
         self, sample: Sample, given: Params, first: float, warm: Params | None
