@@ -8,6 +8,7 @@ import numpy as np
 
 from .._utils import Array, check_int, check_limit
 from ..distributions import Distribution
+from ..distributions._draws import find_ranks
 from ._records import PathFilter, PathStep
 
 
@@ -40,7 +41,8 @@ class TrainingShocks(NamedTuple):
 
     def beside(self, z: Array, volatility: Any, shift: Any = 0) -> Array:
         """Return the measures of rows with these returns, or of rows ``shift`` on."""
-        rows = np.searchsorted(self.cuts, z) + shift
+        rows = find_ranks(self.cuts, np.ascontiguousarray(z))
+        rows += shift
         measures = self.measures.take(rows, axis=0, mode="clip")
         measures *= np.reshape(volatility, (-1, 1))
         return measures
@@ -56,7 +58,7 @@ def drive(
     """Draw each row at the model's volatility, and feed it back to the model."""
     mean, volatility = next(model)
     while True:
-        values = law.sample(n_paths, rng)
+        values = law.draw(n_paths, rng)
         measures = None if shocks is None else shocks.beside(values, volatility)
         values *= volatility
         values += mean
@@ -77,19 +79,30 @@ def summarise_sums(
     total: Any = 0.0
     variance, volatilities, quantiles, means = 0.0, [], [], []
     for step in steps:
-        total = total + step.values
+        total += step.values
         if shock_variance is None or step.volatility is None:
             variance = total.var()
         else:
-            variance += shock_variance * np.square(step.volatility).mean()
+            spread = np.ravel(step.volatility)
+            variance += shock_variance * (spread @ spread) / len(spread)
         n = len(total)
         positions = np.array(tails) * (n - 1)
         k = min(int(positions.max()) + 2, n)
-        worst = np.sort(np.partition(total, k - 1)[:k])
+        worst = _smallest(total, k)
         volatilities.append(math.sqrt(variance))
         quantiles.append(np.interp(positions, np.arange(k), worst))
         means.append([worst[: max(round(p * n), 1)].mean() for p in tails])
     return np.array(volatilities), np.array(quantiles), np.array(means)
+
+
+def _smallest(values: Array, k: int) -> Array:
+    """Return the ``k`` smallest values in order, first dropping most of the others."""
+    if 16 * k < len(values) > 10_000:
+        # In a sixteenth of the values, go four standard errors past their share of k.
+        rank = int(k / 16 + math.sqrt(k)) + 1
+        low = values.compress(values <= np.partition(values[::16], rank)[rank])
+        values = low if len(low) >= k else values
+    return np.sort(np.partition(values, k - 1)[:k])
 
 
 def check_paths(n_paths: Any, values_per_path: int, limit: str, tail: float = 1) -> int:

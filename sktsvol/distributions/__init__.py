@@ -2,6 +2,14 @@
 
 from ._base import Distribution
 from ._empirical import Empirical
+from ._generalized_error import GeneralizedError
 from ._parametric import Normal, SkewT, StudentT
 
-__all__ = ["Distribution", "Empirical", "Normal", "SkewT", "StudentT"]
+__all__ = [
+    "Distribution",
+    "Empirical",
+    "GeneralizedError",
+    "Normal",
+    "SkewT",
+    "StudentT",
+]

@@ -1,12 +1,13 @@
 """What every distribution of a standardised return can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from .._utils import Array, Range, Seed, check_fixed, check_rng
+from .._utils import Array, Range, Seed, check_fixed, check_int, check_rng
+from ._draws import SEED_WORDS
 
 
 class Distribution(ABC):
@@ -89,7 +90,15 @@ class Distribution(ABC):
 
     def sample(self, size: int | tuple[int, ...], random_state: Seed = None) -> Array:
         """Draw an array of independent values."""
-        return self._draw(size, check_rng(random_state))
+        return self._sample(size, check_rng(random_state))
+
+    def draw(self, n: int, random_state: Seed = None) -> Array:
+        """Draw ``n`` values for simulated paths, in a few nanoseconds each.
+
+        They have the law of :meth:`sample`, but are other numbers: ``random_state``
+        only seeds a quicker generator than NumPy's.
+        """
+        return self._draw(check_int("n", n, 0), check_rng(random_state))
 
     def scores(self, z: Array) -> Array:
         """Return the log density's derivatives in the shape parameters, (n, k)."""
@@ -102,12 +111,24 @@ class Distribution(ABC):
     def _partial_mean(self, p: Any) -> Any:
         """Return the integral of the quantile function from 0 to ``p``."""
 
-    def _draw(self, size: Any, rng: np.random.Generator) -> Array:
+    def _sample(self, size: Any, rng: np.random.Generator) -> Array:
         return self._ppf(rng.random(size).clip(2.0**-53))
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        return self.sample(n, rng)
 
     def __repr__(self) -> str:
         shape = ", ".join(f"{value:.4g}" for value in self.params.values())
         return f"{type(self).__name__}({shape})"
+
+
+def run_sampler(
+    kernel: Callable[..., None], n: int, rng: np.random.Generator, *shape: Any
+) -> Array:
+    """Return ``n`` values from a compiled sampler that ``rng`` seeds."""
+    values = np.empty(n)
+    kernel(rng.integers(2**64, size=SEED_WORDS, dtype=np.uint64), values, *shape)
+    return values
 
 
 def _probabilities(p: Any) -> Any:

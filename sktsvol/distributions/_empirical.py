@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 from .._utils import Array
-from ._base import Distribution
+from ._base import Distribution, run_sampler
+from ._draws import draw_empirical
 
 #: A Pareto tail takes over at this order statistic from each end, or at a tenth of a
 #: small sample. Further out, single observations would decide a quantile.
@@ -180,6 +181,11 @@ class Empirical(Distribution):
         right = (1 - high) * body[-1] + self._right.integral(np.float64(1))
         right -= self._right.integral(high)
         return self._step * (whole[cell] + part) + mass * (left + right)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        rank = round(self._mass / self._step)
+        tails = self._left, self._right
+        return run_sampler(draw_empirical, n, rng, self._body, rank, *tails)
 
     def __repr__(self) -> str:
         return f"<Empirical distribution of {len(self.values):,} values>"

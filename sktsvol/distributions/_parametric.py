@@ -10,7 +10,8 @@ from scipy import optimize, special
 
 from .._optimize import minimize
 from .._utils import Array, Range, check_real
-from ._base import Distribution
+from . import _draws, _likelihood
+from ._base import Distribution, run_sampler
 
 #: Every estimate of the degrees of freedom lies within these, as in arch.
 _NU_BOUNDS = (2.05, 500.0)
@@ -50,8 +51,11 @@ class Normal(Distribution):
     def _partial_mean(self, p: Any) -> Any:
         return -np.exp(self.logpdf(special.ndtri(p)))
 
-    def _draw(self, size: Any, rng: np.random.Generator) -> Array:
+    def _sample(self, size: Any, rng: np.random.Generator) -> Array:
         return rng.standard_normal(size)
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        return run_sampler(_draws.draw_normal, n, rng)
 
 
 class StudentT(Distribution):
@@ -82,22 +86,19 @@ class StudentT(Distribution):
     def _fit(cls, z: Array, fixed: Mapping[str, float]) -> Self:
         if "nu" in fixed:
             return cls(fixed["nu"])
-        squares, (low, high) = z.clip(-_LARGEST, _LARGEST) ** 2, _NU_BOUNDS
-        work = np.empty(len(squares))
+        z, (low, high) = z.clip(-_LARGEST, _LARGEST), _NU_BOUNDS
 
         @cache
-        def mean_score(inverse: float) -> float:
+        def score(inverse: float) -> float:
             """Solve in 1 / nu, where the log likelihood is close to a parabola."""
             nu = 1 / inverse
-            np.add(np.multiply(squares, 1 / (nu - 2), out=work), 1, out=work)
-            weight = np.reciprocal(work, out=work).mean()
-            return _nu_score(nu, -np.log(work, out=work).mean(), weight) * (nu - 2) * nu
+            return _likelihood.log_likelihood(z, nu, 0.0)[1] * (nu - 2) * nu
 
-        if mean_score(1 / high) >= 0:
+        if score(1 / high) >= 0:
             return cls(high)
-        if mean_score(1 / low) <= 0:
+        if score(1 / low) <= 0:
             return cls(low)
-        return cls(1 / optimize.brentq(mean_score, 1 / high, 1 / low, xtol=1e-10))
+        return cls(1 / optimize.brentq(score, 1 / high, 1 / low, xtol=1e-10))
 
     @property
     def params(self) -> dict[str, float]:
@@ -106,10 +107,7 @@ class StudentT(Distribution):
 
     def logpdf(self, z: Any) -> Any:
         """Return the log density at ``z``; NaN at NaN."""
-        nu = self.nu
-        constant = -special.betaln(nu / 2, 0.5) - 0.5 * math.log(nu - 2)
-        with np.errstate(over="ignore"):
-            return constant - 0.5 * (nu + 1) * np.log1p(np.square(z) / (nu - 2))
+        return _logpdf(z, self.nu, 0.0)
 
     def cdf(self, z: Any) -> Any:
         """Return the probability of a value up to ``z``."""
@@ -117,8 +115,7 @@ class StudentT(Distribution):
 
     def scores(self, z: Array) -> Array:
         """Return the log density's derivative in ``nu``, of shape (n, 1)."""
-        ratio = z * z / (self.nu - 2)
-        return _nu_score(self.nu, np.log1p(ratio), 1 / (1 + ratio))[:, None]
+        return _likelihood.scores(np.ascontiguousarray(z, float), self.nu, 0.0)[:, :1]
 
     @property
     def _scale(self) -> float:
@@ -135,8 +132,11 @@ class StudentT(Distribution):
             decay = -0.5 * (nu - 1) * np.log1p(z * z / (nu - 2))
         return -np.exp(self.logpdf(0.0) + decay) * (nu - 2) / (nu - 1)
 
-    def _draw(self, size: Any, rng: np.random.Generator) -> Array:
+    def _sample(self, size: Any, rng: np.random.Generator) -> Array:
         return rng.standard_t(self.nu, size) * self._scale
+
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        return run_sampler(_draws.draw_skewt, n, rng, self.nu, 0.0, 0.0, 1.0)
 
 
 class SkewT(Distribution):
@@ -171,19 +171,18 @@ class SkewT(Distribution):
 
     def __init__(self, nu: float, skew: float) -> None:
         self._t = StudentT(nu)
-        self.nu = nu = self._t.nu
-        self.skew = skew = check_real("skew", skew, *self.ranges["lambda"])
-        self._a_per_skew = 4 * math.exp(self._t.logpdf(0.0)) * (nu - 2) / (nu - 1)
-        self._a = skew * self._a_per_skew
-        self._b = math.sqrt(1 + 3 * skew**2 - self._a**2)
+        self.nu = self._t.nu
+        self.skew = check_real("skew", skew, *self.ranges["lambda"])
+        self._a, self._b = _likelihood.constants(self.nu, self.skew)
 
     @classmethod
     def _fit(cls, z: Array, fixed: Mapping[str, float]) -> Self:
         z = z.clip(-_LARGEST, _LARGEST)
 
         def loss(x: Array) -> tuple[float, Array]:  # at (1 / nu, skew)
-            law = cls(1 / x[0], x[1])
-            return -law.logpdf(z).mean(), law.scores(z).mean(axis=0) * [law.nu**2, -1]
+            nu = 1 / x[0]
+            total, by_nu, by_skew = _likelihood.log_likelihood(z, nu, x[1])
+            return -total / len(z), np.array([by_nu * nu * nu, -by_skew]) / len(z)
 
         low, high = _NU_BOUNDS
         best = minimize(
@@ -207,31 +206,18 @@ class SkewT(Distribution):
 
     def logpdf(self, z: Any) -> Any:
         """Return the log density at ``z``; NaN at NaN."""
-        return math.log(self._b) + self._t.logpdf(self._unstretch(z)[0])
+        return _logpdf(z, self.nu, self.skew)
 
     def cdf(self, z: Any) -> Any:
         """Return the probability of a value up to ``z``."""
-        u, side, stretch = self._unstretch(z)
-        return (side > 0) - side * stretch * self._t.cdf(-np.abs(u))
-
-    def scores(self, z: Array) -> Array:
-        """Return the log density's derivatives in ``nu`` and ``skew``, (n, 2)."""
-        nu, a, b = self.nu, self._a, self._b
-        u, side, stretch = self._unstretch(z)
-        # The chain rule through u = (b z + a) / stretch; a and b depend on both.
-        da_nu = a * (_nu_score(nu, 0.0, 1.0) + 1 / (nu - 2) - 1 / (nu - 1))
-        db_nu, db_skew = -a * da_nu / b, (3 * self.skew - a * self._a_per_skew) / b
-        du = -(nu + 1) * u / ((nu - 2 + u * u) * stretch)
-        by_nu = db_nu / b + du * (db_nu * z + da_nu) + self._t.scores(u)[:, 0]
-        by_skew = db_skew / b + du * (db_skew * z + self._a_per_skew - u * side)
-        return np.array([by_nu, by_skew]).T
-
-    def _unstretch(self, z: Any) -> tuple[Any, Any, Any]:
-        """Return the t value behind ``z``, its sign, and the stretch on that side."""
         shifted = np.multiply(z, self._b) + self._a
         side = np.copysign(1.0, shifted)
         stretch = 1 + side * self.skew
-        return shifted / stretch, side, stretch
+        return (side > 0) - side * stretch * self._t.cdf(-np.abs(shifted) / stretch)
+
+    def scores(self, z: Array) -> Array:
+        """Return the log density's derivatives in ``nu`` and ``skew``, (n, 2)."""
+        return _likelihood.scores(np.ascontiguousarray(z, float), self.nu, self.skew)
 
     def _split(self, p: Any) -> tuple[Any, Any, Any]:
         """Return the t's tail probability behind ``p``, its side and the stretch."""
@@ -248,13 +234,16 @@ class SkewT(Distribution):
         shifted = (side > 0) * self._a + stretch**2 * self._t._partial_mean(tail)
         return (shifted - self._a * p) / self._b
 
-    def _draw(self, size: Any, rng: np.random.Generator) -> Array:
+    def _sample(self, size: Any, rng: np.random.Generator) -> Array:
         skew, above = self.skew, rng.random(size) < (1 + self.skew) / 2
         shifted = np.abs(self._t.sample(size, rng)) * (2.0 * above - 1 + skew)
         return (shifted - self._a) / self._b
 
+    def _draw(self, n: int, rng: np.random.Generator) -> Array:
+        shape = self.nu, self.skew, self._a, self._b
+        return run_sampler(_draws.draw_skewt, n, rng, *shape)
 
-def _nu_score(nu: float, log: Any, weight: Any) -> Any:
-    """Combine log(q) and 1 / q, or their means, for q = 1 + z^2 / (nu - 2)."""
-    constant = special.digamma((nu + 1) / 2) - special.digamma(nu / 2) - 1 / (nu - 2)
-    return 0.5 * (constant - log + (nu + 1) / (nu - 2) * (1 - weight))
+
+def _logpdf(z: Any, nu: float, skew: float) -> Any:
+    values = np.asarray(z, dtype=float)
+    return _likelihood.logpdf(values.ravel(), nu, skew).reshape(values.shape)[()]
