@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .functional import FunctionalAR
+    from .functional import DayAhead, FunctionalAR
     from .gigarch import GIGARCH
     from .interval import IntervalMLE
     from .lms import LMSVolatility
@@ -12,9 +12,17 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-__all__ = ["GIGARCH", "FunctionalAR", "IntervalMLE", "LMSVolatility", "MultiscaleSV"]
+__all__ = [
+    "GIGARCH",
+    "DayAhead",
+    "FunctionalAR",
+    "IntervalMLE",
+    "LMSVolatility",
+    "MultiscaleSV",
+]
 
 _FOLDERS = {
+    "DayAhead": "functional",
     "FunctionalAR": "functional",
     "GIGARCH": "gigarch",
     "IntervalMLE": "interval",

@@ -1,3 +1,4 @@
-"""Functional autoregression for curves; import it as ``sktsvol.FunctionalAR``."""
+"""Functional autoregressions: ``sktsvol.FunctionalAR`` and ``sktsvol.DayAhead``."""
 
+from ._day_ahead import DayAhead as DayAhead
 from ._estimator import FunctionalAR as FunctionalAR

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from .._time import Steps
+from .._time._day_grid import DAY, Hours
 from .._utils import Array
-from ._day_grid import DAY, Hours
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,30 +80,3 @@ def return_pieces(
         leaps = start <= (cells - 1) * width
         squares[leaps] *= (end - cells * width)[leaps] / (end - start)[leaps]
     return Pieces.at(cells, squares, np.append(start, end))
-
-
-def find_steps(wall: Steps) -> tuple[Steps, Steps] | None:
-    """Return each sorted stamp's resolution and how long it holds; None if irregular.
-
-    A day shows its resolution by its shortest gap, if most of its gaps are that long
-    and they cover half of a usual day. Other days take that of the day before.
-    """
-    stamps, repeats = np.unique(wall, return_counts=True)
-    gaps, days = np.diff(stamps), stamps // DAY
-    inner = pd.Series(gaps, days[1:])[days[1:] == days[:-1]]
-    if inner.empty:
-        return None
-    by_day = inner.groupby(level=0)
-    shortest = by_day.min()
-    equal = (inner == by_day.transform("min")).groupby(level=0)
-    clear = (equal.mean() > 0.5) & (2 * equal.sum() * shortest >= by_day.sum().median())
-    known = shortest[clear].reindex(np.unique(days)).ffill().bfill()
-    steps = known.fillna(inner.mode()[0])[days].to_numpy(np.int64, copy=True)
-    # A run of equal gaps keeps its resolution into the day on which that changes.
-    runs = np.cumsum(np.diff(gaps, prepend=0) != 0)
-    carried = np.bincount(runs, gaps == steps[:-1])[runs] > 0
-    if 2 * carried.sum() < len(wall) - 1:
-        return None
-    steps[:-1][carried] = gaps[carried]
-    holds = np.minimum(steps, np.append(gaps, steps[-1]))
-    return np.repeat(steps, repeats), np.repeat(holds, repeats)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._time import Steps
+from .._time._day_grid import ClockChanges, microseconds
 from .._utils import Array, Data, Mask, Table, describe_rows, find_price
-from ._day_grid import ClockChanges, microseconds
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._time import Steps
+from .._time._day_grid import Hours, find_steps, show_length
 from .._utils import (
     Array,
     Data,
@@ -19,7 +20,6 @@ from .._utils import (
 from ..exceptions import DataWarning
 from . import _binning
 from ._binning import Pieces
-from ._day_grid import Hours, show_length
 from ._timed import Timed, read_timed
 
 _HOWS = ("count", "mean", "sum", "realized_variance")
@@ -164,7 +164,7 @@ def _cut(
     wall = timed.wall
     values = np.ones(len(wall)) if timed.values is None else timed.values
     order = np.argsort(wall, kind="stable") if how in ("mean", "sum") else None
-    found = None if order is None else _binning.find_steps(wall[order])
+    found = None if order is None else find_steps(wall[order])
     if found is None and freq is None:
         raise ValueError(
             "freq must be given, such as '30min', unless X is a regular series."

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._time import Steps
 from .._utils import Array, Mask
+from ._calendar import Steps
 
 DAY = 86_400_000_000
 
@@ -99,6 +99,33 @@ def _time_of_day(time: Any) -> int:
         raise ValueError(f"hours must hold times such as '09:30'; got {time!r}.")
     hour, minute, second = (int(part or 0) for part in found.groups())
     return ((hour * 60 + minute) * 60 + second) * 1_000_000
+
+
+def find_steps(wall: Steps) -> tuple[Steps, Steps] | None:
+    """Return each sorted stamp's resolution and how long it holds; None if irregular.
+
+    A day shows its resolution by its shortest gap, if most of its gaps are that long
+    and they cover half of a usual day. Other days take that of the day before.
+    """
+    stamps, repeats = np.unique(wall, return_counts=True)
+    gaps, days = np.diff(stamps), stamps // DAY
+    inner = pd.Series(gaps, days[1:])[days[1:] == days[:-1]]
+    if inner.empty:
+        return None
+    by_day = inner.groupby(level=0)
+    shortest = by_day.min()
+    equal = (inner == by_day.transform("min")).groupby(level=0)
+    clear = (equal.mean() > 0.5) & (2 * equal.sum() * shortest >= by_day.sum().median())
+    known = shortest[clear].reindex(np.unique(days)).ffill().bfill()
+    steps = known.fillna(inner.mode()[0])[days].to_numpy(np.int64, copy=True)
+    # A run of equal gaps keeps its resolution into the day on which that changes.
+    runs = np.cumsum(np.diff(gaps, prepend=0) != 0)
+    carried = np.bincount(runs, gaps == steps[:-1])[runs] > 0
+    if 2 * carried.sum() < len(wall) - 1:
+        return None
+    steps[:-1][carried] = gaps[carried]
+    holds = np.minimum(steps, np.append(gaps, steps[-1]))
+    return np.repeat(steps, repeats), np.repeat(holds, repeats)
 
 
 class ClockChanges:

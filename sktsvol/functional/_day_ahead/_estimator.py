@@ -1,0 +1,271 @@
+"""The public estimator, and its hooks."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._time import Stamps
+from ..._time._day_grid import DAY, show_length
+from ..._utils import Array, State, format_number, public, warn
+from ...base import (
+    Block,
+    Estimate,
+    Forecaster,
+    Future,
+    PathStep,
+    Prediction,
+    Report,
+    Rows,
+    Traits,
+)
+from ...exceptions import DataWarning
+from ._calibration import CensoredDensity, Shuffle
+from ._days import require_dates, wall_times
+from ._filter import DayFilter, RowForecasts
+from ._fitting import estimate_model
+
+
+@public("sktsvol")
+class DayAhead(Forecaster):
+    """Forecast each day of an hourly series from earlier days and its own regressors.
+
+    It suits electricity prices, loads, traffic and sales, at any step from 5 minutes
+    to 12 hours. Rows go in and rows come out; inside, they are cut into days on the
+    local clock. The forecast averages linear and nonlinear functional autoregressions,
+    and aims at the median. Intervals, quantiles and paths come from errors that were
+    measured out of sample, up to a week ahead.
+
+    ``predict`` forecasts a row from the earlier **days** and from the regressors of
+    its whole day. Read more in :doc:`the guide </day-ahead>`.
+
+    Parameters
+    ----------
+    column : str or int, optional
+        The series to forecast. By default, the only column that is not a regressor.
+    exog : str, int or sequence of them, optional
+        Columns that are known a day ahead, such as forecasts of load and wind. Their
+        future values are passed as ``exog=`` to the forecasting methods.
+    holidays : str or sequence of dates, optional
+        A country's code such as ``"DE"``, or a region's such as ``"DE-BY"``, which
+        needs the ``holidays`` package; or the dates themselves, future ones included.
+
+    Attributes
+    ----------
+    n_missing_ : int
+        Training rows in which the series is NaN.
+
+    See Also
+    --------
+    FunctionalAR : One interpretable autoregression, for a table of curves.
+    sktsvol.datasets.make_power_prices : Simulated prices with regressors.
+
+    References
+    ----------
+    Lago, J., Marcjasz, G., De Schutter, B. and Weron, R. (2021). Forecasting day-ahead
+    electricity prices: a review of state-of-the-art algorithms, best practices and an
+    open-access benchmark. Applied Energy 293.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> hourly = sv.datasets.make_power_prices(100, random_state=0)
+    >>> past, tomorrow = hourly[:-24], hourly[-24:]
+    >>> model = sv.DayAhead(column="price", exog=["load", "wind"]).fit(past)
+    >>> model.forecast_quantiles(24, [0.05, 0.5, 0.95], exog=tomorrow).shape
+    (24, 3)
+    """
+
+    def __init__(
+        self,
+        column: str | int | None = None,
+        exog: str | int | Sequence[str | int] | None = None,
+        holidays: Any = None,
+    ) -> None:
+        self.column = column
+        self.exog = exog
+        self.holidays = holidays
+
+    def traits(self) -> Traits:
+        """Take one series, with regressors that may have gaps."""
+        # The least sample is a count of days, which estimate_params checks.
+        return Traits(missing_regressors=True, few_rows=0)
+
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
+        """Fit the regressions, and measure their errors out of sample."""
+        estimate = estimate_model(rows, self.holidays)
+        _warn_of_filled_regressors(rows)
+        return estimate
+
+    def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
+        """Return the state after ``rows``."""
+        return _run(estimate, rows, state, forecast=False)[1]
+
+    def filter_rows(
+        self, estimate: Estimate, rows: Rows, state: State
+    ) -> tuple[Prediction, State]:
+        """Forecast each row from the days before its own."""
+        found, after = _run(estimate, rows, state, forecast=True)
+        return _to_prediction(estimate, found), after
+
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
+        """Forecast the rows after ``state``; each day's forecast feeds the next."""
+        return _to_prediction(estimate, _run_ahead(estimate, state, future))
+
+    def predictive_density(
+        self, estimate: Estimate, prediction: Prediction
+    ) -> CensoredDensity:
+        """Return the law of the out-of-sample errors, at each row's width."""
+        latent = prediction.latent
+        parts = latent["centre"], latent["width"], latent["nonnegative"] > 0
+        return CensoredDensity(estimate.distribution, *parts)
+
+    def draw_paths(
+        self,
+        estimate: Estimate,
+        state: State,
+        future: Future,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[PathStep]:
+        """Draw each row from its density, ordered as whole weeks of errors were."""
+        found = _run_ahead(estimate, state, future)
+        shuffle = Shuffle(estimate.extras["ranks"], estimate.distribution, n_paths, rng)
+        for centre, width, nonnegative, lead, bin_number in zip(*found, strict=True):
+            values = centre + width * shuffle.draw(lead, bin_number)
+            yield PathStep(np.maximum(values, 0.0) if nonnegative else values)
+
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        """Draw days in turn from the first training date, each given those before."""
+        model, state = DayFilter(estimate), estimate.initial
+        stamps, values = model.stamps_after(state, future.horizon), future.rows.values
+        days = model.grid.day_of(wall_times(stamps, estimate.extras["clock"]))
+        values = values.copy()
+        for at in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1):
+            rows = Rows(values[at], future.rows.layout, stamps[at])
+            steps = self.draw_paths(estimate, state, Future(rows, future.fit), 1, rng)
+            values[at, 0] = [step.values[0] for step in steps]
+            state = model.run(stamps[at], values[at], state, forecast=False)[1]
+        return values[:, :1]
+
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
+        """Give the sample, and the errors on the days that were held out."""
+        extras = estimate.extras
+        width, names = extras["grid"][0], rows.layout.exog_names
+        facts = {
+            "Bins": f"{DAY // width} of {show_length(width)}",
+            "Days learnt from": str(extras["n_days"]),
+            "Days held out": str(len(extras["ranks"])),
+            "Holidays": str(extras["n_holidays"]),
+            "Regressors": ", ".join(map(str, names)) or "none",
+            "Start-up": "the first week gives lags only",
+        }
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ours, weekly = extras["holdout_mae"], extras["weekly_mae"]
+            figures = np.column_stack([ours, weekly, ours / weekly])
+        table = Block(
+            [[format_number(x, 4) for x in row] for row in figures],
+            [f"{lead} day{'s' * (lead > 1)} ahead" for lead in range(1, len(ours) + 1)],
+            ["this model", "the week before", "ratio"],
+            "Mean absolute error on the days held out",
+        )
+        note = (
+            "The regressions have no coefficients worth reading. Residuals and "
+            "likelihood are in-sample, and flatter the model; the errors above are not."
+        )
+        return Report("ridge regressions", facts=facts, blocks=[table], notes=[note])
+
+
+def _run(
+    estimate: Estimate, rows: Rows, state: State, forecast: bool
+) -> tuple[RowForecasts, State]:
+    """Check the rows that came after training, and run the filter over all."""
+    model, stamps = DayFilter(estimate), require_dates(rows)
+    wall = wall_times(stamps, estimate.extras["clock"])
+    n_known = int((stamps <= estimate.extras["last"]).sum())
+    if n_known < len(rows):
+        new = rows[n_known:]
+        if forecast:
+            _refuse_missing_regressors(new)
+        _warn_of_filled_regressors(new)
+        _warn_of_unknown_times(estimate, new, wall[n_known:])
+    return model.run(stamps, rows.values, state, forecast)
+
+
+def _run_ahead(estimate: Estimate, state: State, future: Future) -> RowForecasts:
+    model, rows = DayFilter(estimate), future.rows
+    stamps: Stamps | None = rows.stamps
+    if stamps is None:
+        stamps = model.stamps_after(state, len(rows))
+    else:
+        _warn_of_unknown_times(
+            estimate, rows, wall_times(stamps, model.extras["clock"])
+        )
+    return model.run(stamps, rows.values, state)[0]
+
+
+def _to_prediction(estimate: Estimate, found: RowForecasts) -> Prediction:
+    law, (centre, width, nonnegative, *_) = estimate.distribution, found
+    return Prediction(
+        CensoredDensity(law, centre, width, nonnegative).censor(centre),
+        std_error=width * np.sqrt(law.variance),
+        latent={
+            "centre": centre,
+            "width": width,
+            "nonnegative": nonnegative.astype(float),
+        },
+        exact=True,
+    )
+
+
+def _refuse_missing_regressors(rows: Rows) -> None:
+    """Refuse a gap in a regressor after the last observation: that is tomorrow's."""
+    is_ahead = np.cumsum(~np.isnan(rows.values[::-1, 0]))[::-1] == 0
+    missing = np.isnan(rows.exog) & is_ahead[:, None]
+    if missing.any():
+        k = int(missing.any(axis=0).argmax())
+        raise ValueError(
+            f"The regressor {rows.layout.exog_names[k]!r} must be known in the rows "
+            f"that are yet to be observed, but is NaN in "
+            f"{rows.describe(missing[:, k], 24)}."
+        )
+
+
+def _warn_of_filled_regressors(rows: Rows) -> None:
+    missing = np.isnan(rows.exog) & ~np.isnan(rows.endog)
+    if missing.any():
+        k = int(missing.any(axis=0).argmax())
+        warn(
+            f"The regressor {rows.layout.exog_names[k]!r} is NaN in "
+            f"{rows.describe(missing[:, k])}. Such gaps are filled from the week "
+            "before and the hours beside them.",
+            DataWarning,
+        )
+
+
+def _warn_of_unknown_times(estimate: Estimate, rows: Rows, wall: Any) -> None:
+    """Warn of rows at times of day that training had no observation of."""
+    width, offset = estimate.extras["grid"]
+    bins, within = np.divmod((wall - offset) % DAY, width)
+    if (unknown := within > 0).any():
+        warn(
+            f"The model was fitted on steps of {show_length(width)}, which are not "
+            f"kept to in {rows.describe(unknown)}. Such rows share the forecast of "
+            "their step; fit again on rows that end at the new resolution.",
+            DataWarning,
+        )
+    unknown = ~estimate.extras["observed_bins"][bins]
+    if (unknown := unknown & ~np.isnan(rows.values).all(axis=1)).any():
+        warn(
+            "The training rows have no observation at the time of day of "
+            f"{rows.describe(unknown)}, so the forecasts there are interpolated.",
+            DataWarning,
+        )

@@ -1,0 +1,169 @@
+"""The two regressions of each run, and their average.
+
+One is a kernel ridge regression of the whole curve on whole curves: a nonlinear
+functional autoregression. The other is a ridge regression for each bin. Both are solved
+in closed form at several cut-offs at once, each from the days before it, which costs
+little more than one fit and gives out-of-sample errors.
+
+A run's coefficients are plain data:
+
+``inputs``, ``bandwidth``
+    The training days as the kernel sees them, and the squared distance at which the
+    kernel falls to 1 / e.
+``weights``, ``slopes``
+    The Gaussian and the linear part, (training days, bins) and (inputs, bins).
+``by_bin``
+    Each bin's slopes, (bins, inputs, 1).
+``limits``
+    The least and greatest standardised value in training.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from ..._time import Steps
+from ..._utils import Array, Mask, State
+from ._inputs import N_RUNS, Inputs, Past
+
+#: The kernel is exp(-d^2 / (_BANDWIDTH * median d^2)) + _LINEAR * x'y, for days at a
+#: distance d, and halves with every _KERNEL_HALF_LIFE days between them.
+_BANDWIDTH = 2.0
+_LINEAR = 0.01
+_KERNEL_HALF_LIFE = 7000.0
+_KERNEL_PENALTY = 0.07
+_KERNEL_SHARE = 0.7
+
+#: Days in which a day's weight in the regressions by bin halves, for each run. The run
+#: with the slow centre forgets sooner.
+_BIN_HALF_LIVES = (700.0, 120.0)
+_BIN_PENALTY = 2.0
+
+
+def fit_run(
+    inputs: Inputs,
+    curves: Array,
+    seen: Mask,
+    days: Steps,
+    cuts: Sequence[int],
+    run: int,
+) -> list[State]:
+    """Return the coefficients fitted on the first days, for each count in ``cuts``.
+
+    ``curves``, of shape (days, bins), are complete, and ``seen`` flags their observed
+    bins. ``days`` are their numbers.
+    """
+    targets, by_bin = inputs.standardise(curves), inputs.bin_by_bin()
+    half_life = _BIN_HALF_LIVES[run]
+    # One step of reweighted least squares brings the fit near least absolute errors.
+    [pilot] = _ridge(by_bin, targets, seen.astype(float), days, [len(days)], np.inf)
+    errors = np.abs(targets - (by_bin @ pilot)[:, :, 0].T) * seen + 1e-9
+    typical = np.median(errors[seen])
+    bin_weights = seen * np.minimum(
+        1, np.maximum(np.median(errors, 0), typical / 4) / errors
+    )
+    daily = errors.sum(axis=1) / seen.sum(axis=1)
+    day_weights = seen.mean(axis=1) * np.minimum(1, np.median(daily) / daily) ** 1.25
+    kernels = _kernel_ridge(inputs.whole_curves(), targets, day_weights, days, cuts)
+    slopes = _ridge(by_bin, targets, bin_weights, days, cuts, half_life)
+    return [
+        kernel | {"by_bin": bins, "limits": [targets[:n].min(), targets[:n].max()]}
+        for kernel, bins, n in zip(kernels, slopes, cuts, strict=True)
+    ]
+
+
+def _ridge(
+    inputs: Array,
+    targets: Array,
+    weights: Array,
+    days: Steps,
+    cuts: Sequence[int],
+    half_life: float,
+) -> list[Array]:
+    """Solve every bin's regression at each cut, carrying the normal equations on."""
+    gram, moments, found = np.zeros(()), np.zeros(()), []
+    penalty = _BIN_PENALTY * np.eye(inputs.shape[2])
+    for start, end in zip([0, *cuts], cuts, strict=False):
+        ages = days[end - 1] - days[start:end]
+        block = inputs[:, start:end]
+        aged = weights[start:end].T * 0.5 ** (ages / half_life)
+        weighted = (block * aged[:, :, None]).swapaxes(1, 2)
+        decay = 0.5 ** ((days[end - 1] - days[max(start - 1, 0)]) / half_life)
+        gram = decay * gram + weighted @ block
+        moments = decay * moments + weighted @ targets[start:end].T[:, :, None]
+        found.append(np.linalg.solve(gram + penalty, moments))
+    return found
+
+
+def _kernel_ridge(
+    inputs: Array, targets: Array, weights: Array, days: Steps, cuts: Sequence[int]
+) -> list[State]:
+    """Solve the kernel regression at each cut.
+
+    The Cholesky factor of the first days' kernel matrix is the leading block of that
+    of all days, so one factorisation serves every cut.
+    """
+    n, n_bins = targets.shape
+    some = inputs[:: n // 200 + 1]
+    squares = (some**2).sum(axis=1)
+    distances = squares[:, None] + squares - 2 * some @ some.T
+    bandwidth = _BANDWIDTH * float(np.median(distances)) + 1e-9
+    # For an earlier day i and a later j, the decay between them is fade_i / fade_j.
+    fade = 0.5 ** ((days[-1] - days) / _KERNEL_HALF_LIFE)
+    matrix = np.empty((n, n))
+    for start in range(0, n, 128):  # the lower triangle, in blocks that stay in cache
+        end = min(start + 128, n)
+        products = inputs[start:end] @ inputs[:end].T
+        block = _gaussian(products, inputs[start:end], inputs[:end], bandwidth)
+        block += _LINEAR * products
+        block *= fade[:end]
+        np.divide(block, fade[start:end, None], out=matrix[start:end, :end])
+    matrix.flat[:: n + 1] += _KERNEL_PENALTY / weights
+    factor, _ = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+    half = linalg.solve_triangular(factor, targets, trans="T", check_finite=False)
+    padded = np.hstack([half * (np.arange(n) < cut)[:, None] for cut in cuts])
+    solved = linalg.solve_triangular(factor, padded, check_finite=False)
+    found = []
+    for i, cut in enumerate(cuts):
+        dual = solved[:cut, i * n_bins : (i + 1) * n_bins]
+        dual = dual * fade[:cut, None] / fade[cut - 1]
+        found.append(
+            {
+                "inputs": inputs[:cut],
+                "bandwidth": bandwidth,
+                "weights": dual,
+                "slopes": _LINEAR * inputs[:cut].T @ dual,
+            }
+        )
+    return found
+
+
+def _gaussian(products: Array, left: Array, right: Array, bandwidth: float) -> Array:
+    """Return the Gaussian kernel between two sets of days, from their dot products."""
+    exponent = products * (2 / bandwidth)
+    exponent -= np.einsum("ij,ij->i", left, left)[:, None] / bandwidth
+    exponent -= np.einsum("ij,ij->i", right, right) / bandwidth
+    return np.exp(exponent, out=exponent)
+
+
+def forecast_days(
+    runs: Sequence[State], units: State, past: Past, regressors: Array, calendar: Array
+) -> tuple[Array, Array]:
+    """Return the curve after each origin, and the unit of its errors; (days, bins)."""
+    curves, error_units = np.zeros((2, len(calendar), past.week.shape[-1]))
+    for run, found in enumerate(runs):
+        inputs = Inputs(past, regressors, calendar, run, units)
+        whole, known = inputs.whole_curves(), found["inputs"]
+        kernel = _gaussian(whole @ known.T, whole, known, found["bandwidth"])
+        values = _KERNEL_SHARE * (kernel @ found["weights"] + whole @ found["slopes"])
+        values += (1 - _KERNEL_SHARE) * (inputs.bin_by_bin() @ found["by_bin"])[
+            ..., 0
+        ].T
+        low, high = found["limits"]
+        values = values.clip(low - 1, high + 1)
+        curves += inputs.restore(values) / N_RUNS
+        # An error of the standardised value is cosh times as large in the data's units.
+        # Errors grow with the forecast about half as fast as that.
+        error_units += inputs.scale * np.sqrt(np.cosh(values)) / N_RUNS
+    return curves, error_units
