@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils import Seed, check_int, check_limit, check_real, check_rng
-from ..multiscale._simulate import simulate
+from ..multiscale._paths import simulate
 
 
 def make_multiscale_returns(
@@ -17,6 +17,7 @@ def make_multiscale_returns(
     sigma: Any = (0.2, 0.8),
     rho: Any = None,
     random_state: Seed = None,
+    nu: float | None = None,
 ) -> pd.DataFrame:
     """Simulate the model of :class:`~sktsvol.MultiscaleSV` from its long-run law.
 
@@ -35,6 +36,8 @@ def make_multiscale_returns(
         to less than 1. By default there is none.
     random_state : int or numpy.random.Generator, optional
         Fixes the draws.
+    nu : float, optional
+        Degrees of freedom of t errors of unit variance. By default they are normal.
 
     Returns
     -------
@@ -51,17 +54,16 @@ def make_multiscale_returns(
     rho = [0.0] * len(phi) if rho is None else _each("rho", rho, -1, 1, "()")
     if not 0 < len(phi) == len(sigma) == len(rho):
         raise ValueError(
-            "phi, sigma and rho must each have one entry a factor; got "
+            "phi, sigma and rho must each have one entry per factor; got "
             f"{len(phi)}, {len(sigma)} and {len(rho)}."
         )
     if np.dot(rho, rho) >= 1:
         raise ValueError(f"The squares of rho must sum to less than 1; got {rho}.")
     n = check_int("n", n)
     check_limit("n times the number of factors", n * len(phi), "simulated rows")
-    values = np.array([check_real("mu", mu, -600, 600), *phi, *sigma, *rho])
-    returns, volatility, factors = simulate(values, n, check_rng(random_state))
-    columns = {f"factor[{k}]": path for k, path in enumerate(factors, 1)}
-    return pd.DataFrame({"return": returns, "volatility": volatility} | columns)
+    tail = [] if nu is None else [check_real("nu", nu, 2)]
+    values = np.array([check_real("mu", mu, -600, 600), *phi, *sigma, *rho, *tail])
+    return pd.DataFrame(simulate(values, n, check_rng(random_state)))
 
 
 def _each(name: str, values: Any, low: float, high: float, ends: str) -> list[float]:

@@ -1,6 +1,6 @@
 """The estimator: its settings, its fitted attributes and the hooks of the contract."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,10 @@ import pandas as pd
 from .._utils import Array, Seed, State, check_int, check_real, public
 from ..base import (
     Estimate,
+    Fitted,
     Future,
+    PathFilter,
+    PathStep,
     Prediction,
     Range,
     Report,
@@ -18,12 +21,20 @@ from ..base import (
     VolatilityForecaster,
 )
 from ..base._densities import Density
-from . import _fitting, _ml, _paths
-from ._density import NormalLogNormal
-from ._filter import Returns, predict, smooth
-from ._parameters import count_factors, parameter_ranges, to_sets
+from . import _fitting, _ml, _paths, _smoothed
+from ._density import LogNormalMixture
+from ._filter import LogSquares, predict, smooth
+from ._parameters import (
+    count_factors,
+    has_nu,
+    long_run_variance,
+    parameter_ranges,
+    to_sets,
+)
 from ._report import report, time_scales
-from ._simulate import simulate
+
+#: The errors that the likelihood itself can have.
+_JOINT = ("normal", "t")
 
 
 @public("sktsvol")
@@ -48,9 +59,11 @@ class MultiscaleSV(VolatilityForecaster):
         Correlate ``eps`` with each factor's next shock, by ``rho[k]``. "ml" only.
     mean : {"constant", "zero"}, default="constant"
         Remove the sample mean of the training returns, or nothing.
-    zeros : {"missing", "keep"}, default="missing"
+    zeros : {"missing", "keep", "auto"}, default="missing"
         Step over returns of exactly zero, or keep them as the paper does, which
-        inflates the fastest factor. They are scored either way.
+        inflates the fastest factor. "auto" steps over them where they are common or
+        come in a long run, and then also forecasts the chance of a move. They are
+        always scored.
     sampler : {"collapsed", "gibbs"}, default="collapsed"
         Integrate out the factors and ``mu``, or use the paper's Gibbs sampler, which
         reaches the same posterior far more slowly.
@@ -89,6 +102,10 @@ class MultiscaleSV(VolatilityForecaster):
         Threads for the chains: one by default, and one a core for -1.
     progress : bool, default=False
         Show a progress bar while sampling.
+    dist : {"normal", "t", "skewt", "empirical"}, default="normal"
+        "normal" and "t" are the law of ``eps``, fitted with the factors; a forecast
+        mixes it over the unknown variance. "skewt" and "empirical" are fitted
+        afterwards to the return over its forecast volatility, and replace that mixture.
 
     Attributes
     ----------
@@ -170,7 +187,20 @@ class MultiscaleSV(VolatilityForecaster):
     @property
     def n_zeros_(self) -> int:
         """Number of training returns that were exactly zero."""
-        return self.fitted_.estimate.extras["n_zeros"]
+        return int((self.fitted_.history.training().values[:, 0] == 0).sum())
+
+    @property
+    def persistence_(self) -> float:
+        """``phi[1]``: the share of a shock to the slowest factor that a row keeps."""
+        return self.fitted_.estimate.params["phi[1]"]
+
+    @property
+    def long_run_volatility_(self) -> float:
+        """The volatility that forecasts tend to, for a row that is not stale."""
+        sets = self.fitted_.estimate.extras["sets"]
+        variance = long_run_variance(sets).sum(axis=1).mean() + sets[:, 0].var()
+        with np.errstate(over="ignore"):
+            return float(np.exp(sets[:, 0].mean() / 2 + variance / 4))
 
     @property
     def mean_(self) -> float:
@@ -213,8 +243,8 @@ class MultiscaleSV(VolatilityForecaster):
         if paths is None:
             returns = self._returns(estimate, rows.values[:, 0])
             mean, variance = smooth(returns, estimate.extras["sets"])
-            paths = _paths.from_normal(mean, variance, estimate.params["mu"])
-        return pd.DataFrame(_paths.with_bands(paths, coverage), rows.index)
+            paths = _smoothed.from_normal(mean, variance, estimate.params["mu"])
+        return pd.DataFrame(_smoothed.with_bands(paths, coverage), rows.index)
 
     def time_scales(self, periods_per_year: float | None = None) -> pd.DataFrame:
         """Return each factor as the process ``dh = -alpha h dt + beta dW``.
@@ -238,7 +268,7 @@ class MultiscaleSV(VolatilityForecaster):
     # The hooks of the contract
 
     def traits(self) -> Traits:
-        return Traits(joint=("normal",))
+        return Traits(joint=_JOINT)
 
     def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
         if isinstance(self.n_factors, str):
@@ -249,10 +279,7 @@ class MultiscaleSV(VolatilityForecaster):
                 )
             return {}
         n_factors = check_int("n_factors", self.n_factors, limit="factors")
-        return parameter_ranges(n_factors, self.leverage)
-
-    def _stale_rule(self, rows: Rows) -> State | None:
-        return None
+        return parameter_ranges(n_factors, self.leverage, self.dist == "t")
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
@@ -267,15 +294,41 @@ class MultiscaleSV(VolatilityForecaster):
     def predictive_density(
         self, estimate: Estimate, prediction: Prediction
     ) -> Density | None:
-        if self.dist != "normal":
+        if self.dist not in _JOINT:
             return super().predictive_density(estimate, prediction)
-        return NormalLogNormal(prediction.mean, **prediction.latent)
+        # The weight of a t's tails is close to linear in 1 / nu.
+        sets, latent = estimate.extras["sets"], prediction.latent
+        nu = float(1 / np.mean(1 / sets[:, -1])) if has_nu(sets) else None
+        return LogNormalMixture(
+            prediction.mean, latent["centre"], latent["variance"], nu
+        )
+
+    def filter_paths(
+        self, estimate: Estimate, state: State, future: Future, n_paths: int
+    ) -> PathFilter:
+        extras = estimate.extras
+        return _paths.filter_paths(
+            extras["sets"], extras["mean"], extras["leverage"], state, n_paths
+        )
+
+    def draw_paths(
+        self,
+        estimate: Estimate,
+        state: State,
+        future: Future,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[PathStep]:
+        if self.dist not in _JOINT:
+            return super().draw_paths(estimate, state, future, n_paths, rng)
+        extras = estimate.extras
+        return _paths.draw_paths(extras["sets"], extras["mean"], state, n_paths, rng)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
     ) -> Array:
-        n = future.horizon
-        returns = simulate(to_sets(estimate.params)[0], n, rng)[0]
+        values = to_sets(estimate.params, self.dist == "t")[0]
+        returns = _paths.simulate(values, future.horizon, rng)["return"]
         return (estimate.extras["mean"] + returns)[:, None]
 
     def report_fit(
@@ -284,17 +337,27 @@ class MultiscaleSV(VolatilityForecaster):
         y = rows.values[:, 0]
         returns = self._returns(estimate, y)
         resid = np.where(np.isnan(returns.log_squares), np.nan, y - prediction.mean)
-        return report(estimate, returns, resid)
+        found = report(estimate, returns, resid)
+        if self.dist not in _JOINT:  # base sums the second stage's densities
+            found.llf = None
+        return found
 
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         return _ml.parameter_covariance(
             self._returns(estimate, rows.values[:, 0]), estimate
         )
 
+    def _restore(self, fit: Fitted, saved_format: int) -> None:
+        """Hand the zeros of a format-1 fit, which it stepped over itself, to base."""
+        if saved_format == 1:
+            self.zeros = fit.estimate.extras.pop("zeros")
+            fit.stale_rule = self._stale_rule(fit.history.training())
+            fit.state["stale"] = fit.initial["stale"]
+
     @staticmethod
-    def _returns(estimate: Estimate, y: Array) -> Returns:
+    def _returns(estimate: Estimate, y: Array) -> LogSquares:
         extras = estimate.extras
-        return Returns.read(y, extras["mean"], extras["zeros"], extras["leverage"])
+        return LogSquares.read(y, extras["mean"], extras["leverage"])
 
     def _predict_rows(
         self, estimate: Estimate, y: Array, state: State
@@ -305,4 +368,6 @@ class MultiscaleSV(VolatilityForecaster):
             volatility = np.exp(centre / 2 + variance / 4)
         mean = np.full(len(y), estimate.extras["mean"])
         latent = {"centre": centre, "variance": variance}
-        return Prediction(mean, volatility, latent=latent), state
+        return Prediction(
+            mean, volatility, latent=latent, exact=self.dist in _JOINT
+        ), state

@@ -1,120 +1,93 @@
-/* The causal filter: a Gaussian for the factors, updated by the exact density of the
- * return through five Gauss-Hermite nodes around the mode. doc/multiscale.md has the
- * equations, and `run_filter` in _kernels.pyx the shapes of the arrays.
+/* The causal filter with parameter sets in the lanes, or paths, or rows.
+ * _kernels.pyx gives the shapes of the arrays, and _observe.h their order.
  */
+#ifndef WIDTH
+#define SIMD_KERNELS "_filter.h"
+#include "../_simd/_lanes.h"
+#define filter_lanes(tier, ...) AT_TIER(tier, filter)(__VA_ARGS__)
+#define follow_lanes(tier, ...) AT_TIER(tier, follow)(__VA_ARGS__)
+#define log_density_lanes(tier, ...) AT_TIER(tier, log_density)(__VA_ARGS__)
+#else
+#include "_observe.h"
 
-/* What one return says of x, the error in its forecast log variance. */
-typedef struct {
-    vec loglik;
-    vec pull;       /* E(x) / S */
-    vec shrink;     /* (S - Var(x)) / S^2 */
-    vec shock;      /* E|eps| */
-    vec shock_var;  /* Var|eps| - 1 */
-    vec shock_cov;  /* Cov(|eps|, x) / S */
-} NAME(update);
-
-HELPER NAME(update) NAME(observe)(double log_square, vec m, vec S, int leverage) {
-    static const double node[2] = {1.355626179974266, 2.8569700138728056};
-    /* Each weight is relative to that of the middle node, 8/15. */
-    static const double weight[2] = {0.4163923537605237, 0.021107646239476292};
-    NAME(update) found = {0};
-    vec inverse = 1.0 / S, log_k = log_square - 0.6931471805599453 - m;
-    vec z = log_k + 0.5 * S;
-    vec l = vlog(1.0 + S * vexp(z)) + vmax(z - 300.0, 0.0);
-    vec W = l - l / (2.0 + l) * vlog(1.0 + l);  /* close to Lambert's W */
-    vec mode = W - 0.5 * S, narrow = 1.0 / (1.0 + W), sd = vsqrt(S * narrow);
-    vec eps = vexp(vmin(0.5 * (log_k - mode), 100.0)), k = eps * eps;
-    vec slope = (0.5 + mode * inverse) * sd;
-
-    /* Sums over the nodes n of p, p n, p n^2, and the same with q = eps_n / eps. */
-    vec p0 = SPLAT(1.0), p1 = SPLAT(0.0), p2 = p1, q0 = p0, q1 = p1, q2 = p0;
-    for (int j = 0; j < 2; j++) {
-        double n = node[j];
-        vec up = vexp(vmax(-0.5 * n * sd, -100.0)), down = 1.0 / up;
-        vec even = 0.5 * n * n * (1.0 - narrow);
-        vec above = even - n * slope - k * (up * up - 1.0);
-        vec below = even + n * slope - k * (down * down - 1.0);
-        above = weight[j] * vexp(above);
-        below = weight[j] * vexp(below);
-        p0 += above + below;
-        p1 += n * (above - below);
-        p2 += n * n * (above + below);
-        q0 += above * up + below * down;
-        q1 += n * (above * up - below * down);
-        q2 += above * up * up + below * down * down;
-    }
-    vec share = 1.0 / p0, centre = p1 * share;
-    found.pull = (mode + sd * centre) * inverse;
-    found.shrink = (1.0 - narrow * (p2 * share - centre * centre)) * inverse;
-    found.loglik = 0.5 * (vlog(p0 * p0 * narrow) - m - mode * (1.0 + mode * inverse))
-        - k - 1.547547192627047;  /* log(8/15) - log(2 pi) / 2 */
-    if (leverage) {
-        vec scale = 1.4142135623730951 * eps * share;
-        found.shock = scale * q0;
-        found.shock_var = 2.0 * k * share * q2 - found.shock * found.shock - 1.0;
-        found.shock_cov = scale * (q1 - q0 * centre) * sd * inverse;
-    }
-    return found;
+/* The one compiled copy of the update, so that every kernel gives the same numbers. */
+TARGET static void NAME(moments)(
+    const vec *row, int leverage, const NAME(student) *t, vec *out
+) {
+    NAME(update) u = t ? NAME(observe)(row[0], row[2], row[3], leverage, t)
+                       : NAME(observe)(row[0], row[2], row[3], leverage, NULL);
+    SIGNED_MOMENTS(out, u, value, row[1]);
 }
 
-/* Filter WIDTH lanes. Arrays have L lanes innermost and point at the first of these. */
-HELPER void NAME(filter_group)(
-    ptrdiff_t n, ptrdiff_t K, ptrdiff_t L, const double *log_squares,
-    const double *signs, const double *params, double *a, double *P, double *c,
-    double *out, double *trace
+/* Each lane is a parameter set, and all see the same rows. */
+KERNEL void NAME(filter)(
+    ptrdiff_t n, ptrdiff_t K, ptrdiff_t L, ptrdiff_t used, int student,
+    const double *log_squares, const double *signs, const double *params, double *a,
+    double *P, double *work, double *out, double *trace
 ) {
-    const double *phi = params + L, *sigma = phi + K * L, *rho = sigma + K * L;
-    for (ptrdiff_t t = 0; t < n; t++) {
-        vec m = AT(params, 0), S = SPLAT(0.0);
-        for (ptrdiff_t i = 0; i < K; i++) {
-            vec sum = AT(P, i * K * L);
-            for (ptrdiff_t j = 1; j < K; j++) sum += AT(P, (i * K + j) * L);
-            AT(c, i * L) = sum * AT(phi, i * L);
-            S += sum;
-            m += AT(a, i * L);
-        }
-        S = vmax(S, 1e-30);
-        NAME(update) u = {0};
-        if (!isnan(log_squares[t])) {
-            u = NAME(observe)(log_squares[t], m, S, signs != NULL);
-            if (signs) u.shock *= signs[t], u.shock_cov *= signs[t];
-        }
-        AT(out, t * L) = m;
-        AT(out, (n + t) * L) = S;
-        AT(out, (2 * n + t) * L) = u.loglik;
-        if (trace) {
-            memcpy(trace++, &u.pull, sizeof(double));
-            memcpy(trace++, &u.shrink, sizeof(double));
-            memcpy(trace++, &u.shock_cov, sizeof(double));
-            for (ptrdiff_t i = 0; i < K; i++) *trace++ = a[i * L];
-            for (ptrdiff_t i = 0; i < K * K; i++) *trace++ = P[i * L];
-        }
-        for (ptrdiff_t i = 0; i < K; i++) {
-            vec ci = AT(c, i * L), si = AT(sigma, i * L), bi = si * AT(rho, i * L);
-            AT(a, i * L) = AT(phi, i * L) * AT(a, i * L) + ci * u.pull + bi * u.shock;
-            for (ptrdiff_t j = 0; j <= i; j++) {
-                vec cj = AT(c, j * L), bj = AT(sigma, j * L) * AT(rho, j * L);
-                vec next = AT(phi, i * L) * AT(phi, j * L) * AT(P, (i * K + j) * L);
-                if (i == j) next += si * si;
-                next -= ci * cj * u.shrink;
-                if (signs) {
-                    next += bi * bj * u.shock_var + (ci * bj + bi * cj) * u.shock_cov;
-                }
-                AT(P, (i * K + j) * L) = AT(P, (j * K + i) * L) = next;
+    for (ptrdiff_t l = 0; l < used; l += WIDTH, trace = NULL) {
+        NAME(student) tails = {0};
+        if (student) tails = NAME(read_student)(K, params + l, L);
+        for (ptrdiff_t t = 0; t < n; t++) {
+            vec row[4], u[N_MOMENTS];  /* the log square, its sign, m and S */
+            row[0] = SPLAT(log_squares[t]), row[1] = SPLAT(signs ? signs[t] : 1.0);
+            NAME(forecast)(K, L, AT(params, l), a + l, P + l, row + 2, row + 3);
+            if (isnan(log_squares[t])) memset(u, 0, sizeof u);
+            else NAME(moments)(row, signs != NULL, student ? &tails : NULL, u);
+            AT(out, t * L + l) = row[2];
+            AT(out, (n + t) * L + l) = row[3];
+            AT(out, (2 * n + t) * L + l) = u[LOGLIK];
+            if (trace) {
+                memcpy(trace++, u + PULL, sizeof(double));
+                memcpy(trace++, u + SHRINK, sizeof(double));
+                memcpy(trace++, u + SHOCK_COV, sizeof(double));
+                for (ptrdiff_t i = 0; i < K; i++) *trace++ = a[i * L];
+                for (ptrdiff_t i = 0; i < K * K; i++) *trace++ = P[i * L];
             }
+            NAME(advance)(
+                K, L, params + l, L, signs != NULL, u, a + l, P + l, (vec *)work
+            );
         }
     }
 }
 
-TARGET static inline void NAME(filter)(
-    ptrdiff_t n, ptrdiff_t K, ptrdiff_t L, ptrdiff_t used, const double *log_squares,
-    const double *signs, const double *params, double *a, double *P, double *c,
-    double *out, double *trace
+/* Each lane is a path, and takes in one return, `errors`, under one parameter set.
+ * `sums` gains the next row's m - `centre`, its square, and S. */
+KERNEL void NAME(follow)(
+    ptrdiff_t K, ptrdiff_t L, int leverage, int student, const double *errors,
+    const double *params, double centre, double *a, double *P, double *work,
+    double *sums
 ) {
-    for (ptrdiff_t l = 0; l < used; l += WIDTH) {
-        NAME(filter_group)(
-            n, K, L, log_squares, signs, params + l, a + l, P + l, c + l, out + l,
-            l ? NULL : trace
-        );
+    NAME(student) tails = {0};
+    if (student) tails = NAME(read_student)(K, params, LANES);
+    for (ptrdiff_t l = 0; l < L; l += WIDTH) {
+        vec y = AT(errors, l), size = vabs(y), row[4], u[N_MOMENTS], m, S;
+        size = WHERE(size > 1e-300, size, SPLAT(0.0));  /* NaN and 0 are missing */
+        row[0] = 2.0 * vlog(WHERE(size > 0.0, size, SPLAT(1.0)));
+        row[1] = WHERE(size > 0.0, WHERE(y > 0.0, SPLAT(1.0), SPLAT(-1.0)), SPLAT(0.0));
+        NAME(forecast)(K, L, AT(params, 0), a + l, P + l, row + 2, row + 3);
+        row[0] = WHERE(size > 0.0, row[0], row[2]);
+        NAME(moments)(row, leverage, student ? &tails : NULL, u);
+        NAME(advance)(K, L, params, LANES, leverage, u, a + l, P + l, (vec *)work);
+        NAME(forecast)(K, L, AT(params, 0) - centre, a + l, P + l, &m, &S);
+        AT(sums, l) += m;
+        AT(sums, L + l) += m * m;
+        AT(sums, 2 * L + l) += S;
     }
 }
+
+/* Each lane is a row. `rows` holds the log squares, m and S; the first is replaced. */
+KERNEL void NAME(log_density)(ptrdiff_t L, const double *constants, double *rows) {
+    NAME(student) tails = {0};
+    if (constants) {
+        tails.nu.value = SPLAT(constants[0]);
+        tails.log_height.value = SPLAT(constants[1]);
+    }
+    for (ptrdiff_t l = 0; l < L; l += WIDTH) {
+        vec row[4] = {AT(rows, l), SPLAT(1.0), AT(rows, L + l), AT(rows, 2 * L + l)};
+        vec u[N_MOMENTS];
+        NAME(moments)(row, 0, constants ? &tails : NULL, u);
+        AT(rows, l) = u[LOGLIK];
+    }
+}
+#endif

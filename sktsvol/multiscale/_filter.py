@@ -14,7 +14,7 @@ _CHUNK = 2**17
 
 
 @dataclass(frozen=True, slots=True)
-class Returns:
+class LogSquares:
     """Returns less their mean, as the log of the square and the sign.
 
     ``log_squares`` is NaN where a row is stepped over; ``signs`` is None without
@@ -25,14 +25,11 @@ class Returns:
     signs: Array | None = None
 
     @classmethod
-    def read(cls, y: Array, mean: float, zeros: str, leverage: bool) -> "Returns":
-        """Find the zeros, then remove the mean.
-
-        A return equal to the mean is stepped over too, as it has no logarithm.
-        """
+    def read(cls, y: Array, mean: float, leverage: bool) -> "LogSquares":
+        """Remove the mean; a return equal to it has no log and is stepped over."""
         centred = y - mean
         size = np.abs(centred)
-        size[(size == 0) | ((y == 0) & (zeros == "missing"))] = np.nan
+        size[size == 0] = np.nan
         return cls(2 * np.log(size), np.sign(centred) if leverage else None)
 
     @property
@@ -54,7 +51,7 @@ def stationary(sets: Array) -> State:
 
 
 def _chunks(
-    returns: Returns, sets: Array, state: State
+    returns: LogSquares, sets: Array, state: State
 ) -> Iterator[tuple[Array, State]]:
     """Yield the kernel's output for runs of rows, and the state after each."""
     step = max(_CHUNK // len(sets), 1)
@@ -68,7 +65,9 @@ def _chunks(
         yield out, state
 
 
-def predict(returns: Returns, sets: Array, state: State) -> tuple[Array, Array, State]:
+def predict(
+    returns: LogSquares, sets: Array, state: State
+) -> tuple[Array, Array, State]:
     """Return the mean and variance of each row's log variance, and the next state.
 
     Several sets are draws from a posterior. The two moments are then those of their
@@ -82,18 +81,18 @@ def predict(returns: Returns, sets: Array, state: State) -> tuple[Array, Array, 
     return np.concatenate(centres), np.concatenate(variances), last
 
 
-def row_logliks(returns: Returns, sets: Array) -> Iterator[Array]:
+def row_logliks(returns: LogSquares, sets: Array) -> Iterator[Array]:
     """Yield the log likelihood of each row under each set, in runs of rows."""
     for out, _ in _chunks(returns, sets, stationary(sets)):
         yield out[2]
 
 
-def log_likelihood(returns: Returns, sets: Array) -> Array:
+def log_likelihood(returns: LogSquares, sets: Array) -> Array:
     """Return the log likelihood of the observed rows under each set."""
     return np.sum([terms.sum(axis=0) for terms in row_logliks(returns, sets)], axis=0)
 
 
-def smooth(returns: Returns, sets: Array) -> Array:
+def smooth(returns: LogSquares, sets: Array) -> Array:
     """Return the mean and variance, given all rows, of each factor and their sum."""
     _, phi, sigma, rho = split(sets[0].copy())
     trace = np.empty((len(returns.log_squares), 3 + len(phi) * (1 + len(phi))))

@@ -21,9 +21,10 @@ from .._utils import (
     warn,
 )
 from ..base import Estimate, Rows
+from ..distributions import Normal, StudentT
 from ..exceptions import ConvergenceWarning, DataWarning
 from . import _mcmc, _ml
-from ._filter import Returns, stationary
+from ._filter import LogSquares, stationary
 from ._mixtures import COMPONENTS
 from ._parameters import count_factors, read_fixed, to_sets
 from ._priors import Priors
@@ -58,23 +59,25 @@ def fit(
     cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
     rng, extras = check_rng(model.random_state), _read_returns(model, rows, plan)
     y, previous = rows.values[:, 0], None if start is None else start.params
-    returns = Returns.read(y, extras["mean"], extras["zeros"], extras["leverage"])
+    returns = LogSquares.read(y, extras["mean"], extras["leverage"])
     n_missing = len(y) - _count_usable(model, y, returns)
 
-    peak, fixed = None, {}
+    peak, fixed, student = None, {}, model.dist == "t"
     if isinstance(model.n_factors, str):
         check_choice("n_factors", model.n_factors, ["auto"])
-        peak, extras["bic_by_factors"] = _ml.choose(returns, previous)
+        peak, extras["bic_by_factors"] = _ml.choose(returns, student, previous)
         n_factors = count_factors(peak.params)
     else:
         n_factors = check_int("n_factors", model.n_factors, limit="factors")
-        fixed = read_fixed(held, n_factors, extras["leverage"])
+        fixed = read_fixed(held, n_factors)
 
     if method == "ml":
-        peak = peak or _ml.maximise(returns, n_factors, fixed, previous)
+        peak = peak or _ml.maximise(returns, n_factors, student, fixed, previous)
         params, failure, at_bound = peak.params, peak.failure, peak.at_bound
-        extras |= {"cov_type": cov_type, "sets": to_sets(params)}
+        extras |= {"cov_type": cov_type, "sets": to_sets(params, student)}
     else:
+        if student:
+            raise ValueError("dist='t' needs method='ml'; got method='mcmc'.")
         ys = _log_squares(y, returns, extras, plan.offset)
         n_missing, observed = int(np.isnan(ys).sum()), returns.observed
         scale = float(special.logsumexp(observed)) - math.log(len(observed))
@@ -83,7 +86,9 @@ def fit(
         params = {k: float(v.mean()) for k, v in found.posterior.items()} | fixed
         failure, at_bound = _judge(found, fixed), []
         extras |= {
-            "sets": to_sets(params) if params == fixed else _thin(found.posterior),
+            "sets": to_sets(params, student)
+            if params == fixed
+            else _thin(found.posterior),
             "posterior": found.posterior,
             "paths": found.paths,
             "acceptance": found.acceptance,
@@ -98,6 +103,7 @@ def fit(
         failure=failure,
         fixed=list(fixed),
         at_bound=at_bound,
+        distribution=StudentT(params["nu"]) if student else Normal(),
     )
 
 
@@ -137,30 +143,26 @@ def _read_plan(model: "MultiscaleSV") -> _mcmc.Plan:
 
 
 def _read_returns(model: "MultiscaleSV", rows: Rows, plan: _mcmc.Plan) -> State:
-    """Count the zeros, and then take the mean of the rows that remain."""
+    """Take the mean of the rows that remain; stale ones are already missing."""
     constant = check_choice("mean", model.mean, ["constant", "zero"]) == "constant"
-    zeros = check_choice("zeros", model.zeros, ["missing", "keep"])
     y = rows.values[:, 0]
-    kept = y[~np.isnan(y) & ((y != 0) | (zeros == "keep"))]
+    kept = y[~np.isnan(y)]
     mean = float(kept.mean()) if constant else 0.0
     if constant and kept.min() == kept.max():
         raise ValueError(
             f"X must vary, but is constant at {kept[0]:g} apart from its zeros."
         )
-    if zeros == "keep" and mean == 0 and plan.offset == 0 and (y == 0).any():
+    if model.zeros == "keep" and mean == 0 and plan.offset == 0 and (y == 0).any():
+        advice = "zeros='missing'" + ("" if constant else " or mean='constant'")
         raise ValueError(
-            "zeros='keep' needs a mean other than 0 or a positive offset, as zero has "
-            f"no logarithm; X is zero in {rows.describe(y == 0)}."
+            "zeros='keep' cannot keep a zero when the mean is 0, as zero has no "
+            f"logarithm; X is zero in {rows.describe(y == 0)}. Use {advice}"
+            + (", or a positive offset." if model.method == "mcmc" else ".")
         )
-    return {
-        "mean": mean,
-        "zeros": zeros,
-        "n_zeros": int((y == 0).sum()),
-        "leverage": check_bool("leverage", model.leverage),
-    }
+    return {"mean": mean, "leverage": check_bool("leverage", model.leverage)}
 
 
-def _count_usable(model: "MultiscaleSV", y: Array, returns: Returns) -> int:
+def _count_usable(model: "MultiscaleSV", y: Array, returns: LogSquares) -> int:
     """Apply base's rules on a short sample to the rows that are not stepped over."""
     n, traits = len(returns.observed), model.traits()
     if n < traits.min_rows:
@@ -177,12 +179,11 @@ def _count_usable(model: "MultiscaleSV", y: Array, returns: Returns) -> int:
     return n
 
 
-def _log_squares(y: Array, returns: Returns, extras: State, offset: float) -> Array:
+def _log_squares(y: Array, returns: LogSquares, extras: State, offset: float) -> Array:
     """Return what the sampler observes: log(y^2 + offset), NaN where missing."""
     if offset == 0:
         return returns.log_squares
-    ys = np.log((y - extras["mean"]) ** 2 + offset)
-    return ys if extras["zeros"] == "keep" else np.where(y == 0, np.nan, ys)
+    return np.log((y - extras["mean"]) ** 2 + offset)
 
 
 def _judge(found: _mcmc.Sample, fixed: dict[str, float]) -> str:
@@ -204,6 +205,6 @@ def _judge(found: _mcmc.Sample, fixed: dict[str, float]) -> str:
 
 def _thin(posterior: dict[str, Array]) -> Array:
     """Return evenly spaced draws, as the sets that the filter averages over."""
-    sets = to_sets(posterior)
+    sets = to_sets(posterior, "nu" in posterior)
     count = min(len(sets), _FILTERED_DRAWS)
     return sets[(2 * np.arange(count) + 1) * len(sets) // (2 * count)]

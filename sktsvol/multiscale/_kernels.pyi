@@ -1,13 +1,23 @@
+from collections.abc import Generator
+from typing import Any
+
 from .._utils import Array
 
+def t_constants(nu: float) -> tuple[float, float]: ...
 def run_filter(
     log_squares: Array,
     signs: Array | None,
-    params: Array,
+    sets: Array,
     mean: Array,
     cov: Array,
     trace: Array | None = None,
-    level: int = 2,
 ) -> tuple[Array, Array, Array]: ...
+def follow_paths(
+    sets: Array, mean: Array, cov: Array, leverage: bool, n_paths: int
+) -> Generator[tuple[Any, Any], Array]: ...
+def step_paths(sets: Array, factors: Array, noise: Array) -> Array: ...
+def log_density(
+    log_squares: Array, centre: Array, variance: Array, nu: float | None = None
+) -> Array: ...
 def smooth(trace: Array, phi: Array, b: Array) -> Array: ...
-def lower_tail(spread: Array, p: float, normal: float) -> Array: ...
+def lower_tail(spread: Array, p: Array, normal: Array) -> Array: ...

@@ -5,6 +5,12 @@
  * is sigma^2, have shape (K, LANES). With e and g the two innovations and F their
  * variance, `out` of shape (4, LANES) takes the sums of log F, e^2/F, eg/F and g^2/F.
  */
+#ifndef WIDTH
+#define SIMD_KERNELS "_marginal.h"
+#include "../_simd/_lanes.h"
+#define marginal_lanes(tier, ...) AT_TIER(tier, marginal)(__VA_ARGS__)
+#define normal_lanes(tier, ...) AT_TIER(tier, normals)(__VA_ARGS__)
+#else
 #define GROUPS (LANES / WIDTH)
 #define EACH_GROUP for (int l = 0; l < GROUPS; l++)
 
@@ -147,7 +153,7 @@ HELPER void NAME(marginal_any)(
     }
 }
 
-TARGET static inline void NAME(marginal)(
+KERNEL void NAME(marginal)(
     ptrdiff_t n, ptrdiff_t K, const double *z, const double *v, const double *phi,
     const double *var, double *work, double *out
 ) {
@@ -166,3 +172,4 @@ TARGET static inline void NAME(marginal)(
 #undef GROUPS
 #undef EACH_GROUP
 #undef RUN
+#endif

@@ -13,8 +13,8 @@ from .._utils import Array, Mask, State, chain_diagnostics, check_limit
 from ._chain import Chain
 from ._mixtures import mixture
 from ._parameters import first_guess, hold, labels, split, to_sets
-from ._paths import from_sums
 from ._priors import Priors
+from ._smoothed import from_sums
 
 #: Rows times factors squared in one call of the kernel: some tens of milliseconds,
 #: which is how long Ctrl-C and the progress bar wait.
@@ -63,7 +63,11 @@ def sample(
     check_limit("n_chains * (n_burn + n_draws) * parameters", size, "stored draws")
     free = np.array([name not in fixed for name in names[1:]])
     warm = start is not None and list(start) == names
-    guess = to_sets(start)[0] if start and warm else first_guess(level, n_factors)
+    guess = (
+        to_sets(start, False)[0]
+        if start and warm
+        else first_guess(level, n_factors, False)
+    )
     guess = hold(guess, fixed)
     _, mu_mean, mu_sd = priors.by_label.get("mu") or (None, fixed["mu"], 0.0)
 

@@ -13,12 +13,27 @@ import numpy as np
 from .._optimize import Optimum, covariance, information, minimize
 from .._utils import Array, Mask
 from ..base import Estimate
-from ._filter import Returns, log_likelihood, row_logliks
-from ._parameters import first_guess, hold, labels, long_run_variance, split, to_sets
+from ._filter import LogSquares, log_likelihood, row_logliks
+from ._parameters import (
+    count_factors,
+    first_guess,
+    has_nu,
+    hold,
+    labels,
+    long_run_variance,
+    split,
+    to_sets,
+)
 
 #: Bounds of the search: mu about its moment estimate, atanh(phi), sigma, and rho as a
 #: point of the plane that is then drawn into the unit ball.
-_BOUNDS = ((-50.0, 50.0), (-3.0, 5.0), (math.exp(-7), math.e), (-20.0, 20.0))
+_BOUNDS = (
+    (-50.0, 50.0),
+    (-3.0, 5.0),
+    (math.exp(-7), math.e),
+    (-20.0, 20.0),
+    (1 / 500, 1 / 2.05),
+)
 
 #: The slowest and fastest phi of each start. The likelihood can have a peak for each
 #: sign of the fastest phi and, with leverage, one where every factor is persistent.
@@ -49,12 +64,16 @@ class _Surface:
     """The likelihood over the coordinates of the search, which are free of units."""
 
     def __init__(
-        self, returns: Returns, n_factors: int, fixed: Mapping[str, float]
+        self,
+        returns: LogSquares,
+        n_factors: int,
+        student: bool,
+        fixed: Mapping[str, float],
     ) -> None:
         self.level, self.n = returns.level, len(returns.observed)
-        self.returns = Returns(returns.log_squares - self.level, returns.signs)
-        self.names = labels(n_factors, leverage=True)
-        self.used = labels(n_factors, returns.signs is not None)
+        self.returns = LogSquares(returns.log_squares - self.level, returns.signs)
+        self.names = labels(n_factors, True, student)
+        self.used = labels(n_factors, returns.signs is not None, student)
         self.free = np.isin(self.names, [k for k in self.used if k not in fixed])
         self.held = np.array([fixed.get(name, 0.0) for name in self.names])
         self.radius = math.sqrt(1 - (split(self.held)[3] ** 2).sum())
@@ -62,10 +81,10 @@ class _Surface:
         self.offsets = np.vstack([np.zeros(len(self.names)), self.offsets])
         # Factors are sorted afterwards, unless a fixed value ties one to its place.
         # Then a fixed phi bounds the others, and a penalty orders two free ones.
-        self.tied = bool(fixed.keys() - {"mu"})
+        self.tied = bool(fixed.keys() - {"mu", "nu"})
         free_phi, phi = split(self.free)[1], np.arctanh(split(self.held)[1])
         self.movable = free_phi[1:] & free_phi[:-1]
-        self.bounds = np.repeat(_BOUNDS, [1, *[n_factors] * 3], axis=0)
+        self.bounds = np.repeat(_BOUNDS, [1, *[n_factors] * 3, student], axis=0)
         low, high = split(self.bounds.T)[1]
         for k in np.flatnonzero(~free_phi):
             low[:k], high[:k] = np.fmax([low[:k], high[:k]], phi[k])
@@ -77,6 +96,7 @@ class _Surface:
         _, phi, _, rho = split(point)
         point[0] -= self.level
         phi[:] = np.arctanh(phi)
+        point[1 + 3 * len(phi) :] **= -1
         rho *= split(self.free)[3] / self.radius
         rho /= math.sqrt(max(1 - float(rho @ rho), 1e-4))
         return point
@@ -86,6 +106,7 @@ class _Surface:
         sets = points.copy()
         _, phi, _, rho = split(sets)
         phi[:] = np.tanh(phi)
+        sets[..., 1 + 3 * phi.shape[-1] :] **= -1
         rho *= self.radius / np.sqrt(1 + (rho**2).sum(axis=-1, keepdims=True))
         rho += split(self.held)[3]
         return sets
@@ -155,21 +176,26 @@ class _Surface:
 
 
 def maximise(
-    returns: Returns,
+    returns: LogSquares,
     n_factors: int,
+    student: bool,
     fixed: Mapping[str, float],
     start: Mapping[str, float] | None = None,
 ) -> Peak:
     """Fit ``n_factors`` factors, from the parameters ``start`` if they still apply."""
-    surface = _Surface(returns, n_factors, fixed)
+    surface = _Surface(returns, n_factors, student, fixed)
     n_starts = 1 if n_factors == 1 else 2 if returns.signs is None else 3
     guesses = [
-        hold(first_guess(surface.level, n_factors, *span), fixed)
+        hold(first_guess(surface.level, n_factors, student, *span), fixed)
         for span in _SPANS[:n_starts]
     ]
     found: list[Optimum] = []
-    if start is not None and list(start) == surface.used:
-        warm = hold(to_sets(start)[0], fixed)
+    if (
+        start is not None
+        and count_factors(start) == n_factors
+        and start.keys() >= set(surface.used)
+    ):
+        warm = hold(to_sets(start, student)[0], fixed)
         # A start that fits worse than a blind guess is from other data.
         if log_likelihood(returns, np.array([warm, guesses[0]])).argmax() == 0:
             found.append(surface.climb(warm, near=True))
@@ -181,12 +207,14 @@ def maximise(
     values[0] += surface.level
     # A factor whose sigma is at its floor says nothing of its phi and its rho.
     absent = split(at_bound)[2] & (split(values)[2] < 1)
-    at_bound[1:] |= np.tile(absent, 3) & surface.free[1:]
+    factors = slice(1, 1 + 3 * n_factors)
+    at_bound[factors] |= np.tile(absent, 3) & surface.free[factors]
     if not surface.tied:
         order = np.argsort(-split(values)[1], kind="stable")
         for array in (values, at_bound):
-            array[1:] = array[1:].reshape(3, -1)[:, order].ravel()
-    params = dict(zip(surface.used, values.tolist(), strict=False)) | dict(fixed)
+            array[factors] = array[factors].reshape(3, -1)[:, order].ravel()
+    named = dict(zip(surface.names, values.tolist(), strict=True)) | dict(fixed)
+    params = {name: named[name] for name in surface.used}
     llf = -surface.n * (best.value + surface.level / 2)
     return Peak(
         params,
@@ -204,20 +232,24 @@ def _is_sound(surface: _Surface, optimum: Optimum) -> bool:
 
 
 def choose(
-    returns: Returns, start: Mapping[str, float] | None
+    returns: LogSquares, student: bool, start: Mapping[str, float] | None
 ) -> tuple[Peak, list[float]]:
     """Add factors while BIC falls; return the best fit, and the BIC of each tried."""
-    peaks = [maximise(returns, 1, {}, start)]
+    peaks = [maximise(returns, 1, student, {}, start)]
     while len(peaks) == 1 or peaks[-1].bic < peaks[-2].bic:
-        peaks.append(maximise(returns, len(peaks) + 1, {}, start))
+        peaks.append(maximise(returns, len(peaks) + 1, student, {}, start))
     return peaks[-2], [float(peak.bic) for peak in peaks]
 
 
-def parameter_covariance(returns: Returns, estimate: Estimate) -> Array:
+def parameter_covariance(returns: LogSquares, estimate: Estimate) -> Array:
     """Return the covariance of the free parameters, by the delta method."""
-    values = to_sets(estimate.params)[0]
-    fixed = {name: estimate.params[name] for name in estimate.fixed}
-    surface = _Surface(returns, len(values) // 3, fixed)
+    values = estimate.extras["sets"][0]
+    fixed = {
+        name: estimate.params[name]
+        for name in estimate.fixed
+        if name in labels(len(values) // 3, True, has_nu(values))
+    }
+    surface = _Surface(returns, len(values) // 3, has_nu(values), fixed)
     point, moving = surface.to_point(values), np.isin(surface.names, estimate.free)
 
     def scores(x: Array) -> Array:

@@ -1,7 +1,7 @@
 """The parameters: their labels, their order in an array, and their starting values.
 
 A *set* is an array of mu, then each phi, each sigma and each rho; rho is zero without
-leverage. Several sets stand one to a row.
+leverage. Under t errors nu comes last. Several sets stand one to a row.
 """
 
 import math
@@ -21,10 +21,11 @@ LOG_SIGMA_RANGE = (-20.0, 3.0)
 _T = TypeVar("_T", Array, Mask)
 
 
-def labels(n_factors: int, leverage: bool = False) -> list[str]:
+def labels(n_factors: int, leverage: bool = False, student: bool = False) -> list[str]:
     """Name the parameters in the order of a set."""
     stems = ["phi", "sigma", "rho"] if leverage else ["phi", "sigma"]
-    return ["mu", *(f"{stem}[{k + 1}]" for stem in stems for k in range(n_factors))]
+    names = [f"{stem}[{k + 1}]" for stem in stems for k in range(n_factors)]
+    return ["mu", *names, *["nu"] * student]
 
 
 def count_factors(params: Mapping[str, Any]) -> int:
@@ -32,17 +33,26 @@ def count_factors(params: Mapping[str, Any]) -> int:
     return sum(name.startswith("phi") for name in params)
 
 
-def to_sets(params: Mapping[str, Any]) -> Array:
-    """Turn labelled numbers, or labelled arrays of draws, into sets."""
+def to_sets(params: Mapping[str, Any], student: bool) -> Array:
+    """Turn labelled numbers, or labelled arrays of draws, into sets.
+
+    Unless ``student``, a ``nu`` among them belongs to a second stage and is left out.
+    """
     zero = np.zeros(np.shape(params["mu"]))
-    names = labels(count_factors(params), leverage=True)
+    names = labels(count_factors(params), True, student)
     return np.array([np.ravel(params.get(name, zero)) for name in names]).T
 
 
 def split(sets: _T) -> tuple[_T, _T, _T, _T]:
     """Return views of mu, phi, sigma and rho, or of flags for them."""
     k = sets.shape[-1] // 3
-    return sets[..., 0], sets[..., 1 : 1 + k], sets[..., 1 + k : -k], sets[..., -k:]
+    phi, sigma, rho = (sets[..., 1 + i * k : 1 + (i + 1) * k] for i in range(3))
+    return sets[..., 0], phi, sigma, rho
+
+
+def has_nu(sets: Array) -> bool:
+    """Say whether the errors of these sets are a t's."""
+    return sets.shape[-1] % 3 == 2
 
 
 def long_run_variance(sets: Array) -> Array:
@@ -51,7 +61,7 @@ def long_run_variance(sets: Array) -> Array:
     return sigma**2 / ((1 - phi) * (1 + phi))
 
 
-def parameter_ranges(n_factors: int, leverage: bool) -> dict[str, Range]:
+def parameter_ranges(n_factors: int, leverage: bool, student: bool) -> dict[str, Range]:
     """Return the model's support; beyond it in phi, a factor is not stationary."""
     most, (low, high) = math.tanh(MAX_ATANH_PHI), LOG_SIGMA_RANGE
     ranges = {
@@ -59,17 +69,17 @@ def parameter_ranges(n_factors: int, leverage: bool) -> dict[str, Range]:
         "phi": Range(-most, most, "[]"),
         "sigma": Range(math.exp(low), math.exp(high), "[]"),
         "rho": Range(-1, 1, "[]"),
+        "nu": Range(2, 1e6, "(]"),
     }
     return {
-        name: ranges[name.partition("[")[0]] for name in labels(n_factors, leverage)
+        name: ranges[name.partition("[")[0]]
+        for name in labels(n_factors, leverage, student)
     }
 
 
-def read_fixed(
-    fixed: Mapping[str, float], n_factors: int, leverage: bool
-) -> dict[str, float]:
+def read_fixed(fixed: Mapping[str, float], n_factors: int) -> dict[str, float]:
     """Return the fixed parameters in order, if they can hold together."""
-    names = labels(n_factors, leverage)
+    names = labels(n_factors, True, True)
     for slow, fast in pairwise(k for k in names[1 : 1 + n_factors] if k in fixed):
         if fixed[slow] < fixed[fast]:
             raise ValueError(
@@ -86,20 +96,25 @@ def read_fixed(
 
 
 def first_guess(
-    mu: float, n_factors: int, slowest: float = 0.98, fastest: float = 0.3
+    mu: float,
+    n_factors: int,
+    student: bool,
+    slowest: float = 0.98,
+    fastest: float = 0.3,
 ) -> Array:
     """Return a set whose factors span the time scales between two values of phi."""
+    nu = [15.0] * student
     if n_factors == 1:
-        return np.array([mu, 0.95, 0.2, 0.0])
+        return np.array([mu, 0.95, 0.2, 0.0, *nu])
     phi = np.tanh(np.linspace(math.atanh(slowest), math.atanh(fastest), n_factors))
     sigma = np.sqrt(0.6 / n_factors * (1 - phi**2))
-    return np.concatenate([[mu], phi, sigma, np.zeros(n_factors)])
+    return np.concatenate([[mu], phi, sigma, np.zeros(n_factors), nu])
 
 
 def hold(guess: Array, fixed: Mapping[str, float]) -> Array:
     """Put the fixed values into a set, and move free phi that they put out of order."""
     n_factors, guess = len(guess) // 3, guess.copy()
-    names = labels(n_factors, leverage=True)
+    names = labels(n_factors, True, True)
     for name, value in fixed.items():
         guess[names.index(name)] = value
     phi = split(guess)[1]

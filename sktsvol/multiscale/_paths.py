@@ -1,49 +1,76 @@
-"""Smoothed paths: three moments of each factor and of the log variance, and bands.
+"""Simulation: a new series, the paths that follow a state, and the filter on paths."""
 
-The saved form has ``moments``, of shape (3, factors + 1, rows), for the mean, standard
-deviation and skewness, the log variance last; ``volatility``, its posterior mean; and
-``level``, a log variance that both are relative to.
-"""
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
-from .._utils import Array, Columns, State
-
-
-def from_sums(powers: Array, volatility: Array, count: int, level: float) -> State:
-    """Summarise the running sums over ``count`` sampled paths."""
-    mean, second, third = powers / count
-    variance = np.maximum(second - mean**2, 0)
-    cubed = third - mean * (3 * variance + mean**2)
-    skew = cubed / np.maximum(variance**1.5, 1e-100)
-    # Past a skewness of 1, the band's ends would no longer grow with its coverage.
-    moments = np.array([mean, np.sqrt(variance), skew.clip(-1, 1)])
-    return {"moments": moments, "volatility": volatility / count, "level": level}
+from .._utils import Array, State, check_limit
+from ..base import PathFilter, PathStep
+from ..distributions import Normal
+from . import _kernels
+from ._parameters import has_nu, long_run_variance, split
 
 
-def from_normal(mean: Array, variance: Array, mu: float) -> State:
-    """Summarise the Gaussian smoother's factors and their sum."""
-    variance = np.maximum(variance, 0)
-    return {
-        "moments": np.array([mean, np.sqrt(variance), np.zeros(mean.shape)]),
-        "volatility": np.exp(mean[-1] / 2 + variance[-1] / 8),
-        "level": mu,
-    }
+def simulate(values: Array, n: int, rng: np.random.Generator) -> dict[str, Array]:
+    """Return ``n`` returns of zero mean under one set, and the paths behind them."""
+    from scipy.signal import lfilter
+
+    mu, phi, sigma, rho = split(values)
+    shocks = rng.standard_normal((len(phi), n + 1))
+    z = rho @ shocks[:, 1:] + np.sqrt(1 - rho @ rho) * rng.standard_normal(n)
+    if has_nu(values):
+        z *= _t_scales(values[-1], n, rng)
+    shocks[:, 0] *= np.sqrt(long_run_variance(values))
+    shocks[:, 1:] *= sigma[:, None]
+    factors = np.array(
+        [lfilter([1], [1, -f], v[:-1]) for f, v in zip(phi, shocks, strict=True)]
+    )
+    volatility = np.exp((mu + factors.sum(axis=0)) / 2)
+    columns = {f"factor[{k}]": path for k, path in enumerate(factors, 1)}
+    return {"return": volatility * z, "volatility": volatility} | columns
 
 
-def with_bands(paths: State, coverage: float) -> Columns:
-    """Return each path with equal-tailed bands, by the Cornish-Fisher expansion."""
-    mean, sd, skew = paths["moments"]
-    z, unit = -special.ndtri((1 - coverage) / 2), np.exp(paths["level"] / 2)
-    shift = skew * (min(z, 3) ** 2 - 1) / 6
-    lower, upper = mean + sd * (shift - z), mean + sd * (shift + z)
-    columns = {
-        "volatility": unit * paths["volatility"],
-        "volatility_lower": unit * np.exp(lower[-1] / 2),
-        "volatility_upper": unit * np.exp(upper[-1] / 2),
-    }
-    for k in range(len(mean) - 1):
-        name = f"factor[{k + 1}]"
-        columns |= {name: mean[k], f"{name}_lower": lower[k], f"{name}_upper": upper[k]}
-    return {name: values.copy() for name, values in columns.items()}
+def draw_paths(
+    sets: Array, mean: float, state: State, n_paths: int, rng: np.random.Generator
+) -> Iterator[PathStep]:
+    """Draw each path's factors from the filter's law, and then run the model on.
+
+    The paths take the sets in turn. A step's volatility is that given the factors.
+    """
+    order, n_factors = rng.permutation(len(sets)), state["mean"].shape[1]
+    check_limit("n_paths times the factors", n_paths * n_factors, "path values")
+    sets, normal = np.ascontiguousarray(sets[order]), Normal()
+    factors = normal.draw(n_paths * n_factors, rng).reshape(n_paths, n_factors)
+    # A Cholesky factor would fail for a factor that is all but absent.
+    sizes, axes = np.linalg.eigh(state["cov"][order])
+    for i, root in enumerate(axes * np.sqrt(sizes.clip(0))[:, None]):
+        own = factors[i :: len(sets)]
+        own[:] = own @ root.T + state["mean"][order[i]]
+    nu = np.resize(sets[:, -1], n_paths) if len(sets) > 1 else sets[0, -1]
+    while True:
+        noise = normal.draw(n_paths * (n_factors + 1), rng).reshape(n_paths, -1)
+        values, volatility = _kernels.step_paths(sets, factors, noise)
+        volatility /= 2
+        values *= np.exp(volatility, out=volatility)
+        if has_nu(sets):
+            values *= _t_scales(nu, n_paths, rng)
+        values += mean
+        yield PathStep(values, volatility)
+
+
+def filter_paths(
+    sets: Array, mean: float, leverage: bool, state: State, n_paths: int
+) -> PathFilter:
+    """Forecast each row of paths that are drawn elsewhere, from their earlier rows."""
+    size = n_paths * (state["mean"].size + state["cov"].size)
+    check_limit("n_paths times the numbers in the filter's state", size, "path values")
+    model = _kernels.follow_paths(sets, state["mean"], state["cov"], leverage, n_paths)
+    centre, variance = next(model)
+    while True:
+        step = yield mean, np.exp(centre / 2 + variance / 4)
+        centre, variance = model.send(step.values - mean)
+
+
+def _t_scales(nu: Array | float, n: int, rng: np.random.Generator) -> Array:
+    """Draw what turns standard normals into a t of unit variance."""
+    return np.sqrt((nu - 2) / rng.chisquare(nu, n))

@@ -5,14 +5,14 @@ import pandas as pd
 
 from .._utils import Array, format_number
 from ..base import Block, Estimate, Report
-from ._filter import Returns, log_likelihood
-from ._parameters import count_factors, long_run_variance, split, to_sets
+from ._filter import LogSquares, log_likelihood
+from ._parameters import count_factors, has_nu, long_run_variance, split, to_sets
 from ._priors import Priors
 
 
 def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
     """Describe each factor in continuous time; for a sampler, by posterior medians."""
-    sets = to_sets(estimate.extras.get("posterior", estimate.params))
+    sets = to_sets(estimate.extras.get("posterior", estimate.params), False)
     _, phi, sigma, _ = split(sets)
     columns = {
         "time_scale": 1 / ((1 - phi) * periods_per_year),
@@ -24,12 +24,11 @@ def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
     return pd.DataFrame({k: np.median(v, axis=0) for k, v in columns.items()}, index)
 
 
-def report(estimate: Estimate, returns: Returns, resid: Array) -> Report:
+def report(estimate: Estimate, returns: LogSquares, resid: Array) -> Report:
     """Describe a fit to the training ``returns``."""
     extras, posterior = estimate.extras, estimate.extras.get("posterior")
-    treatment = "kept" if extras["zeros"] == "keep" else "counted as missing"
+    at_estimate = to_sets(estimate.params, has_nu(extras["sets"]))
     facts = {
-        "Zero returns": f"{extras['n_zeros']} ({treatment})",
         "Mean return": format_number(extras["mean"]),
         "Start-up": "each factor's long-run law",
         "Factors": str(count_factors(estimate.params)),
@@ -49,7 +48,7 @@ def report(estimate: Estimate, returns: Returns, resid: Array) -> Report:
     cells = [[*map(format_number, row)] for row in table.to_numpy()]
     headers = ["time scale", "long-run variance", "alpha", "beta"]
     return Report(
-        llf=float(log_likelihood(returns, to_sets(estimate.params))[0]),
+        llf=float(log_likelihood(returns, at_estimate)[0]),
         nobs=len(returns.observed),
         resid=resid,
         method=method,

@@ -8,14 +8,13 @@ cdef extern from "numpy/random/bitgen.h":
         double (*next_double)(void *state) noexcept nogil
 
 
-cdef extern from "_lanes.h" nogil:
+cdef extern from "_marginal.h" nogil:
     enum: LANES
 
 
 cdef class Source:
     cdef object owner
     cdef bitgen_t *bits
-    cdef int level
     cdef Py_ssize_t n_spare
     cdef double spare[128]
 
@@ -39,7 +38,6 @@ cdef class Mixture:
 
 cdef class Factors:
     cdef Py_ssize_t n, K
-    cdef int level
     cdef readonly double[::1] z, v, noise
     cdef double[:, ::1] gains, small
     cdef double[::1] lane_work

@@ -11,13 +11,15 @@ from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.math cimport exp, fmax, isnan, log, sqrt
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
+from sktsvol._simd._tier cimport tier
 
-cdef extern from "_lanes.h" nogil:
+
+cdef extern from "_marginal.h" nogil:
     void normal_lanes(
-        int level, Py_ssize_t half, const uint64_t *words, double *out
+        int tier, Py_ssize_t half, const uint64_t *words, double *out
     ) noexcept
     void marginal_lanes(
-        int level, Py_ssize_t n, Py_ssize_t K, const double *z, const double *v,
+        int tier, Py_ssize_t n, Py_ssize_t K, const double *z, const double *v,
         const double *phi, const double *var, double *work, double *out,
     ) noexcept
 
@@ -42,8 +44,8 @@ cdef double HALF_LOG_2PI = 0.9189385332046727
 cdef class Source:
     """Random numbers from a NumPy generator, which nothing else may use meanwhile."""
 
-    def __init__(self, generator, int level=2):
-        self.owner, self.level, self.n_spare = generator.bit_generator, level, 0
+    def __init__(self, generator):
+        self.owner, self.n_spare = generator.bit_generator, 0
         self.bits = <bitgen_t *>PyCapsule_GetPointer(self.owner.capsule, "BitGenerator")
 
     cdef double uniform(self) noexcept nogil:
@@ -93,7 +95,7 @@ cdef inline void _batch(Source source, double *out) noexcept nogil:
     cdef int i
     for i in range(WORDS):
         words[i] = source.bits.next_uint64(source.bits.state)
-    normal_lanes(source.level, WORDS, words, out)
+    normal_lanes(tier(), WORDS, words, out)
 
 
 @cython.final
@@ -197,10 +199,10 @@ cdef class Factors:
     A row with v = 0 is missing. A draw of the factors reads the normals in ``noise``.
     """
 
-    def __init__(self, Py_ssize_t n, Py_ssize_t K, int level=2):
+    def __init__(self, Py_ssize_t n, Py_ssize_t K):
         if n < 1 or K < 1:
             raise ValueError("There must be a row and a factor.")
-        self.n, self.K, self.level = n, K, level
+        self.n, self.K = n, K
         self.z, self.v = np.zeros(n), np.zeros(n)
         self.noise = np.zeros(n if K == 1 else n * (K + 1))
         self.gains, self.small = np.empty((n, K + 1)), np.empty((K + 2, K))
@@ -210,7 +212,7 @@ cdef class Factors:
         self, const double[:, ::1] phi, const double[:, ::1] var, double[:, ::1] out
     ) noexcept nogil:
         marginal_lanes(
-            self.level, self.n, self.K, &self.z[0], &self.v[0], &phi[0, 0],
+            tier(), self.n, self.K, &self.z[0], &self.v[0], &phi[0, 0],
             &var[0, 0], &self.lane_work[0], &out[0, 0],
         )
 

@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special, stats
 
+from sktsvol import MultiscaleSV
+
 from .. import samples
 
 
@@ -15,14 +17,21 @@ def west():
     return 100 * np.diff(np.log(prices))
 
 
-def labelled(mu, phi, sigma, rho=()):
+def labelled(mu, phi, sigma, rho=(), nu=None):
     params = {"mu": mu}
     for stem, values in [("phi", phi), ("sigma", sigma), ("rho", rho)]:
         params |= {f"{stem}[{k}]": value for k, value in enumerate(values, 1)}
-    return params
+    return params | ({} if nu is None else {"nu": nu})
 
 
-def simulate(n, mu, phi, sigma, rho=None, seed=0):
+def held(*values, **settings):
+    """Return a model whose parameters are all fixed; a fifth value is nu."""
+    settings = {"method": "ml", "leverage": len(values) > 3} | settings
+    settings = {"dist": "t" if len(values) > 4 else "normal"} | settings
+    return MultiscaleSV(len(values[1]), fixed_params=labelled(*values), **settings)
+
+
+def simulate(n, mu, phi, sigma, rho=None, nu=None, seed=0):
     rng = np.random.default_rng(seed)
     phi, sigma = np.array(phi), np.array(sigma)
     rho = np.zeros(len(phi)) if rho is None else np.array(rho)
@@ -30,12 +39,30 @@ def simulate(n, mu, phi, sigma, rho=None, seed=0):
     for t in range(n):
         v = rng.standard_normal(len(phi))
         eps = rho @ v + np.sqrt(1 - rho @ rho) * rng.standard_normal()
+        if nu is not None:
+            eps *= np.sqrt((nu - 2) / rng.chisquare(nu))
         y[t] = np.exp((mu + h.sum()) / 2) * eps
         h = phi * h + sigma * v
     return y
 
 
-def density_filter(y, mu, phi, sigma, rho):
+def _lambert(S, log_k):
+    size = np.logaddexp(0, np.log(S) + log_k + S / 2)
+    return size * (1 - np.log1p(size) / (2 + size))
+
+
+def _t_mode(S, log_k, nu):
+    """Return the filter's mode plus S / 2, and the curvature there times S."""
+    most = S * (nu + 1) / 2
+    W = 1 / (1 / _lambert(most, log_k + (S - most) / 2) + 1 / most)
+    for _ in range(2):
+        share = special.expit(log_k + S / 2 - W)
+        curvature = most * share * (1 - share)
+        W += (most * share - W) / (1 + curvature)
+    return W, curvature
+
+
+def density_filter(y, mu, phi, sigma, rho, nu=None):
     """Return m, S and the log likelihood of each row."""
     nodes, weights = special.roots_hermitenorm(5)
     weights = weights / weights.sum()
@@ -48,14 +75,20 @@ def density_filter(y, mu, phi, sigma, rho):
         a, P, c = phi * a, np.outer(phi, phi) * P + np.diag(sigma**2), phi * c
         if np.isnan(value):
             continue
-        k = value**2 * np.exp(-m) / 2
-        size = np.logaddexp(0, np.log(S * k) + S / 2)
-        W = size * (1 - np.log1p(size) / (2 + size))
-        x = W - S / 2 + nodes * np.sqrt(S / (1 + W))
-        logs = np.log(weights) + nodes**2 / 2 - x / 2 - k * np.exp(-x) - x**2 / (2 * S)
-        p, eps = special.softmax(logs), value * np.exp(-(m + x) / 2)
-        out[2, t] = special.logsumexp(logs) - (np.log(2 * np.pi * (1 + W)) + m) / 2
-        (V, cov), (_, var) = np.cov(x, eps, aweights=p, bias=True)
+        log_k = np.log(value**2 / (2 if nu is None else nu - 2)) - m
+        W, curvature = [_lambert(S, log_k)] * 2 if nu is None else _t_mode(S, log_k, nu)
+        x = W - S / 2 + nodes * np.sqrt(S / (1 + curvature))
+        eps = z = value * np.exp(-(m + x) / 2)
+        heights, squares = -(z**2 + np.log(2 * np.pi)) / 2, z**2
+        if nu is not None:  # eps^2 / z^2 is gamma, of this shape and rate
+            shape, rate = (nu + 1) / 2, (nu - 2 + z**2) / 2
+            heights = stats.t.logpdf(z, nu, scale=np.sqrt(1 - 2 / nu))
+            eps, squares = z * special.poch(shape, 0.5) / rate**0.5, z**2 * shape / rate
+        logs = np.log(weights) + nodes**2 / 2 - (m + x) / 2 + heights - x**2 / (2 * S)
+        p = special.softmax(logs)
+        out[2, t] = special.logsumexp(logs) - np.log1p(curvature) / 2
+        V, cov = np.cov(x, eps, aweights=p, bias=True)[0]
+        var = p @ squares - (p @ eps) ** 2
         a = a + c * (p @ x) / S + b * (p @ eps)
         P = P - np.outer(c, c) * (S - V) / S**2 + np.outer(b, b) * (var - 1)
         P = P + cov / S * (np.outer(c, b) + np.outer(b, c))
@@ -69,7 +102,7 @@ def _grid(phi, sigma, step, reach):
     return h, special.softmax(-(h**2) / (2 * sd**2)), move
 
 
-def grid_filter(y, mu, phi, sigma):
+def grid_filter(y, mu, phi, sigma, nu=None):
     """Return the exact log likelihood and forecast variances; at most two factors."""
     second = _grid(phi[1], sigma[1], 1, 7) if len(phi) == 2 else (0, 1, np.eye(1))
     (h1, p1, move1), (h2, p2, move2) = _grid(phi[0], sigma[0], 1, 7), second
@@ -78,7 +111,10 @@ def grid_filter(y, mu, phi, sigma):
     for value in y:
         forecasts.append((p * variance).sum())
         if not np.isnan(value):
-            p = p * height * np.exp(-(value**2) / (2 * variance))
+            if nu is None:
+                p = p * height * np.exp(-(value**2) / (2 * variance))
+            else:
+                p = p * stats.t.pdf(value, nu, scale=np.sqrt(variance * (1 - 2 / nu)))
             total, p = total + np.log(p.sum()), p / p.sum()
         p = move1.T @ p @ move2
     return total, np.array(forecasts)

@@ -5,20 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from sktsvol import MultiscaleSV
 from sktsvol.datasets import load_sp500
+from sktsvol.distributions import Normal, StudentT
 from sktsvol.multiscale import _filter, _kernels
-from sktsvol.multiscale._density import NormalLogNormal
+from sktsvol.multiscale._density import LogNormalMixture
 
 from . import plain
-
-
-def held(*values, **settings):
-    params = plain.labelled(*values)
-    settings = {"method": "ml", "leverage": len(values) > 3} | settings
-    return MultiscaleSV(len(values[1]), fixed_params=params, **settings)
+from .plain import held
 
 
 def sp500():
@@ -26,22 +22,23 @@ def sp500():
 
 
 @pytest.mark.kernel
-@pytest.mark.parametrize("level", [0, 1, 2])
+@pytest.mark.parametrize("student", [False, True])
 @pytest.mark.parametrize("n_factors", [1, 2, 3])
 @pytest.mark.parametrize("leverage", [False, True])
-def test_every_lane_is_the_plain_filter(level, n_factors, leverage):
+def test_every_lane_is_the_plain_filter(tier, student, n_factors, leverage):
     rng = np.random.default_rng(n_factors)
     y = rng.standard_t(3, 25)
     y[[0, 7, 8]], y[12], y[15] = np.nan, 1e4, 1e-9
     shape = (9, n_factors)
     phi, sigma = rng.uniform(-0.9, 0.999, shape), rng.uniform(0.01, 1, shape)
     mu, rho = rng.normal(size=9), leverage * rng.uniform(-0.55, 0.55, shape)
-    sets = np.column_stack([mu, phi, sigma, rho])
-    rows, state = _filter.Returns.read(y, 0, "keep", leverage), _filter.stationary(sets)
+    parts = [mu, phi, sigma, rho, *[rng.uniform(2.1, 40, 9)] * student]
+    sets = np.column_stack(parts)
+    rows, state = _filter.LogSquares.read(y, 0, leverage), _filter.stationary(sets)
     out, *_ = _kernels.run_filter(
-        rows.log_squares, rows.signs, sets, state["mean"], state["cov"], level=level
+        rows.log_squares, rows.signs, sets, state["mean"], state["cov"]
     )
-    for lane, values in enumerate(zip(mu, phi, sigma, rho, strict=True)):
+    for lane, values in enumerate(zip(*parts, strict=True)):
         expected = plain.density_filter(y, *values)
         assert_allclose(out[:, :, lane], expected, rtol=1e-9, atol=1e-9)
 
@@ -99,7 +96,7 @@ def test_backward_pass_is_the_rauch_tung_striebel_smoother():
     y[5] = np.nan
     phi, b = np.array([0.9, 0.2]), np.array([0.3 * -0.5, 0.6 * 0.3])
     sets = np.array([[0, *phi, 0.3, 0.6, -0.5, 0.3]])
-    rows, trace = _filter.Returns.read(y, 0, "keep", True), np.empty((30, 9))
+    rows, trace = _filter.LogSquares.read(y, 0, True), np.empty((30, 9))
     _, last, last_cov = _kernels.run_filter(
         rows.log_squares, rows.signs, sets, *_filter.stationary(sets).values(), trace
     )
@@ -117,9 +114,21 @@ def test_backward_pass_is_the_rauch_tung_striebel_smoother():
         assert_allclose(found[:, :, t], expected, atol=1e-12)
 
 
-def test_scores_sum_to_the_likelihood():
+@pytest.mark.parametrize("nu", [2.5, 6, 200])
+def test_t_errors_are_as_close_to_a_grid_filter_as_normal_ones(nu):
+    y, errors = plain.simulate(200, -1, [0.95], [0.25], nu=nu), []
+    for tail in [], [nu]:
+        model = held(-1, [0.95], [0.25], [0.0], *tail, mean="zero").fit(y)
+        total, variance = plain.grid_filter(y, -1, [0.95], [0.25], *tail)
+        errors.append(np.std(np.log(model.predict(y) ** 2 / variance)))
+    assert model.results_.llf == pytest.approx(total, abs=2e-3 * len(y))
+    assert errors[1] < errors[0]
+
+
+@pytest.mark.parametrize("dist", ["normal", "t"])
+def test_scores_sum_to_the_likelihood(dist):
     y = plain.simulate(300, -9, [0.97, 0.3], [0.2, 0.7], [-0.4, 0])
-    model = MultiscaleSV(method="ml", leverage=True).fit(y)
+    model = MultiscaleSV(method="ml", leverage=True, dist=dist).fit(y)
     assert model.score_samples(y).sum() == pytest.approx(model.results_.llf, abs=1e-8)
 
 
@@ -145,34 +154,66 @@ def test_forecast_follows_the_closed_form():
 
 def average(function, variance):
     """Integrate a function of the standard deviation over its lognormal law."""
-    z = np.linspace(-12, 20, 40001)
+    z = np.linspace(-12, 20, 4001)
     values = function(np.exp(0.35 + np.sqrt(variance) * z / 2)) * stats.norm.pdf(z)
     return integrate.simpson(values, x=z)
+
+
+def mixture(variance, nu):
+    variance = np.atleast_1d(variance)
+    return LogNormalMixture(0 * variance, 0 * variance + 0.7, variance, nu)
 
 
 @pytest.mark.kernel
 @pytest.mark.parametrize("variance", [1e-12, 0.05, 1.0, 6.0, 50.0])
 @pytest.mark.parametrize("p", [1e-12, 1e-4, 0.025, 0.4999, 0.5, 0.9])
-def test_quantile_and_tail_mean_by_integration(variance, p):
-    density = NormalLogNormal(*np.array([[0.0], [0.7], [variance]]))
+@pytest.mark.parametrize("nu", [None, 3, 100])
+def test_quantile_and_tail_mean_by_integration(variance, p, nu):
+    density = mixture(variance, nu)
     q = density.quantile(p)[0]
-    assert average(lambda sd: stats.norm.cdf(q / sd), variance) == pytest.approx(
-        p, rel=1e-6, abs=0
-    )
-    below = average(lambda sd: -sd * stats.norm.pdf(q / sd), variance)
+    law = stats.norm if nu is None else stats.t(nu, scale=np.sqrt(1 - 2 / nu))
+    mass = average(lambda sd: law.cdf(q / sd), variance)
+    assert mass == pytest.approx(p, rel=1e-6, abs=0)
+
+    def partial_mean(sd):
+        widening = 1 if nu is None else (nu - 2 + (q / sd) ** 2) / (nu - 1)
+        return -sd * law.pdf(q / sd) * widening
+
+    below = average(partial_mean, variance)
     assert density.tail_mean(p)[0] == pytest.approx(below / p, rel=1e-6)
 
 
+@pytest.mark.parametrize("nu", [None, 4.5])
+@pytest.mark.parametrize("each", [False, True])
+def test_many_rows_have_the_tails_of_each_alone(nu, each):
+    rng = np.random.default_rng(0)
+    variance, p = rng.uniform(0.05, 1.5, 60), rng.random(60) if each else 0.01
+    if each:
+        p[:2], variance[3] = (0.5, 1 - 1e-12), variance[2]
+    for method in "quantile", "tail_mean":
+        alone = [
+            getattr(mixture(v, nu), method)(own)[0]
+            for v, own in np.broadcast(variance, p)
+        ]
+        assert_allclose(getattr(mixture(variance, nu), method)(p), alone, rtol=1e-9)
+
+
 @pytest.mark.parametrize("variance", [1e-8, 0.3, 1.0])
-@pytest.mark.parametrize("y", [0.0, -0.8, 4.0])
-def test_log_density_by_integration(variance, y):
-    density = NormalLogNormal(*np.array([[0.0], [0.7], [variance]]))
-    exact = np.log(average(lambda sd: stats.norm.pdf(y / sd) / sd, variance))
-    assert density.logpdf(np.array([y]))[0] == pytest.approx(exact, abs=2e-3)
+@pytest.mark.parametrize("y", [0.0, -0.8, 4.0, 40.0])
+@pytest.mark.parametrize("nu", [None, 3, 30])
+def test_log_density_by_integration(variance, y, nu):
+    law = Normal() if nu is None else StudentT(nu)
+    z = np.linspace(-12, 20, 4001)
+    log_sd = 0.35 + np.sqrt(variance) * z / 2
+    terms = law.logpdf(y / np.exp(log_sd)) - log_sd + stats.norm.logpdf(z)
+    exact = special.logsumexp(terms) + np.log(z[1] - z[0])
+    found = mixture(variance, nu).logpdf(np.array([y]))[0]
+    assert found == pytest.approx(exact, abs=2e-3)
 
 
-def test_value_at_risk_has_its_nominal_coverage():
-    values = -9, [0.98, 0.3], [0.15, 0.7], [-0.5, -0.2]
+@pytest.mark.parametrize("nu", [[], [5]])
+def test_value_at_risk_has_its_nominal_coverage(nu):
+    values = -9, [0.98, 0.3], [0.15, 0.7], [-0.5, -0.2], *nu
     y = plain.simulate(20000, *values)
     model = held(*values, mean="zero").fit(y[:100])
     breaches = int((y < -model.value_at_risk(y, 0.975)).sum())
@@ -185,10 +226,11 @@ def test_value_at_risk_has_its_nominal_coverage():
     phi=st.floats(-0.9999997, 0.9999997),
     log_sigma=st.floats(-20, 3),
     rho=st.sampled_from([0, -0.7, 0.7]),
+    nu=st.sampled_from([[], [2.001], [1e6]]),
 )
-def test_the_filter_is_finite_on_any_rows(y, phi, log_sigma, rho):
-    sets = np.array([[0, phi, 0.2, np.exp(log_sigma), 0.5, rho, rho]])
-    rows = _filter.Returns.read(np.array(y, dtype=float), 0, "missing", bool(rho))
+def test_the_filter_is_finite_on_any_rows(y, phi, log_sigma, rho, nu):
+    sets = np.array([[0, phi, 0.2, np.exp(log_sigma), 0.5, rho, rho, *nu]])
+    rows = _filter.LogSquares.read(np.array(y, dtype=float), 0, bool(rho))
     rows.log_squares.flags.writeable = False
     centre, variance, _ = _filter.predict(rows, sets, _filter.stationary(sets))
     assert len(centre) == len(y)
@@ -201,7 +243,9 @@ def test_the_filter_is_finite_on_any_rows(y, phi, log_sigma, rho):
 @given(spread=st.lists(st.floats(), max_size=3), p=st.floats(1e-300, 0.4999))
 def test_the_tail_kernel_ends_on_any_spread(spread, p):
     spread = np.array(spread, dtype=float)
-    log_q, log_mean = _kernels.lower_tail(spread, p, -stats.norm.ppf(p))
+    log_q, log_mean = _kernels.lower_tail(
+        spread, np.full(len(spread), p), np.full(len(spread), -stats.norm.ppf(p))
+    )
     usable = (spread >= 0) & (spread < 10)
     assert (log_mean[usable] - np.log(p) > log_q[usable]).all()
     assert np.isnan(log_q[~(spread >= 0)]).all()

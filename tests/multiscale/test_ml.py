@@ -38,11 +38,13 @@ def test_reference_peaks(series, peak):
     [
         (-9, [0.95], [0.26]),
         (2, [0.98, 0.3], [0.2, 0.8], [-0.5, 0.3]),
+        (0, [0.97], [0.2], [-0.6], 7),
         (0, [0.995, 0.85, -0.5], [0.08, 0.4, 0.5]),
     ],
 )
 def test_parameters_are_recovered(truth):
-    model = fit(plain.simulate(8000, *truth), len(truth[1]), leverage=len(truth) > 3)
+    y, dist = plain.simulate(8000, *truth), "t" if len(truth) > 4 else "normal"
+    model = fit(y, len(truth[1]), leverage=len(truth) > 3, dist=dist)
     z = (model.params_ - np.hstack(truth)) / model.results_.bse
     assert (z.abs() < 3.5).all()
 
@@ -50,7 +52,7 @@ def test_parameters_are_recovered(truth):
 @pytest.mark.parametrize("cov_type", ["sandwich", "hessian", "opg"])
 def test_covariance_is_that_of_statsmodels_derivatives(y, cov_type):
     model = fit(y, leverage=True, cov_type=cov_type, fixed_params={"rho[2]": -0.2})
-    rows = _filter.Returns.read(y, model.mean_, "missing", True)
+    rows = _filter.LogSquares.read(y, model.mean_, True)
     x = model.params_.to_numpy()[:-1]
 
     def terms(x):

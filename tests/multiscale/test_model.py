@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from scipy import stats
 
 from sktsvol import MultiscaleSV
 from sktsvol.datasets import make_multiscale_returns
@@ -47,8 +48,23 @@ def test_kept_zeros_are_returns_like_any_other(y):
     moved = MultiscaleSV(method="ml").fit(y + 1e-3)
     assert kept.n_missing_ == 0
     assert_allclose(kept.predict(y), moved.predict(y + 1e-3), rtol=1e-4)
-    with pytest.raises(ValueError, match=f"zeros='keep' needs.*{y.index[0].date()}"):
+    with pytest.raises(ValueError, match=f"keep a zero.*{y.index[0].date()}.*offset"):
         MultiscaleSV(zeros="keep", mean="zero").fit(y)
+    with pytest.raises(ValueError, match=r"Use zeros='missing' or mean='constant'\.$"):
+        MultiscaleSV(method="ml", zeros="keep", mean="zero").fit(y)
+
+
+@pytest.mark.parametrize("dist", ["normal", "t"])
+def test_auto_gives_stale_prices_a_point_mass(dist):
+    y = plain.simulate(6000, 0, [0.95], [0.2])
+    y[np.random.default_rng(1).random(len(y)) < 0.5] = 0
+    auto = MultiscaleSV(1, method="ml", zeros="auto", dist=dist).fit(y[:1500])
+    moving = MultiscaleSV(1, method="ml", dist=dist).fit(y[:1500])
+    assert auto.params_.equals(moving.params_)
+    ratio = auto.predict(y) / moving.predict(y)
+    assert np.mean(ratio**2) == pytest.approx(0.5, abs=0.03)
+    breaches = int((y < -auto.value_at_risk(y, 0.975)).sum())
+    assert stats.binomtest(breaches, len(y), 0.025).pvalue > 0.001
 
 
 def test_samples_of_little_but_zeros(y):
@@ -245,7 +261,7 @@ def test_the_simulator_returns_the_truth_behind_its_returns():
     shocks = (h[1:] - 0.9 * h[:-1]) / 0.3
     assert_allclose(np.cov(eps[:-1], shocks), [[1, -0.5], [-0.5, 1]], atol=0.025)
     for settings, message in [
-        ({"phi": 0.9}, "one entry a factor"),
+        ({"phi": 0.9}, "one entry per factor"),
         ({"phi": [1, 0]}, "phi must lie in"),
         ({"rho": [0.8, 0.8]}, "less than 1"),
     ]:

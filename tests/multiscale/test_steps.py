@@ -14,26 +14,24 @@ from sktsvol.multiscale._steps import Factors, Source
 from . import plain
 
 pytestmark = pytest.mark.kernel
-every_level = pytest.mark.parametrize("level", [0, 1, 2])
 every_count = pytest.mark.parametrize("n_factors", [1, 2, 3])
 every_mixture = pytest.mark.parametrize("name", COMPONENTS)
 
 
-def linear_model(n_factors, level=2, n=37):
-    rng, factors = np.random.default_rng(0), Factors(n, n_factors, level)
+def linear_model(n_factors, n=37):
+    rng, factors = np.random.default_rng(0), Factors(n, n_factors)
     z, v = np.asarray(factors.z), np.asarray(factors.v)
     z[:], v[:] = rng.normal(1, 2, n), rng.uniform(0.1, 7, n)
     v[[0, 15, 16, 20]] = 0
     return factors, z, v, rng
 
 
-@every_level
-def test_normals_are_the_box_muller_transform(level):
+def test_normals_are_the_box_muller_transform(tier):
     words = np.random.default_rng(0).bit_generator.random_raw(6400).reshape(-1, 64)
     radius = np.sqrt(-2 * np.log1p(-(words >> 24).astype(float) / 2**40))
     angle = 2 * np.pi * (((words & 0xFFFFFF) + 0.5) / 2**24 - 0.5)
     expected = np.hstack([radius * np.cos(angle), radius * np.sin(angle)]).ravel()
-    found = Source(np.random.default_rng(0), level).normals(12800)
+    found = Source(np.random.default_rng(0)).normals(12800)
     assert_allclose(found, expected, atol=1e-8)
     assert stats.kstest(found, "norm").pvalue > 0.001
 
@@ -73,10 +71,9 @@ def test_correction_is_the_log_ratio_of_the_densities(name):
     assert_allclose(found, exact, atol=np.exp(3) / 2 / 64**2 / 8)
 
 
-@every_level
 @every_count
-def test_marginal_likelihood_is_the_dense_normal(n_factors, level):
-    factors, z, v, rng = linear_model(n_factors, level)
+def test_marginal_likelihood_is_the_dense_normal(n_factors, tier):
+    factors, z, v, rng = linear_model(n_factors)
     phi = rng.uniform(-0.9, 0.999, (n_factors, 8))
     sigma, seen = np.exp(rng.uniform(-8, 1, phi.shape)), v > 0
     sums = factors.sums(phi, sigma**2)
