@@ -1,5 +1,6 @@
 """Tables that stand side by side, each with its own column of dates."""
 
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -8,14 +9,15 @@ import numpy as np
 from . import _words
 from ._grid import DATE, EMPTY, HEAD, NUMBER, kinds_of
 from ._sheet import Sheet
-from ._timeline import holds_dates, names_dates
+from ._timeline import holds_dates, moves_one_way, names_dates
 from ._words import field_of, words
 
 
 def side_by_side(sheet: Sheet) -> list[list[int]]:
     """Return the columns of each table, its dates first; nothing if there is one."""
-    numeric = [j for j in sheet.of_kind(NUMBER) if names_dates(sheet.label(j))]
-    dates = sorted(sheet.of_kind(DATE) + [j for j in numeric if holds_dates(sheet, j)])
+    dates = sheet.of_kind(DATE)
+    dates += [j for j in sheet.of_kind(NUMBER) if _numeric_dates(sheet, j, bool(dates))]
+    dates.sort()
     values = [j for j in sheet.of_kind(NUMBER) if j not in dates]
     if len(dates) < 2 or not values:
         return []
@@ -48,6 +50,15 @@ def side_by_side(sheet: Sheet) -> list[list[int]]:
     return [] if same and daily and len(labels) > 1 else blocks
 
 
+def _numeric_dates(sheet: Sheet, j: int, spelled: bool) -> bool:
+    """Tell dates from amounts: 20250304, or so headed where none is spelled out."""
+    packed = {*sheet.cells[:HEAD, j].distinct()} - {""} == {"9" * 8}
+    if packed or (not spelled and any(map(names_dates, sheet.header[:, j]))):
+        with suppress(ValueError):
+            return moves_one_way(sheet, j) and holds_dates(sheet, j)
+    return False
+
+
 def _variety(sheet: Sheet, j: int) -> float:
     cells = sheet.cells[:HEAD, j]
     filled = cells[kinds_of(cells) != EMPTY].text()
@@ -69,9 +80,10 @@ def _by_position(dates: list[int], values: list[int], width: int) -> list[list[i
 def with_titles(sheet: Sheet, blocks: list[list[int]]) -> Sheet:
     """Spread a ticker that stands above a table's dates over its other columns."""
     header = sheet.header.copy()
-    for level in header[1:]:
+    for level in header:
         for block in blocks:
-            level[block] = [label or level[block[0]] for label in level[block]]
+            if not names_dates(title := level[block[0]]):
+                level[block] = [label or title for label in level[block]]
     return replace(sheet, header=header)
 
 

@@ -134,12 +134,8 @@ class Cells:
 
     def text(self) -> Any:
         """Return the cells as an array of strings, or one cell as a string."""
-        texts = self.shapes[self.codes.ravel()]
-        own = self.where(lambda shape: "9" in shape).ravel()
-        starts = self.starts.ravel()[own]
-        ends = starts + self.sizes[self.codes.ravel()[own]]
-        spans = map(slice, starts.tolist(), ends.tolist())
-        texts[own] = [self.content[span].decode() for span in spans]
+        starts, sizes = self.starts.ravel(), self.sizes[self.codes.ravel()]
+        texts = _kernel.to_strings(self.content, starts, sizes)
         return texts.reshape(self.codes.shape)[()]
 
     def floats(self) -> Array:

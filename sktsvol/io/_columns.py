@@ -36,9 +36,11 @@ def value_columns(line: Timeline) -> list[int]:
         and re.search(r"\d", sheet.cells[0, j].text())
     ]
     found = sorted({*sheet.of_kind(NUMBER), *spoilt} - {*line.columns})
+    if len(found) > 1 or (found == [0] and line.columns and not sheet.label(0)):
+        found = [j for j in found if not counts_rows(sheet, j)]
     if not found:
         raise ValueError("No column of figures was found beside the dates.")
-    return [j for j in found if len(found) == 1 or not counts_rows(sheet, j)]
+    return found
 
 
 def _best(sheet: Sheet, columns: list[int]) -> dict[str, list[int]]:
@@ -244,7 +246,8 @@ def named_columns(sheet: Sheet, columns: list[int], column: Any) -> list[int]:
     found = sheet.matching(column, "column")
     if not isinstance(column, str):
         return found
-    found = [j for j in found if j in columns or sheet.kinds[j] != NUMBER]
+    others = [j for j in found if sheet.kinds[j] != NUMBER]
+    found = [j for j in found if j in columns] or others
     if not found and column.lower() in FIELDS:
         found = _best(sheet, columns).get(column.lower(), [])
     return found

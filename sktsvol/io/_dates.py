@@ -224,10 +224,18 @@ def read_numeric(column: Column, named: bool) -> Stamps | None:
         if not named and size <= 6:
             steps = np.diff(np.unique(wall.astype("M8[M]")).view(np.int64))
             regular = len(steps) > 1 and np.median(steps) in (1, 3, 12)
+            regular &= wall.max() < np.datetime64("2101")
             return Stamps.naive(wall) if regular and valid.all() else None
         if valid.all() or (size != 10 and valid.mean() > 0.5):
             column.refuse(~valid, "hold dates that exist", _FORMAT_ADVICE)
             return Stamps.naive(wall)
+    if (
+        15_000 < middle < 22_000
+        and np.isin(values % 10, (1, 2, 3, 4)).all()
+        and len({*values}) > 4
+    ):
+        years, quarters = np.divmod(values.astype(np.int64), 10)  # as in 20243
+        return Stamps.naive(_unpack(100 * years + 3 * quarters - 2, 6)[0])
     if 10_000 <= middle < 80_000:
         column.refuse((values < 61) | (values > 110_000), "hold spreadsheet dates")
         seconds = np.round(values * 86_400).astype("m8[s]")

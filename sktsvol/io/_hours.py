@@ -12,16 +12,14 @@ from ..exceptions import DataWarning
 from . import _words
 from ._cells import Cells, Column, Integers
 from ._dates import Stamps, Times, read_numeric, read_spelled
-from ._grid import CLOCK, NUMBER
+from ._grid import CLOCK, NUMBER, TEXT
 from ._numbers import read_integers, read_numbers
 from ._sheet import Sheet
-from ._spellings import is_clock
-from ._words import field_of, squash
+from ._spellings import DUMMY_DATE, is_clock
+from ._words import field_of, squash, words
 
 _RANGE = re.compile(r"(\d\d?)(:\d\d)? ?- ?\d\d?(:\d\d)?")
-_ENDING = re.compile(
-    r"ending|^he$|(hour|period|interval)end|endof(hour|period|interval)"
-)
+_ENDING = re.compile(r"\b(hour ?)?ending\b|\bhe\b|(hour|period|interval) ?end|^end of")
 _DAY, _HOUR = 86_400, 3600
 _AN_HOUR = np.timedelta64(1, "h")
 
@@ -35,14 +33,13 @@ def with_time_of_day(
     if clocks := sheet.of_kind(CLOCK):
         j = min(clocks, key=lambda j: sheet.says(j, _words.END))
         return _to_starts(_add_clock(stamps, sheet.column(j)), sheet, j), [*used, j]
-    repeated = not pd.Index(stamps.wall).is_unique
     others = [j for j in sheet.of_kind(NUMBER) if j not in used]
-    variety = {j: _times_in(sheet, j, used, repeated) for j in others}
+    variety = {j: _times_in(sheet, j, stamps.wall, len(used) == 3) for j in others}
     if not any(variety.values()):
         return stamps, used
     j = max(others, key=lambda j: (variety[j], not sheet.says(j, _words.END)))
     stamps = _add_numbered(stamps, sheet, j, tz)
-    for k in others if not pd.Index(stamps.wall).is_unique else []:
+    for k in others if _repeat(stamps.wall) else []:
         if k != j and (minutes := _minutes(sheet, k, k == j + 1)) is not None:
             return _later(stamps, 60 * minutes), [*used, j, k]
     return stamps, [*used, j]
@@ -52,26 +49,42 @@ def _later(stamps: Stamps, seconds: Array | Integers) -> Stamps:
     return replace(stamps, wall=stamps.wall + np.round(seconds * 1e6).astype("m8[us]"))
 
 
-def _times_in(sheet: Sheet, j: int, used: list[int], repeated: bool) -> int:
-    """Count the times of day in a column of figures; 0 if it holds something else."""
-    if squash(sheet.label(j)) in _words.TIME:
+def _says_ending(sheet: Sheet, j: int) -> bool:
+    return bool(_ENDING.search(" ".join(words(sheet.label(j)))))
+
+
+def _times_in(sheet: Sheet, j: int, days: Times, split: bool) -> int:
+    """Count the times of day in a column of figures; 0 if it holds something else.
+
+    Under any label, numbers that count through a whole day are its periods, unless
+    another column tells the day's rows apart. ``split`` is for year, month and day.
+    """
+    label, named = squash(sheet.label(j)), sheet.says(j, _words.TIME | _words.PERIOD)
+    if label in _words.TIME:
         count = len(set(sheet.cells[:, j].text()))
-        return count * (repeated or count == 1)
-    other = sheet.says(j, _words.KEY) or (
-        field_of(sheet.label(j)) and not sheet.says(j, _words.PERIOD | _words.TIME)
-    )
-    if not repeated or other or (values := sheet.whole_numbers(j)) is None:
+        return count * (count == 1 or _repeat(days))
+    other = field_of(sheet.label(j)) or sheet.says(j, _words.NUMBERED | _words.CODE)
+    if (other and not named) or sheet.says(j, _words.KEY):
+        return 0
+    if (values := sheet.whole_numbers(j)) is None or not _repeat(days):
         return 0
     numbers = np.unique(values)
     if numbers[0] > 1e9 and sheet.says(j, _words.DATE):
         return len(numbers)
-    counts = len(numbers) > 1 and np.median(np.diff(numbers)) == 1
-    named = sheet.says(j, _words.TIME) or (len(used) == 3 and not sheet.label(j))
+    hours = numbers[-1] <= 25 and (sheet.says(j, _words.TIME) or (split and not label))
     whole_day = _length_of(numbers[-1] + (numbers[0] == 0)) > 0
-    hours = (named and numbers[-1] <= 25) or whole_day
-    return len(numbers) * (
-        counts and hours and squash(sheet.label(j)) not in _words.CODE
-    )
+    if not (hours or whole_day) or len(numbers) < 2 or np.median(np.diff(numbers)) != 1:
+        return 0
+    keys = [
+        k for k in range(len(sheet.kinds)) if sheet.says(k, _words.KEY | _words.CODE)
+    ]
+    keys += [] if named else sheet.of_kind(TEXT)
+    apart = (not _repeat(days, sheet.cells[:, k].text()) for k in keys if k != j)
+    return 0 if any(apart) and not sheet.says(j, _words.PERIOD) else len(numbers)
+
+
+def _repeat(*columns: Any) -> bool:
+    return bool(pd.DataFrame(dict(enumerate(columns))).duplicated().any())
 
 
 def _minutes(sheet: Sheet, j: int, next_to_hour: bool) -> Integers | None:
@@ -90,8 +103,9 @@ def _minutes(sheet: Sheet, j: int, next_to_hour: bool) -> Integers | None:
 
 def _add_clock(dates: Stamps, column: Column) -> Stamps:
     """Add times such as 9:30 PM, or the starts of ranges such as 00 - 01."""
-    column.refuse(~column.cells.where(is_clock), "hold times of day")
     codes, times = pd.factorize(column.cells.text())
+    times = [DUMMY_DATE.sub("", time) for time in times]
+    column.refuse(~Cells.of([times])[0].where(is_clock)[codes], "hold times of day")
     starts = [
         span[1] + (span[2] or ":00") if (span := _RANGE.fullmatch(time)) else time
         for time in times
@@ -113,7 +127,7 @@ def _add_numbered(dates: Stamps, sheet: Sheet, j: int, tz: Any) -> Stamps:
     packed = read_integers(column)
     column.refuse(packed < 0, "hold times of day")
     top, from_zero = packed.max(), packed.min() == 0
-    ending = _ENDING.search(squash(sheet.label(j))) or sheet.says(j, _words.PERIOD)
+    ending = _says_ending(sheet, j) or sheet.says(j, _words.PERIOD)
     if top <= 25 and (from_zero or not (top >= 24 or ending)):
         column.refuse(packed > 24, "hold hours of the day")
         return _later(dates, _HOUR * packed)
@@ -176,9 +190,9 @@ def _period_starts(days: Times, numbers: Integers, column: Column, tz: Any) -> A
 
 def _to_starts(stamps: Stamps, sheet: Sheet, j: int) -> Stamps:
     """Step back from ends of intervals: so headed, or up to 24:00 with no 00:00."""
-    if not _ENDING.search(squash(sheet.label(j))):
+    if not _says_ending(sheet, j):
         cells = sheet.cells[:, j][stamps.wall == stamps.wall.astype("M8[D]")]
-        late = (re.search(r"(^|[ T])24:?00", cell) for cell in cells.text())
+        late = (re.search(r"(^|[ T])24:?00|\d[ T]24$", cell) for cell in cells.text())
         if not len(cells) or not all(late):
             return stamps
     times = np.unique(stamps.wall)

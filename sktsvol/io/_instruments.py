@@ -26,7 +26,8 @@ def choose_instrument(
         codes, names = pd.factorize(sheet.cells[:, j].text())
         same = np.array([name.casefold() == ticker.casefold() for name in names])
         if not same.any() and ticker.isdecimal():  # spreadsheets drop leading zeros
-            same = np.array([name.lstrip("0") == ticker.lstrip("0") for name in names])
+            code = re.compile(rf"0*{ticker.lstrip('0')}(\.0)?")
+            same = np.array([bool(code.fullmatch(name)) for name in names])
         if same.any():
             return line.take(same[codes]), [k for k in columns if k != j]
     whole = [j for j in sheet.matching(ticker, "ticker") if j in columns]
@@ -46,9 +47,8 @@ def _labelled(line: Timeline, vocabulary: frozenset[str]) -> list[int]:
 
 
 def _names(sheet: Sheet, j: int) -> list[str]:
-    return [
-        name for name in pd.unique(sheet.cells[:, j].text()) if not is_missing(name)
-    ]
+    names = pd.unique(sheet.cells[:, j].text())
+    return [name for name in names if not is_missing(name)]
 
 
 def _stacking(line: Timeline, columns: list[int]) -> list[int]:
@@ -87,7 +87,8 @@ def check_one_instrument(line: Timeline, taken: list[int]) -> None:
         if alone and runs == len(set(names)) <= len(names) / 3 and len(names[0]) > 2:
             keys.append(j)
     several = {j: _names(sheet, j) for j in keys if j not in taken}
-    if several := {j: names for j, names in several.items() if len(names) > 1}:
+    several = {j: n for j, n in several.items() if len({*map(str.casefold, n)}) > 1}
+    if several:
         j = min(several, key=lambda j: len(several[j][0]))
         raise ValueError(
             f"Column {sheet.name(j)} names several instruments "

@@ -7,3 +7,6 @@ def split(
 def to_floats(
     content: bytes, starts: NDArray[np.int64], sizes: NDArray[np.int64]
 ) -> NDArray[np.float64]: ...
+def to_strings(
+    content: bytes, starts: NDArray[np.int64], sizes: NDArray[np.int64]
+) -> NDArray[np.object_]: ...

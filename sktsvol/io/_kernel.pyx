@@ -6,6 +6,7 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.conversion cimport PyOS_string_to_double
 from libc.math cimport fma
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcmp
 
 
 cdef inline bint is_digit(char letter) noexcept nogil:
@@ -92,6 +93,25 @@ def split(bytes content, char separator, char newline, char quote):
             row += 1
         at += 1
     return starts[:cell], codes[:cell], lengths, list(known)
+
+
+def to_strings(bytes content, const int64_t[:] starts, const int64_t[:] sizes):
+    """Return cells as an array of str; a run of equal cells shares one."""
+    cdef const char* text = content
+    cdef Py_ssize_t i, start, size
+    strings = np.empty(len(starts), object)
+    cdef object[::1] out = strings
+    for i in range(starts.shape[0]):
+        start, size = starts[i], sizes[i]
+        if start < 0 or size < 0 or start + size > len(content):
+            raise ValueError("A cell must lie in the content.")
+        if i and size == sizes[i - 1] and not memcmp(
+            text + start, text + starts[i - 1], size
+        ):
+            out[i] = out[i - 1]
+        else:
+            out[i] = text[start:start + size].decode("utf-8")
+    return strings
 
 
 cdef inline bint read_decimal(const char* cell, Py_ssize_t size, double* out) noexcept:

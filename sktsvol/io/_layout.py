@@ -8,9 +8,10 @@ from .._utils import Mask, warn
 from ..exceptions import DataWarning
 from . import _words
 from ._cells import Cells, Integers, Texts, is_missing
-from ._grid import DATE, EMPTY, HEAD, NUMBER, TEXT, Grid, kinds_of
+from ._grid import CLOCK, DATE, EMPTY, HEAD, NUMBER, TEXT, Grid, kinds_of
 from ._missing import MissingCodes
 from ._sheet import Sheet
+from ._spellings import DUMMY_DATE
 from ._words import field_of, says, squash
 
 
@@ -41,16 +42,41 @@ def find_table(grid: Grid) -> Sheet:
         )
         body, rows, again = body[:end], rows[:end], again[:end]
         kinds = _column_kinds(body)
-    levels = _header_rows(above.text(), kinds)
-    header = above[levels].text()
-    short = len(header) and kinds[-1] == NUMBER and not header[0, -1]
-    if short and kinds[0] == DATE and field_of(header[0, 0]):  # R labels no dates
-        header, levels = np.roll(header, 1, axis=1), []
+    header, levels = _header(above.text(), kinds, grid)
     sheet = Sheet(_fill_merged(header), body, kinds, rows + 1, grid.separator, missing)
     sheet = sheet.take(~again)
     if grid.lengths is not None:
         _check_lengths(sheet, grid.lengths[rows[~again]], grid.lengths[levels])
     return sheet
+
+
+def _header(above: Texts, kinds: Integers, grid: Grid) -> tuple[Texts, list[int]]:
+    """Return the labels, each over its column, and those of their rows that are whole.
+
+    R and pandas may write no field for the first column, so that the rest move left.
+    """
+    width = int(np.flatnonzero(kinds != EMPTY).max(initial=0)) + 1
+    counts = (above != "").sum(axis=1)
+    wide = np.flatnonzero(counts > (width > 2))
+    if grid.separator == " " and len(wide) and width - counts[wide[-1]] in (0, 1):
+        above[counts != counts[wide[-1]]] = ""  # titles split into words too
+        first = above[wide[-1], 0]
+        heads = says(first, _words.DATE) and DATE not in kinds[1:2]
+        if counts[wide[-1]] < width and not heads:
+            above = np.roll(above, 1, axis=1)
+            return above[_header_rows(above, kinds)], []
+    levels = _header_rows(above, kinds)
+    header = above[levels]
+    short = levels and kinds[0] == DATE and kinds[-1] == NUMBER and not header[0, -1]
+    if short and not field_of(header[0, 0]):
+        fewer = grid.lengths is not None and grid.lengths[levels[0]] == width - 1
+        if short := fewer and not says(header[0, 0], _words.DATE):
+            warn(
+                f"The header has one field fewer than the rows, so {header[0, 0]!r} "
+                "was taken to head the second column, and the dates to have no label.",
+                DataWarning,
+            )
+    return (np.roll(header, 1, axis=1), []) if short else (header, levels)
 
 
 def _is_comment(shape: str) -> bool:
@@ -133,7 +159,9 @@ def _first_row(cells: Cells) -> int:
         changed = (kinds[row] != kinds[first]).sum()
         twin = cells.codes[row, anchor] == cells.codes[first, anchor]
         alike = figures[row] and (changed <= 1 or twin)
-        dated = twin and changed and len(head[row, anchor]) >= 4 and row > 0
+        headed = row > 0 and kinds[row - 1, anchor] == TEXT and numbers[row, anchor]
+        long = row > 0 and twin and len(head[row, anchor]) >= 4
+        dated = changed and (long or (headed and (head[row] != "").sum() > 1))
         if begins[row] or dated or (alike and _is_data(cells[row], head[:row])):
             first = row
         elif (head[row] != "").any():
@@ -162,6 +190,8 @@ def _column_kinds(cells: Cells) -> Integers:
             kinds = kinds_of(cells[:, j])
         if kinds.any():
             found[j] = np.bincount(kinds[kinds != EMPTY]).argmax()
+        if found[j] == DATE and all(map(DUMMY_DATE.match, cells[:HEAD, j].text())):
+            found[j] = CLOCK if j else DATE
     return found
 
 
@@ -172,8 +202,9 @@ def _header_rows(above: Texts, kinds: Integers) -> list[int]:
     def merit(i: int) -> tuple[int, ...]:
         row = above[i]
         fields = {field.name for field in map(field_of, row) if field}
-        dated = any(says(cell, _words.DATE) for cell in row[data])
-        labelled = (row[kinds == NUMBER] != "").any()
+        short = [cell for cell in row[data] if cell.count(" ") < 5]  # not sentences
+        dated = any(says(cell, _words.DATE) for cell in short)
+        labelled = any(c and squash(c) not in _words.DATE for c in row[kinds == NUMBER])
         return labelled, len(fields) + dated, (row[data] != "").sum(), i * dated, -i
 
     filled = above != ""
@@ -187,8 +218,12 @@ def _header_rows(above: Texts, kinds: Integers) -> list[int]:
     main = max(levels, key=merit)
     labelled = filled[main, kinds == NUMBER]
     # Row numbers and dates often lack labels, but a title leaves the last columns bare.
-    trailing = labelled.any() and labelled[labelled.argmax() :].all()
-    if 2 * labelled.sum() <= len(labelled) and merit(main)[1] < 2 and not trailing:
+    full = labelled.any() and labelled[labelled.argmax() :].all()
+    full |= (~labelled).sum() == 1 == labelled.sum() and any(
+        says(cell, _words.DATE) for cell in above[main, kinds == DATE]
+    )
+    full |= (kinds == DATE).sum() > 1 and filled[main, kinds == DATE].all()
+    if 2 * labelled.sum() <= len(labelled) and merit(main)[1] < 2 and not full:
         return []  # only a title
     below = [i for i in range(main + 1, len(above)) if filled[i].any()]
     top = main
@@ -265,7 +300,9 @@ def drop_notes(sheet: Sheet, j: int, dated: Mask) -> Sheet:
         if [*map(squash, notes.cells[i].text())] not in labels
     ]
     for i in remarks:
-        if (kinds[i] == TEXT).all():
+        label = notes.cells[i, j].text()
+        heads = TEXT in kinds[i] and (not label or says(label, _words.DATE))
+        if heads or (kinds[i] == TEXT).all():
             refuse_second_table(notes.rows[i])
     if remarks:
         warn(

@@ -1,5 +1,6 @@
 """A table as it stands in a file: labels, cells, and the notes around them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -13,6 +14,8 @@ from ._grid import HEAD, NUMBER, kinds_of
 from ._missing import MissingCodes
 from ._numbers import proven_mark, read_numbers
 from ._words import says, squash
+
+_DIGITS = re.compile(r"9{1,18}([.,]99?)?")
 
 
 @dataclass(frozen=True)
@@ -106,12 +109,12 @@ class Sheet:
         return self.missing.blank(values, column)
 
     def whole_numbers(self, j: int) -> Integers | None:
-        """Return a column if it holds digits alone, as codes and hours do."""
+        """Return a column if it holds unsigned whole numbers, as codes and hours do."""
         shapes = self.cells[:, j].distinct()
-        if not shapes or not all(s.isdecimal() and s.isascii() for s in shapes):
+        if not shapes or not all(map(_DIGITS.fullmatch, shapes)):
             return None
-        fit = max(map(len, shapes)) < 19
-        return self.cells[:, j].floats().astype(np.int64) if fit else None
+        values = self.cells[:, j].floats()
+        return None if (values % 1).any() else values.astype(np.int64)
 
     def _decimal_mark(self, doubtful: str) -> str | None:
         figures = self.cells[:HEAD, self.of_kind(NUMBER)]
@@ -127,9 +130,9 @@ def listed(names: Sequence[str], most: int = 12) -> str:
 
 
 def counts_rows(sheet: Sheet, j: int) -> bool:
-    """Tell whether a column is the row numbers that pandas and R write first."""
-    cells = sheet.cells[:20, j].text()
-    unnamed = squash(sheet.label(j)) in ("", "index", "unnamed0", "no", "id", "row")
-    if j or not unnamed or not all(map(str.isdecimal, cells)):
+    """Tell whether a column is the row numbers that pandas and R write."""
+    names = ("", "unnamed0", *(["index", "no", "id", "row"] if j == 0 else []))
+    if squash(sheet.label(j)) not in names or (j and not len(sheet.header)):
         return False
-    return bool((np.abs(np.diff([float(cell) for cell in cells])) == 1).all())
+    numbers = sheet.take(slice(20)).whole_numbers(j)
+    return numbers is not None and bool((np.abs(np.diff(numbers)) == 1).all())

@@ -64,6 +64,8 @@ _LOOSE_TIME = re.compile(
 )
 _PLACE = re.compile(r"(?<=[9Z])[ \[]([A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+)+)\]?$")
 _TOKEN = re.compile(r"9+|[^\W\d]+")
+#: The dates that spreadsheets, databases and pandas put before a bare time of day.
+DUMMY_DATE = re.compile(r"(1899-12-3[01]|1900-01-0[01]|1970-01-01)[ T]")
 _CLOCK_RANGE = re.compile(r"99?(:99)? ?- ?99?(:99)?")
 
 

@@ -149,7 +149,8 @@ def _likely_columns(sheet: Sheet) -> list[int]:
         for j in (numeric[:2] if len(numeric) > 1 else [])
         if not field_of(sheet.label(j)) and (j == numeric[0] or counts_rows(sheet, 0))
     ]
-    named += [j for j in leading if _runs(sheet, j)]
+    leading += [j for j in numeric[1:] if len(sheet.header) and not sheet.label(j)]
+    named += [j for j in leading if moves_one_way(sheet, j)]
     return named + [
         j for j in texts if j < min(numeric, default=0) and _varied(sheet, j)
     ]
@@ -165,7 +166,7 @@ def _varied(sheet: Sheet, j: int) -> bool:
     return sum(map(str.isdigit, cells[0])) > 3 and 2 * len(set(cells)) > len(cells)
 
 
-def _runs(sheet: Sheet, j: int) -> bool:
+def moves_one_way(sheet: Sheet, j: int) -> bool:
     """Tell whether a column of figures nearly always moves one way, as time does."""
     cells = sheet.cells[:HEAD, j]
     keys = [(len(cell), cell) for cell in cells[kinds_of(cells) == NUMBER].text()]
@@ -180,8 +181,11 @@ def _date_parts(sheet: Sheet) -> dict[str, int]:
     if "day" in labelled:
         return labelled
     numeric = sheet.of_kind(NUMBER)
+    labelled = labelled or _split_columns(sheet, _QUARTERS)
+    if {"9999", "9999.9"}.isdisjoint(sheet.cells[:HEAD, numeric[:4]].distinct()):
+        return labelled  # no column of years
     rows = sheet.take((kinds_of(sheet.cells[:, numeric[:2]]) == NUMBER).all(axis=1))
-    numbers = {j: rows.whole_numbers(j) for j in numeric[:5]}
+    numbers = {j: rows.whole_numbers(j) for j in numeric[:4]}
     fits: list[tuple[int, int, int, dict[str, int]]] = []
     for first, order in product(numeric[:2], map(str.split, _ORDERS)):
         parts = dict(zip(order, range(first, first + 3), strict=False))
@@ -208,7 +212,7 @@ def _date_parts(sheet: Sheet) -> dict[str, int]:
         if j not in min(fits)[-1].values()
     ):
         return min(fits)[-1]
-    return labelled or _split_columns(sheet, _QUARTERS)
+    return labelled
 
 
 def _split_columns(sheet: Sheet, parts: dict[str, str]) -> dict[str, int]:
@@ -252,14 +256,21 @@ def _undated(sheet: Sheet) -> Timeline:
         counts = sheet.numbers(j, None)
         bad = ~(np.diff(counts, prepend=-np.inf) >= 0) | (counts[0] >= 100_000)
         sheet.column(j).refuse(bad, "hold dates, or count the rows", _ADVICE)
+    gaps = np.flatnonzero(np.diff(sheet.rows) > 1)
+    if 0 < len(gaps) < len(sheet.rows) / 2 - 1:
+        warn(
+            f"Row {sheet.rows[gaps[0]] + 1} holds no figures and was left out. With no "
+            "dates, the rows below it were taken to follow on from those above.",
+            DataWarning,
+        )
     # A first column that is labelled as dates, or climbs through long codes.
     j = int(np.argmax(sheet.kinds != EMPTY))
     if sheet.kinds[j] == TEXT:
         suspect = sheet.says(j, _words.DATE) or _varied(sheet, j)
     elif (codes := sheet.whole_numbers(j)) is None:
-        suspect = j in counters
+        suspect = j in counters and bool((sheet.numbers(j, None) % 1).any())
     else:
-        climbs = len(codes) > 2 and codes.min() >= 1000 and _runs(sheet, j)
+        climbs = len(codes) > 2 and codes.min() >= 1000 and moves_one_way(sheet, j)
         suspect = climbs and len(numeric) > 1 and not counts_rows(sheet, j)
     if suspect:
         warn(

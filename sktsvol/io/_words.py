@@ -121,6 +121,8 @@ CODE = _set(
     """code id gvkey permco stkcd wkn código codice kod код 代码 股票代码 证券代码
     代號 證券代號 コード 銘柄コード 종목코드"""
 )
+#: Things that a long table numbers from 1, as it would the hours of a day.
+NUMBERED = _set("station site store sensor zone node region firm stock asset item rank")
 UNIT = _set("unit units currency ccy einheit währung unité devise unidad moneda")
 MISSING = re.compile(
     r"missing|no.?data|not available|unavailable|fill.?value|\bn/?a\b|\bnan\b|fehl"
@@ -132,18 +134,23 @@ MONTHS = {
     name: number
     for number, names in enumerate(
         [
-            "january januar jänner janvier enero gennaio janeiro januari styczeń",
-            "february februar février febrero febbraio fevereiro februari luty",
-            "march märz maerz mrz mars marzo março maart mrt marzec",
-            "april avril abril aprile kwiecień",
-            "may mai mayo maggio maio mei maj",
-            "june juni juin junio giugno junho czerwiec",
-            "july juli juillet julio luglio julho lipiec",
-            "august août agosto augustus augusti sierpień",
-            "september septembre septiembre settembre setembro wrzesień",
-            "october oktober octobre octubre ottobre outubro październik",
-            "november novembre noviembre novembro listopad",
-            "december dezember décembre diciembre dicembre dezembro grudzień",
+            "january januar jänner janvier enero gennaio janeiro januari styczeń "
+            "января январь ocak",
+            "february februar février febrero febbraio fevereiro februari luty "
+            "февраля февраль şubat",
+            "march märz maerz mrz mars marzo março maart mrt marzec марта mart maret",
+            "april avril abril aprile kwiecień апреля апрель nisan",
+            "may mai mayo maggio maio mei maj мая май mayis",
+            "june juni juin junio giugno junho czerwiec июня июнь haziran",
+            "july juli juillet julio luglio julho lipiec июля июль temmuz",
+            "august août agosto augustus augusti sierpień августа ağustos agustus agt",
+            "september septembre septiembre settembre setembro wrzesień сентября "
+            "сентябрь eylül",
+            "october oktober octobre octubre ottobre outubro październik октября "
+            "октябрь ekim",
+            "november novembre noviembre novembro listopad ноября ноябрь kasim",
+            "december dezember décembre diciembre dicembre dezembro grudzień декабря "
+            "декабрь aralik desember",
         ],
         1,
     )
@@ -157,7 +164,7 @@ DATE_FILLERS = _set(
     """monday tuesday wednesday thursday friday saturday sunday mon tue tues wed thu
     thur thurs fri sat sun montag dienstag mittwoch donnerstag freitag samstag sonntag
     mo di mi do fr sa so lundi mardi mercredi jeudi vendredi samedi dimanche st nd rd th
-    er of de at t uhr 年 月 日 년 월 일"""
+    er of de at t uhr \u0433 года 年 月 日 년 월 일"""
 )
 
 

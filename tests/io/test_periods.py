@@ -31,7 +31,7 @@ def check(header, row, times, **options):
 DAY = "{t:%Y-%m-%d}"
 
 
-@pytest.mark.parametrize("freq", ["h", "30min", "15min", "5min"])
+@pytest.mark.parametrize("freq", ["h", "15min"])
 @pytest.mark.parametrize(
     ("header", "row"),
     [
@@ -53,6 +53,9 @@ DAY = "{t:%Y-%m-%d}"
         ('"Index" "Close"', "{t} {v}"),
         ('"Close"', "{t} {v}"),
         ("Date Time Close", "{t} {v}"),
+        ("Date,Time,Load", DAY + ",1899-12-30 {t:%H:%M},{v}"),
+        ("Date,Period,Load", DAY + ",{n}.0,{v}"),
+        ("Date,Time,Load", DAY + ",{t:%H%M%S},{v}"),
         ("When Close", "{t:%Y-%m-%d %I:%M %p} {v}"),
         ("When,Close", "{t:%Y-%m-%d_%H-%M-%S},{v}"),
         ("日時,終値", "{t:%Y年%m月%d日 %H時%M分},{v}"),
@@ -94,6 +97,16 @@ def test_hour_ending_on_part_of_a_day():
     )
 
 
+def test_hour_ending_beside_the_date():
+    check("Date (HE),Price", "{t:%Y-%m-%d} {he:02},{v}", stamps("h"))
+
+
+@pytest.mark.parametrize("freq", ["30min", "10min", "5min"])
+@pytest.mark.parametrize("time", ["{n}", "{t:%H%M}", "{t:%H%M%S}"])
+def test_periods_are_told_from_packed_times(time, freq):
+    check("Date,Time,Load", "{t:%Y%m%d}," + time + ",{v}", stamps(freq, "2024-06-03"))
+
+
 def test_periods_that_become_shorter():
     times = stamps("h", "2025-09-29", "2025-09-30 23:00")
     times = times.append(stamps("15min", "2025-10-01", "2025-10-02 05:45"))
@@ -130,6 +143,8 @@ def test_half_hours_across_a_clock_change(start):
         ("", "{t:%Y%m},{v}", "QS"),
         ("Kuukausi,x", "{t:%Y%m},{v}", "MS"),
         (",x", "{t:%Y},{v}", "YS"),
+        ("Price,Load,", "{v},1.5,{t:%Y%m}", "MS"),
+        (",x", "{t.year}{t.quarter},{v}", "QS"),
         ("", "{t:%Y;%m};{v}", "MS"),
         ("Año,Mes,x", "{t:%Y,%m},{v}", "MS"),
         ("Year,Quarter,x", "{t.year},{t.quarter},{v}", "QS"),

@@ -15,6 +15,7 @@ from sktsvol.exceptions import DataWarning
 from sktsvol.io import read_prices, read_series
 
 from .exports import BARS, DATA, assert_bars, text, write
+from .test_cases import FILES
 
 GOOD = (DATA / "reference_ohlc.csv").read_text()
 BARE = GOOD.partition("\n")[2]
@@ -157,7 +158,10 @@ PIECES = [
 EDITS = st.tuples(st.integers(0, 1700), st.integers(0, 60), st.sampled_from(PIECES))
 
 
-@given(st.sampled_from(sorted(DATA.iterdir())), st.lists(EDITS, min_size=1, max_size=4))
+SAMPLES = sorted([*DATA.iterdir(), *FILES])
+
+
+@given(st.sampled_from(SAMPLES), st.lists(EDITS, min_size=1, max_size=4))
 def test_a_damaged_file_is_read_or_refused(path, edits):
     content = path.read_bytes()
     for at, cut, piece in edits:

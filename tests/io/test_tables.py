@@ -42,6 +42,7 @@ def beside(header, row, spelling="%Y-%m-%d"):
         ("AAA,Date,BBB,Date", "{1},{0},{3},{2}"),
         ("date_AAA,date_BBB,AAA,BBB", "{0},{2},{1},{3}"),
         ("AAA,,,BBB,\nDate,PX_LAST,,Date,PX_LAST", "{},{},,{},{}"),
+        ("Name,AAA,Name,BBB\nDate,,Date,", "{},{},{},{}"),
         ("Date AAA,Close AAA,Date BBB,Close BBB", "{},{},{},{}"),
     ],
 )
@@ -52,10 +53,20 @@ def test_each_column_takes_its_own_dates(header, row, spelling):
     assert_series(read_prices(text(content), ticker="BBB")["close"], B)
 
 
-def test_side_by_side_without_a_header():
-    content = beside("", "{},{},{},{}")
+@pytest.mark.parametrize("spelling", ["%Y-%m-%d", "%Y%m%d"])
+def test_side_by_side_without_a_header(spelling):
+    content = beside("", "{},{},{},{}", spelling)
     assert_series(read_series(text(content), 1), A)
     assert_series(read_series(text(content), 3), B)
+
+
+def test_tickers_above_their_dates():
+    assert_series(read_series(text(beside("AAA,,BBB,", "{},{},{},{}")), "BBB"), B)
+
+
+def test_an_amount_by_the_day_heads_no_table():
+    content = write("Date,Sales,Units per day,Profit", ISO + ",{o},4500{i},{c}")
+    assert_series(read_series(text(content), "Profit"))
 
 
 def test_fields_with_their_own_dates_are_joined():
@@ -278,3 +289,54 @@ def test_the_label_asked_for_tells_the_code_page(label, encoding):
     assert read_series(io.BytesIO(content), label).name == label
     if encoding == "cp1252":
         assert read_series(io.BytesIO(content), 2).name == label
+
+
+@pytest.mark.parametrize("gap", [",", "  "])
+def test_a_sentence_is_no_header(gap):
+    title = "The 1-month rate is from Example, Inc.\n\n  Monthly returns\n"
+    content = write(
+        title + gap.join(["", "A", "B"]), gap.join(["{d:%Y%m%d}", "{o}", "{c}"])
+    )
+    assert_series(read_series(text(content), "B"))
+
+
+def test_a_header_with_no_field_for_the_dates():
+    content = write("A\tB\tC", ISO + "\t{o}\t{c}\t{h}")
+    assert_series(read_series(text(content.replace("\t", " ")), "B"))
+    with pytest.warns(DataWarning, match="one field fewer.*'A'"):
+        assert_series(read_series(text(content), "B"))
+    numbered = write('"Date" "A" "B"', '"{i}" ' + ISO + " {o} {c}")
+    assert_series(read_series(text(numbered), "B"))
+
+
+def test_a_narrower_second_table_is_refused():
+    content = write("Date,Open,High,Low,Close,Volume", ISO + OHLCV)
+    with pytest.raises(ValueError, match="Row 13 heads a second table"):
+        read_prices(text(content + "\nDate,Dividend\n2024-01-05,0.25\n"))
+
+
+def test_no_row_of_an_undated_file_goes_unsaid():
+    assert read_series(text("A,B,C\n7,x,y\n8,1,2\n9,1,2\n10,1,2\n"), "A").iloc[0] == 7
+    with pytest.warns(DataWarning, match="Row 4 holds no figures"):
+        assert len(read_series(text("r\n1.5\n2.5\n\n0.5\n1.5\n2.5\n"))) == 5
+
+
+def test_row_numbers_are_no_series():
+    assert_series(read_series(text(write("Sales,Date,", "{c}," + ISO + ",{i}.0"))))
+    with pytest.raises(ValueError, match="No column of figures"):
+        read_series(text(write(",Date", "{i}," + ISO)))
+
+
+def test_a_rank_is_no_hour():
+    rows = [write("", ISO + f",{k + 1},N{k},{{{'oc'[k == 1]}}}") for k in range(24)]
+    content = "date,no,name,close\n" + "".join(rows)
+    assert_series(read_series(text(content), ticker="N1"))
+
+
+def test_codes_written_as_floats_or_in_another_case():
+    content = write("date,code,close", ISO + ",7203.0,{c}") + write(
+        "", ISO + ",6758.0,{o}"
+    )
+    assert_series(read_series(text(content), ticker="7203"))
+    content = write("date,symbol,close", ISO + ",XMPL,{c}").replace("XMPL", "xmpl", 1)
+    assert_series(read_series(text(content)))
