@@ -8,7 +8,7 @@ from ._interval import (
     mean_distance_error,
     normalized_symmetric_difference,
 )
-from ._losses import qlike, quantile_loss, variance_squared_error
+from ._losses import crps, joint_loss, qlike, quantile_loss, variance_squared_error
 from ._relative import (
     mean_relative_error,
     root_mean_squared_relative_error,
@@ -20,9 +20,11 @@ from ._scorers import Scorer
 __all__ = [
     "Scorer",
     "coverage_rate",
+    "crps",
     "diebold_mariano_test",
     "efficiency_rate",
     "expected_shortfall_test",
+    "joint_loss",
     "mean_distance_error",
     "mean_integrated_squared_error",
     "mean_relative_error",

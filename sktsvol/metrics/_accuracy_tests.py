@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import fft, special
 
 from .._utils import Array, Data, Seed, Table, check_int, check_real, check_rng
 from ._inputs import align
@@ -22,8 +23,12 @@ def diebold_mariano_test(
 ) -> Significance:
     """Test whether two forecasts have the same expected loss.
 
-    This is statsmodels' test, with Newey-West errors and the small-sample correction
-    of Harvey, Leybourne and Newbold, on losses that are already computed.
+    One row ahead, or with ``lags``, this is statsmodels' test, with Newey-West errors
+    and the small-sample correction of Harvey, Leybourne and Newbold. That test rejects
+    too often when forecasts overlap. So at a longer ``horizon`` the variance comes from
+    the slowest cosine waves in the loss differences, and the statistic is referred to
+    Student's t with a degree of freedom for each wave (Lazarus, Lewis, Stock and
+    Watson 2018).
 
     Parameters
     ----------
@@ -32,8 +37,8 @@ def diebold_mariano_test(
     horizon : int, default=1
         How many rows ahead the forecasts look, and so how far their errors overlap.
     lags : int, optional
-        Lags of the variance estimate. By default ``horizon - 1`` plus the cube root
-        of the number of rows.
+        Lags of a Newey-West variance. At horizon 1 the default is the cube root of the
+        number of rows.
 
     Returns
     -------
@@ -55,21 +60,25 @@ def diebold_mariano_test(
     horizon = check_int("horizon", horizon)
     a, b = align(loss_a=loss_a, loss_b=loss_b).complete(horizon + 1)
     gap, n = a - b, len(a)
-    if lags is None:
-        lags = horizon - 1 + math.ceil(n ** (1 / 3))
-    lags = min(check_int("lags", lags, 0), n - 1)
+    overlaps = lags is None and horizon > 1
+    lags = math.ceil(n ** (1 / 3)) if lags is None else check_int("lags", lags, 0)
     if np.ptp(gap) == 0:
         tied = gap[0] == 0
         return Significance(
             0.0 if tied else math.copysign(math.inf, gap[0]), tied * 1.0
         )
+    if overlaps:
+        waves = _slow_waves(gap / np.abs(gap).max(), horizon)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = float(np.nan_to_num(waves[0] / np.sqrt(np.mean(waves[1:] ** 2))))
+        return Significance(t, float(2 * special.stdtr(len(waves) - 1, -abs(t))))
     zeros = np.zeros(n)
     result = stattools.diebold_mariano_test(
         zeros,
         gap / np.abs(gap).max(),
         zeros,
         criterion=lambda _, loss: loss,
-        lags=lags,
+        lags=min(lags, n - 1),
         harvey_adj=True,
         horizon=horizon,
     )
@@ -83,10 +92,14 @@ def model_confidence_set(
     n_draws: int = 1000,
     block_size: int | None = None,
     random_state: Seed = 0,
+    horizon: int = 1,
 ) -> pd.DataFrame:
     """Find the models that cannot be told from the best (Hansen, Lunde and Nason).
 
-    This is arch's procedure, with the range statistic and a stationary bootstrap.
+    One row ahead, or with ``block_size``, this is arch's procedure, with the range
+    statistic and a stationary bootstrap. That drops good models too often when
+    forecasts overlap. So at a longer ``horizon`` each pair is tested as in
+    :func:`diebold_mariano_test`, and the law of the largest statistic is simulated.
     Models with the same losses share one p-value.
 
     Parameters
@@ -102,6 +115,8 @@ def model_confidence_set(
         White gives for any model's losses less the best one's.
     random_state : int or numpy.random.Generator, default=0
         Fixes the draws.
+    horizon : int, default=1
+        How many rows ahead the forecasts look, and so how far their errors overlap.
 
     Returns
     -------
@@ -119,7 +134,7 @@ def model_confidence_set(
     from arch.bootstrap import MCS
 
     size, n_draws = check_real("size", size, 0, 1), check_int("n_draws", n_draws)
-    rng = check_rng(random_state)
+    rng, horizon = check_rng(random_state), check_int("horizon", horizon)
     if block_size is not None:
         check_int("block_size", block_size)
     (values,) = align(2, losses=losses).complete(2)
@@ -131,9 +146,13 @@ def model_confidence_set(
         gaps = values[:, distinct] - values[:, [values.mean(axis=0).argmin()]]
         gaps /= np.abs(gaps).max()
         with np.errstate(divide="ignore", invalid="ignore"):
-            test = MCS(gaps, size, n_draws, block_size or _block_size(gaps), seed=rng)
-            test.compute()
-        pvalues[distinct] = test.pvalues["Pvalue"].sort_index()
+            if horizon > 1 and block_size is None:
+                pvalues[distinct] = _eliminate(_slow_waves(gaps, horizon), n_draws, rng)
+            else:
+                blocks = block_size or _block_size(gaps)
+                test = MCS(gaps, size, n_draws, blocks, seed=rng)
+                test.compute()
+                pvalues[distinct] = test.pvalues["Pvalue"].sort_index()
     pvalues = pvalues[twin]
     labels = Table(losses).labels or range(k)
     names = pd.Index(labels, name="model", tupleize_cols=False)
@@ -148,3 +167,44 @@ def _block_size(gaps: Array) -> int:
     if len(gaps) < 20 or not varied.size:  # too few rows to measure it
         return math.isqrt(len(gaps))
     return max(round(optimal_block_length(varied)["stationary"].fillna(1).max()), 1)
+
+
+def _slow_waves(gaps: Array, horizon: int) -> Array:
+    """Return the root of n times the mean, and then the slowest cosine coefficients.
+
+    If the mean is zero, all are close to independent normals with the long-run
+    variance, as long as the spectrum is flat up to the last wave. The count
+    0.4 n^(2/3) is that of Lazarus and others. The spectrum of a sum over ``horizon``
+    rows falls by a tenth at a period of six horizons, so no shorter wave is used.
+    """
+    n = len(gaps)
+    count = max(int(min(0.4 * n ** (2 / 3), n / (3 * horizon))), 1)
+    return fft.dct(gaps, axis=0, norm="ortho")[: count + 1]
+
+
+def _eliminate(waves: Array, n_draws: int, rng: np.random.Generator) -> Array:
+    """Drop the worst model in turn, and return each one's p-value.
+
+    ``waves`` has shape (1 + count, models). Under the null hypothesis its rows are
+    independent normals, so the draws are such rows with the estimated covariance. They
+    are studentised as the data are, which carries the error of the variance estimate
+    into the critical value.
+    """
+
+    def pairwise_t(w: Array) -> Array:  # (..., 1 + count, models) to (..., i, j)
+        cov = w[..., 1:, :].swapaxes(-1, -2) @ w[..., 1:, :]
+        own = np.diagonal(cov, axis1=-1, axis2=-2)
+        variance = np.maximum(own[..., :, None] + own[..., None, :] - 2 * cov, 0)
+        gaps = w[..., 0, :, None] - w[..., 0, None, :]
+        return np.nan_to_num(gaps / np.sqrt(variance))
+
+    root = np.linalg.qr(waves[1:], mode="r")  # root.T @ root is the covariance
+    draws = rng.standard_normal((n_draws, len(waves), len(root))) @ root
+    observed, simulated = pairwise_t(waves), pairwise_t(draws)
+    left, pvalues, largest = list(range(waves.shape[1])), np.ones(waves.shape[1]), 0.0
+    while len(left) > 1:
+        worst = observed[np.ix_(left, left)].max(axis=1)
+        ranges = simulated[:, left][:, :, left].max(axis=(1, 2))
+        largest = max(largest, float(np.mean(ranges >= worst.max())))
+        pvalues[left.pop(int(worst.argmax()))] = largest
+    return pvalues

@@ -1,13 +1,29 @@
 """The losses that ``compare`` and the scorers know by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from .._utils import Array, Columns
 from . import _curves, _interval
-from ._losses import pinball_rows, qlike_rows, variance_error_rows
+from ._losses import pinball_rows, qlike_rows, var_es_rows, variance_error_rows
+from ._outcomes import quantile_column
+
+
+class Probabilities(Protocol):
+    """The probabilities at which risk and quantiles were forecast."""
+
+    @property
+    def level(self) -> float: ...
+    @property
+    def es_level(self) -> float: ...
+    @property
+    def quantiles(self) -> Sequence[float]: ...
+
+
+RowLoss = Callable[[Columns, Probabilities], Array]
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,24 +33,39 @@ class Loss:
     Attributes
     ----------
     needs : str
-        What a model must forecast: "volatility", "level", "interval" or "curve".
+        What a model must forecast: "volatility", "level", "interval", "curve" or
+        "quantile".
+    columns : str
+        The columns that it reads besides ``actual``, with spaces between them.
     rows : callable
-        From the columns and the VaR level to each row's loss; lower is better.
+        From the columns and their probabilities to each row's loss; lower is better.
     root, higher : bool
         The figure shown is the root of the mean loss, or minus the mean loss.
     one_step : bool
-        It exists for forecasts one row ahead only.
+        Unless returns are summed, it exists for forecasts one row ahead only.
     ranks : bool
-        False if a forecast can win by being too wide or too narrow.
+        False if a forecast can win by being too wide or too narrow, or if it only
+        restates another loss.
     """
 
     label: str
     needs: str
-    rows: Callable[[Columns, float], Array]
+    columns: str
+    rows: RowLoss
     root: bool = False
     higher: bool = False
     one_step: bool = False
     ranks: bool = True
+
+    def applies(self, columns: Columns, at: Probabilities) -> bool:
+        """Tell whether forecasts with these columns have this loss."""
+        is_curve = columns["actual"].ndim == 2
+        if self.needs != "quantile" and is_curve != (self.needs == "curve"):
+            return False
+        if not self.columns:  # it reads the quantiles that were asked for
+            wanted = [quantile_column(q) for q in at.quantiles]
+            return bool(wanted) and all(name in columns for name in wanted)
+        return all(name in columns for name in self.columns.split())
 
     def figure(self, losses: Array) -> float:
         """Sum up the losses of the rows as the figure that people quote."""
@@ -46,19 +77,25 @@ def _errors(c: Columns) -> Array:
     return c["actual"] - c["mean"]
 
 
-def _of_variance(rows: Callable[[Array, Array], Array]) -> Callable[..., Array]:
-    """Score the spread of the error, which is wider than ``volatility`` if given."""
-
-    def spread(c: Columns) -> Array:
-        given = c.get("std_error", c["volatility"])
-        return np.where(np.isnan(given), c["volatility"], given)
-
-    return lambda c, _: rows(_errors(c), spread(c))
+def spread(c: Columns) -> Array:
+    """Return the standard deviation of each forecast's error."""
+    given = c.get("_spread", c.get("std_error", c["volatility"]))
+    return np.where(np.isnan(given), c["volatility"], given)
 
 
-def _of_interval(
-    rows: Callable[[Array, Array], Array], sign: int = 1
-) -> Callable[..., Array]:
+def _of_variance(rows: Callable[[Array, Array], Array]) -> RowLoss:
+    """Score against the realised variance if there is one, else the squared error."""
+    return lambda c, _: rows(
+        np.sqrt(c["proxy"]) if "proxy" in c else _errors(c), spread(c)
+    )
+
+
+def _normalized_qlike(c: Columns, _: Probabilities) -> Array:
+    ratio = np.where(c["proxy"] > 0, c["proxy"], np.nan) / spread(c) ** 2
+    return ratio - np.log(ratio) - 1
+
+
+def _of_interval(rows: Callable[[Array, Array], Array], sign: int = 1) -> RowLoss:
     """Score log prices, so that the years of a trending price weigh alike."""
 
     def ends(c: Columns, prefix: str) -> Array:
@@ -67,29 +104,64 @@ def _of_interval(
     return lambda c, _: sign * rows(ends(c, "actual_"), ends(c, ""))
 
 
-def _of_curve(rows: Callable[[Array, Array], Array]) -> Callable[..., Array]:
+def _of_curve(rows: Callable[[Array, Array], Array]) -> RowLoss:
     return lambda c, _: rows(c["actual"], c["mean"])
 
 
-def _pinball(c: Columns, level: float) -> Array:
-    return pinball_rows(c["actual"] + c["value_at_risk"], 1 - level)
+def _over_bins(losses: Array) -> Array:
+    """Average a curve's losses over its observed bins."""
+    if losses.ndim == 1:
+        return losses
+    return np.nansum(losses, axis=1) / (~np.isnan(losses)).sum(axis=1)
 
+
+def _var_pinball(c: Columns, at: Probabilities) -> Array:
+    return pinball_rows(c["actual"] + c["value_at_risk"], 1 - at.level)
+
+
+def _var_es(c: Columns, at: Probabilities) -> Array:
+    pair = c["es_threshold"], c["expected_shortfall"]
+    return var_es_rows(c["actual"], *pair, 1 - at.es_level)
+
+
+def _pinball(c: Columns, at: Probabilities) -> Array:
+    each = [pinball_rows(c["actual"] - c[quantile_column(q)], q) for q in at.quantiles]
+    return _over_bins(np.mean(each, axis=0))
+
+
+def _minus_covered(c: Columns, _: Probabilities) -> Array:
+    y, lower, upper = c["actual"], c["lower"], c["upper"]
+    inside = (lower <= y) & (y <= upper)
+    return _over_bins(np.where(np.isnan(y + lower + upper), np.nan, -1.0 * inside))
+
+
+_BARS = "actual_low low high"
 
 LOSSES = {
-    "qlike": Loss("QLIKE", "volatility", _of_variance(qlike_rows)),
+    "qlike": Loss("QLIKE", "volatility", "volatility", _of_variance(qlike_rows)),
     "log_score": Loss(
-        "log score", "volatility", lambda c, _: -c["score"], higher=True, one_step=True
+        "log score",
+        "volatility",
+        "volatility score",
+        lambda c, _: -c["score"],
+        higher=True,
+        one_step=True,
     ),
     "variance_mse": Loss(
-        "variance MSE", "volatility", _of_variance(variance_error_rows)
+        "variance MSE", "volatility", "volatility", _of_variance(variance_error_rows)
     ),
-    "quantile_loss": Loss("quantile loss", "volatility", _pinball, one_step=True),
-    "rmse": Loss("RMSE", "level", lambda c, _: _errors(c) ** 2, root=True),
-    "mae": Loss("MAE", "level", lambda c, _: np.abs(_errors(c))),
-    "mde": Loss("MDE", "interval", _of_interval(_interval.distance_rows), root=True),
+    "quantile_loss": Loss(
+        "quantile loss", "volatility", "value_at_risk", _var_pinball, one_step=True
+    ),
+    "rmse": Loss("RMSE", "level", "mean", lambda c, _: _errors(c) ** 2, root=True),
+    "mae": Loss("MAE", "level", "mean", lambda c, _: np.abs(_errors(c))),
+    "mde": Loss(
+        "MDE", "interval", _BARS, _of_interval(_interval.distance_rows), root=True
+    ),
     "coverage_rate": Loss(
         "coverage",
         "interval",
+        _BARS,
         _of_interval(_interval.coverage_rows, -1),
         higher=True,
         ranks=False,
@@ -97,27 +169,38 @@ LOSSES = {
     "efficiency_rate": Loss(
         "efficiency",
         "interval",
+        _BARS,
         _of_interval(_interval.efficiency_rows, -1),
         higher=True,
         ranks=False,
     ),
-    "nsd": Loss("NSD", "interval", _of_interval(_interval.difference_rows)),
-    "mise": Loss("MISE", "curve", _of_curve(_curves.squared_rows)),
-    "mue": Loss("mean uniform error", "curve", _of_curve(_curves.uniform_rows)),
+    "nsd": Loss("NSD", "interval", _BARS, _of_interval(_interval.difference_rows)),
+    "mise": Loss("MISE", "curve", "mean", _of_curve(_curves.squared_rows)),
+    "mue": Loss("mean uniform error", "curve", "mean", _of_curve(_curves.uniform_rows)),
+    "joint_loss": Loss(
+        "joint loss",
+        "volatility",
+        "es_threshold expected_shortfall",
+        _var_es,
+        one_step=True,
+    ),
+    "pinball": Loss("pinball", "quantile", "", _pinball),
+    "crps": Loss("CRPS", "quantile", "crps", lambda c, _: _over_bins(c["crps"])),
+    "interval_coverage": Loss(
+        "covered", "quantile", "lower upper", _minus_covered, higher=True, ranks=False
+    ),
+    "normalized_qlike": Loss(
+        "normalized QLIKE",
+        "volatility",
+        "volatility proxy",
+        _normalized_qlike,
+        ranks=False,
+    ),
+    "week_before_mae": Loss(
+        "MAE of the week before",
+        "level",
+        "mean _week_before",
+        lambda c, _: np.abs(c["actual"] - c["_week_before"]),
+        ranks=False,
+    ),
 }
-
-
-def offers(columns: Columns) -> set[str]:
-    """Say which kinds of loss the columns of one model's forecasts allow."""
-    if columns["actual"].ndim == 2:
-        return {"curve"}
-    marks = {"level": "mean", "volatility": "volatility", "interval": "actual_low"}
-    return {kind for kind, column in marks.items() if column in columns}
-
-
-def explains_level(columns: Columns) -> bool:
-    """Tell levels from returns, whose forecast mean explains next to nothing."""
-    errors = _errors(columns)
-    known = np.isfinite(errors)
-    actual = columns["actual"][known]
-    return len(actual) > 1 and bool(np.mean(errors[known] ** 2) < 0.75 * actual.var())

@@ -1,8 +1,11 @@
 """Losses of volatility and quantile forecasts. Lower is better."""
 
-import numpy as np
+from typing import Any
 
-from .._utils import Array, Data, check_real
+import numpy as np
+import pandas as pd
+
+from .._utils import Array, Data, check_level, check_probabilities, check_real
 from ._inputs import Aligned, align
 
 
@@ -109,6 +112,119 @@ def quantile_loss(
     return data.report(pinball_rows(actual - quantile, q), "quantile_loss", average)
 
 
+def joint_loss(
+    returns: Data,
+    value_at_risk: Data,
+    expected_shortfall: Data,
+    level: float = 0.975,
+    *,
+    average: bool = True,
+) -> Data:
+    """Return the joint loss of value at risk and expected shortfall.
+
+    Expected shortfall has no loss of its own, but the true pair has the lowest mean of
+    this one, so it ranks forecasts of both. With v and e the two forecasts, r the
+    return and a the tail probability, a row's loss is
+    ``max(-r - v, 0) / (a * e) + v / e + log(e) - 1``. Multiplying the data by ``c``
+    adds ``log(c)``, so only differences between models have a meaning.
+
+    Parameters
+    ----------
+    returns : array-like or Series
+        What happened.
+    value_at_risk, expected_shortfall : array-like or Series
+        The forecasts for each row, as positive losses, **both** at ``level``.
+    level : float, default=0.975
+        Their confidence level, at least 0.5.
+    average : bool, default=True
+        Return the mean over the rows without NaN, or else the loss of each row.
+
+    Returns
+    -------
+    float, Series or ndarray
+        Lower is better.
+
+    References
+    ----------
+    Patton, Ziegel and Chen (2019), "Dynamic semiparametric models for expected
+    shortfall (and value-at-risk)", Journal of Econometrics 211. It is their FZ0 loss.
+
+    Examples
+    --------
+    >>> from sktsvol.metrics import joint_loss
+    >>> joint_loss([0.0, -1.0], [0.5, 0.5], [1.0, 1.0], 0.75, average=False)
+    array([-0.5,  1.5])
+    """
+    tail = 1 - check_level("level", level)
+    data = align(
+        returns=returns,
+        value_at_risk=value_at_risk,
+        expected_shortfall=expected_shortfall,
+    )
+    y, var, es = data.arrays
+    data.refuse(es <= 0, "expected_shortfall must be positive, as it is a loss")
+    data.refuse(es < var, "expected_shortfall must be at least value_at_risk")
+    return data.report(var_es_rows(y, var, es, tail), "joint_loss", average)
+
+
+def crps(y_true: Data, y_pred: Data, q: Any, *, average: bool = True) -> Data:
+    """Return the continuous ranked probability score of forecast quantiles.
+
+    The CRPS scores a whole distribution in the units of the data, and for a forecast
+    with no spread it is the absolute error. It is twice the integral of the pinball
+    loss over the probability. Here each quantile stands for the probabilities nearest
+    to its own, so give at least twenty that span the distribution.
+
+    Parameters
+    ----------
+    y_true : array-like or Series
+        What happened.
+    y_pred : array-like or DataFrame of shape (n_rows, len(q))
+        The forecast quantiles, as ``forecast_quantiles`` gives them.
+    q : sequence of float
+        The probability of each column, in rising order.
+    average : bool, default=True
+        Return the mean over the rows without NaN, or else the loss of each row.
+
+    Returns
+    -------
+    float, Series or ndarray
+        Lower is better.
+
+    Examples
+    --------
+    >>> from sktsvol.metrics import crps
+    >>> crps([0.0], [[-1.0, 1.0]], [0.25, 0.75])
+    0.5
+    """
+    levels = np.array(check_probabilities("q", q))
+    if (np.diff(levels) <= 0).any():
+        raise ValueError(f"q must rise from each entry to the next; got {q!r}.")
+    table = align(2, y_pred=y_pred)
+    (values,) = table.arrays
+    if values.shape[1] != len(levels):
+        raise ValueError(
+            f"y_pred must have a column for each of the {len(levels)} entries of q; "
+            f"got {values.shape[1]}."
+        )
+    first = (
+        values[:, 0] if table.index is None else pd.Series(values[:, 0], table.index)
+    )
+    data = align(y_true=y_true, y_pred=first)
+    return data.report(crps_rows(data.arrays[0], values, levels), "crps", average)
+
+
+def var_es_rows(returns: Array, var: Array, es: Array, tail: float) -> Array:
+    """Return the joint loss of each row's value at risk and expected shortfall."""
+    return np.maximum(-returns - var, 0) / (tail * es) + var / es + np.log(es) - 1
+
+
+def crps_rows(actual: Array, quantiles: Array, q: Array) -> Array:
+    """Return the CRPS of each value; the last axis of ``quantiles`` follows ``q``."""
+    widths = np.diff((q[1:] + q[:-1]) / 2, prepend=0, append=1)
+    return 2 * pinball_rows(actual[..., None] - quantiles, q) @ widths
+
+
 def qlike_rows(errors: Array, volatility: Array) -> Array:
     """Return the QLIKE loss of each row."""
     return 2 * np.log(volatility) + (errors / volatility) ** 2
@@ -119,7 +235,7 @@ def variance_error_rows(errors: Array, volatility: Array) -> Array:
     return (errors**2 - volatility**2) ** 2
 
 
-def pinball_rows(errors: Array, q: float) -> Array:
+def pinball_rows(errors: Array, q: float | Array) -> Array:
     """Return the pinball loss of each row's distance above its quantile."""
     return errors * (q - (errors < 0))
 

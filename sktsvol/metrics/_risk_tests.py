@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._utils import Data, check_real
+from .._utils import Data, check_level
 from ._accuracy_tests import Significance
 from ._inputs import align
 
@@ -69,7 +69,7 @@ def value_at_risk_test(
     """
     from arch.univariate import backtest
 
-    tail = 1 - check_real("level", level, 0.5, 1, "[)")
+    tail = 1 - check_level("level", level)
     y, var = align(returns=returns, value_at_risk=value_at_risk).complete(2)
     count = int((-y > var).sum())
     return Breaches(
@@ -119,7 +119,7 @@ def expected_shortfall_test(
     >>> expected_shortfall_test(returns, var, es).pvalue < 0.001
     True
     """
-    tail = 1 - check_real("level", level, 0.5, 1, "[)")
+    tail = 1 - check_level("level", level)
     data = align(
         returns=returns,
         value_at_risk=value_at_risk,

@@ -6,18 +6,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Array, Mask, format_label, format_number, public
+from .._utils import (
+    Data,
+    Mask,
+    State,
+    check_choice,
+    format_label,
+    format_number,
+    public,
+)
 from ..base import Block
 from ..metrics import expected_shortfall_test, value_at_risk_test
-from ..metrics._catalogue import LOSSES, offers
-from ._engine import Run
-from ._forecasts import has_regressors, sees_open
-from ._tables import risk_block, text_summary
-from ._worker import Outcome
+from ..metrics._catalogue import LOSSES
+from ..metrics._outcomes import OWN, Positions
+from ._engine import FinishedRun
+from ._tables import LABELS, mean_losses, risk_block, text_summary
+from ._worker import WindowOutcome
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
+
+_RISK = ("actual", "value_at_risk", "es_threshold", "expected_shortfall")
 
 
 @public("sktsvol.model_selection")
@@ -31,8 +41,10 @@ class Backtest:
         ``actual`` and the columns of the model's ``forecast``. At horizon 1 it also
         has ``score`` and, for a volatility model, ``value_at_risk``,
         ``expected_shortfall`` and ``es_threshold``, the value at risk at ``es_level``.
-        For curves, ``forecasts["actual"]`` and ``forecasts["mean"]`` have a column a
-        bin.
+        ``quantiles=`` adds ``crps`` and columns such as ``quantile_0.05``. With
+        ``cumulative=True`` each describes the sum up to the target, and the risk
+        columns are there at every horizon. For curves, ``actual``, ``mean``, ``lower``
+        and ``upper`` each have one column per bin.
     failures : DataFrame
         A row for each window that raised or did not converge: its ``origin``, the
         ``reason`` and the ``replacement``.
@@ -43,7 +55,18 @@ class Backtest:
     estimator : estimator
         The last refit, updated to the last row of the data.
     model : estimator
-        The sktsvol model in it, out of any pipeline or search.
+        The sktsvol model in it, out of any pipeline or search. Both are None for
+        forecasts that were made elsewhere.
+    name : str
+        The model's class.
+    kind : {"return", "level", "curve"}
+        What was forecast. Only returns have risk tests.
+    coverage, level, es_level, quantiles, cumulative
+        The arguments of the run.
+    scheme : dict
+        Its horizon and windows, in words.
+    overlap : int
+        The number of origins from which a typical row is forecast.
 
     Examples
     --------
@@ -55,20 +78,32 @@ class Backtest:
     (52, 52, 0)
     """
 
-    def __init__(self, run: Run) -> None:
-        fit, plan = run.finish(), run.plan
-        self.estimator, self.model = fit.estimator, fit.model
-        self._columns, self._labels, self._scheme = run.columns, plan.labels, plan.text
-        self._origins, self._horizons = plan.origins, plan.horizons
-        self._level, self._es_level = plan.settings.level, plan.settings.es_level
+    def __init__(self, run: FinishedRun) -> None:
+        fit, schedule, request = run.fit, run.schedule, run.request
+        self.estimator: Any = fit and fit.estimator
+        self.model: Any = fit and fit.model
+        self.name, self.kind, self.overlap = run.name, run.kind, schedule.overlap
+        self.coverage, self.cumulative = request.coverage, request.cumulative
+        self.level, self.es_level = request.level, request.es_level
+        self.quantiles = request.quantiles
+        ahead = schedule.horizon_text
+        if self.cumulative:
+            ahead = f"the sum over {ahead}"
+        elif ahead.endswith("rows"):
+            ahead = f"1 to {ahead}"
+        self.scheme = {"Horizon": ahead, "Window": schedule.text}
+        self._columns, self._labels = run.columns, schedule.labels
+        self._origins, self._horizons = schedule.origins, schedule.horizons
+        self._scored = schedule.ends_horizon | (not self.cumulative)
         self.forecasts = self._frame()
 
-        origins = plan.labels[[w.cuts[0] - 1 for w in plan.windows]].rename("origin")
+        ends = [window.stop - 1 for window in schedule.windows] if fit else []
+        origins = schedule.labels[ends].rename("origin")
         self.params = pd.DataFrame(
             [o.params for o in run.outcomes], origins, dtype=float
         )
         seconds = [np.nan if o.error else o.seconds for o in run.outcomes]
-        self.fit_seconds = pd.Series(seconds, origins, name="fit_seconds")
+        self.fit_seconds = pd.Series(seconds, origins, float, "fit_seconds")
         bad = [i for i, o in enumerate(run.outcomes) if o.error or o.unconverged]
         texts = [self._describe_failure(run.outcomes[i]) for i in bad]
         self.failures = pd.DataFrame(texts, columns=["reason", "replacement"])
@@ -81,10 +116,114 @@ class Backtest:
         Lower is better in every column, so ``log_score`` holds minus the score, and
         ``rmse`` and ``mde`` hold squared errors.
         """
-        kinds = offers(self._columns)
-        names = [k for k, loss in LOSSES.items() if loss.needs in kinds and loss.ranks]
-        frame = {name: self._by_target(self._row_losses(name)) for name in names}
-        return pd.DataFrame(frame).dropna(how="all")
+        each = self.forecast_losses
+        return self.average(each[[name for name in each if LOSSES[name].ranks]])
+
+    @cached_property
+    def forecast_losses(self) -> pd.DataFrame:
+        """Each loss of each row of ``forecasts``; NaN where it is not scored."""
+        with np.errstate(all="ignore"):
+            return pd.DataFrame(
+                {
+                    name: np.where(self._scored, loss.rows(self._columns, self), np.nan)
+                    for name, loss in LOSSES.items()
+                    if loss.applies(self._columns, self)
+                }
+            )
+
+    @property
+    def scored(self) -> Mask:
+        """Which rows of ``forecasts`` are scored: all, or those of whole sums."""
+        return self._scored.copy()
+
+    @property
+    def nearest(self) -> pd.DataFrame:
+        """The scored forecast of each target from its latest origin, by target."""
+        rows = np.flatnonzero(self._scored)[::-1]
+        rows = rows[np.unique(self._targets[rows], return_index=True)[1]]
+        return self.forecasts.iloc[rows].set_index("target")
+
+    def average(self, losses: pd.DataFrame, by: str = "target") -> pd.DataFrame:
+        """Average figures of the forecasts by date, leaving out NaN.
+
+        Parameters
+        ----------
+        losses : DataFrame
+            One row for each row of ``forecasts``, as in ``forecast_losses``.
+        by : {"target", "origin"}, default="target"
+            The date.
+
+        Returns
+        -------
+        DataFrame
+            The same columns, on the dates that have any figure.
+        """
+        by_target = check_choice("by", by, ["target", "origin"]) == "target"
+        rows = self._targets if by_target else self._origins
+        means = losses.groupby(rows).mean().dropna(how="all")
+        return means.set_axis(self._labels[means.index.to_numpy()].rename(by))
+
+    def risk_tests(self, keep: Data = True) -> dict[str, Any]:
+        """Test the value at risk and expected shortfall, if returns were forecast.
+
+        The tests take one-step forecasts or, with ``cumulative=True``, sums that do not
+        overlap, since those that do are breached in runs.
+
+        Parameters
+        ----------
+        keep : array-like of bool, optional
+            The rows of ``forecasts`` to use; by default all.
+
+        Returns
+        -------
+        dict
+            What ``value_at_risk_test`` finds, each name after ``var_``, and
+            ``es_pvalue``. It is empty if there is nothing to test.
+        """
+        if self.kind != "return" or "value_at_risk" not in self._columns:
+            return {}
+        blank = np.full(len(self._scored), np.nan)
+        values = np.array([self._columns.get(name, blank) for name in _RISK])
+        known = np.isfinite(values[:2]).all(axis=0)
+        rows = np.flatnonzero(np.asarray(keep) & self._scored & known)
+        y, var, threshold, es = values[:, self._apart(rows)]
+        if len(y) < 2:
+            return {}
+        found = value_at_risk_test(y, var, self.level)._asdict()
+        if self.cumulative and self._horizons.max() > 1:
+            found["zone"] = None  # Basel's light is for the breaches of single days
+        risk = {f"var_{name}": value for name, value in found.items()}
+        es = np.where(es > threshold, es, np.nan)  # no tail: a volatility of zero
+        if np.isfinite(es).sum() < 2:
+            return risk | {"es_pvalue": np.nan}
+        test = expected_shortfall_test(y, threshold, es, self.es_level)
+        return risk | {"es_pvalue": test.pvalue}
+
+    def caveats(self, name: str | None = None) -> list[str]:
+        """Say what the forecasts knew beyond the rows up to their origin.
+
+        Parameters
+        ----------
+        name : str, optional
+            What to call the model.
+
+        Returns
+        -------
+        list of str
+            Whole sentences.
+        """
+        name, notes = name or self.name, []
+        if self.model is None:
+            return [f"{name} was forecast elsewhere, so what it knew is not checked."]
+        if self.model.fitted_.traits.sees_open and not self.cumulative:
+            notes.append(
+                f"{name} sets its one-step low and high around the target row's own "
+                "open, which is not known at the origin. That flatters its interval "
+                "scores beside those of a model anchored at the last close."
+            )
+        if self.model.fitted_.history.layout.categories:
+            notes.append(f"{name} takes the regressors of each target row as known.")
+        return notes
 
     def summary(self) -> "Summary":
         """Return the scheme, the mean losses, the risk tests and the failures.
@@ -96,27 +235,20 @@ class Backtest:
         """
         targets = self._labels[self._targets[[0, -1]]]
         facts = {
-            "Targets:": " to ".join(map(format_label, targets)),
-            "Forecasts:": f"{len(self.forecasts):,}",
-            "Horizon:": str(self._horizons.max()),
-            "Window:": self._scheme,
-            "Refits:": f"{len(self.params):,}",
-            "Failed or unconverged:": f"{len(self.failures):,}",
-            "Seconds a fit:": format_number(self.fit_seconds.median(), 3),
+            "Targets": " to ".join(map(format_label, targets)),
+            "Forecasts": f"{len(self.forecasts):,}",
+            **self.scheme,
+            "Refits": f"{len(self.params):,}",
+            "Failed or unconverged": f"{len(self.failures):,}",
+            "Seconds per fit": format_number(self.fit_seconds.median(), 3),
         }
-        kinds = offers(self._columns)
-        for name, loss in LOSSES.items():
-            if loss.needs in kinds:
-                known = self._by_target(self._row_losses(name)).to_numpy()
-                figure = loss.figure(known) if len(known) else np.nan
-                facts[f"{loss.label}:"] = format_number(figure)
-        name = type(self.model).__name__
-        cells = [[value] for value in facts.values()]
-        blocks = [Block(cells, list(facts), None, f"Backtest of {name}")]
-        if risk := self._risk():
-            table = pd.DataFrame([risk], [name])
-            blocks.append(risk_block(table, self._level, self._es_level))
-        notes = self._caveats(name)
+        figures = mean_losses({self.name: self}, True)[self.name]
+        facts |= {LABELS[k]: format_number(value) for k, value in figures.items()}
+        cells, stubs = [[value] for value in facts.values()], [f"{k}:" for k in facts]
+        blocks = [Block(cells, stubs, None, f"Backtest of {self.name}")]
+        if risk := self.risk_tests():
+            blocks.append(risk_block(pd.DataFrame([risk], [self.name]), self))
+        notes = self.caveats()
         for origin, reason, replacement in self.failures.head(5).to_numpy():
             notes.append(
                 f"{format_label(origin)}: {reason} Replacement: {replacement}."
@@ -140,39 +272,75 @@ class Backtest:
         """
         from ..plotting._backtests import draw_backtest
 
-        targets = self._targets[::-1]  # a later origin is nearer
-        rows = len(targets) - 1 - np.unique(targets, return_index=True)[1]
-        columns = {name: values[rows] for name, values in self._columns.items()}
-        return draw_backtest(self._labels[self._targets[rows]], columns, ax)
+        return draw_backtest(self, ax)
 
     def __repr__(self) -> str:
         return (
-            f"<Backtest of {type(self.model).__name__}: {len(self.forecasts):,} "
-            f"forecasts, {len(self.params):,} refits, {len(self.failures):,} failures>"
+            f"<Backtest of {self.name}: {len(self.forecasts):,} forecasts, "
+            f"{len(self.params):,} refits, {len(self.failures):,} failures>"
         )
 
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def __setstate__(self, saved: State) -> None:
+        if "_scheme" in saved:  # as release 0.1 wrote it
+            model, horizon = saved["model"], int(saved["_horizons"].max())
+            saved = saved | {
+                "name": type(model).__name__,
+                "kind": model.fitted_.kind,
+                "overlap": horizon,
+                "coverage": None,
+                "cumulative": False,
+                "level": saved["_level"],
+                "es_level": saved["_es_level"],
+                "quantiles": (),
+                "scheme": {"Horizon": str(horizon), "Window": saved["_scheme"]},
+                "_scored": np.ones(len(saved["_horizons"]), dtype=bool),
+            }
+            del saved["_scheme"], saved["_level"], saved["_es_level"]
+        self.__dict__.update(saved)
+
     @property
-    def _targets(self) -> np.ndarray:
+    def _targets(self) -> Positions:
         return self._origins + self._horizons
 
+    def _apart(self, rows: Positions) -> Positions:
+        """Keep those of these forecasts whose sums share no row with an earlier one."""
+        if not self.cumulative:
+            return rows
+        kept, reached = [], -1
+        for row, origin, target in np.c_[
+            rows, self._origins[rows], self._targets[rows]
+        ]:
+            if origin >= reached:
+                kept.append(row)
+                reached = target
+        return np.array(kept, dtype=np.intp)
+
     def _frame(self) -> pd.DataFrame:
-        keys = {
+        shown = {
             "origin": self._labels[self._origins],
             "target": self._labels[self._targets],
             "horizon": self._horizons,
         }
+        for name, values in self._columns.items():
+            # A model's own output keeps its prefix only if its name is taken.
+            bare = name.removeprefix(OWN)
+            if not name.startswith("_"):
+                shown[name if bare in (*shown, *self._columns) else bare] = values
         if self._columns["actual"].ndim == 1:
-            return pd.DataFrame(keys | self._columns)
-        bins = self.model.fitted_.history.layout.taken_labels
+            return pd.DataFrame(shown)
+        bins = self.model.fitted_.history.layout.bins if self.model else None
         parts = {
             name: pd.DataFrame(values, columns=bins)
             if values.ndim == 2
             else pd.DataFrame({"": values})
-            for name, values in (keys | self._columns).items()
+            for name, values in shown.items()
         }
         return pd.concat(parts, axis=1)
 
-    def _describe_failure(self, outcome: Outcome) -> tuple[str, str]:
+    def _describe_failure(self, outcome: WindowOutcome) -> tuple[str, str]:
         if not outcome.error:
             reason = f"The fit did not converge: {outcome.unconverged}."
             return reason, "none; its own estimates are used"
@@ -180,45 +348,3 @@ class Backtest:
             return outcome.error, "none; its forecasts are NaN"
         origin = format_label(self._labels[outcome.stand_in])
         return outcome.error, f"the fit at {origin}, updated"
-
-    def _row_losses(self, name: str) -> Array:
-        """Return a named loss for each forecast."""
-        with np.errstate(all="ignore"):
-            return LOSSES[name].rows(self._columns, self._level)
-
-    def _by_target(self, losses: Array, keep: Mask | bool = True) -> pd.Series:
-        """Average the losses that are known, and in ``keep``, by their target row."""
-        keep = keep & ~np.isnan(losses)
-        rows, group = np.unique(self._targets[keep], return_inverse=True)
-        means = np.bincount(group, losses[keep]) / np.bincount(group)
-        return pd.Series(means, self._labels[rows].rename("target"))
-
-    def _risk(self, keep: Mask | bool = True) -> dict[str, Any]:
-        """Return the tests of the one-step risk forecasts, if there are any."""
-        if "value_at_risk" not in self._columns:
-            return {}
-        names = ["actual", "value_at_risk", "es_threshold", "expected_shortfall"]
-        values = np.array([self._columns[name] for name in names])
-        y, var, threshold, es = values[:, keep & np.isfinite(values).all(axis=0)]
-        if len(y) < 2:
-            return {}
-        found = value_at_risk_test(y, var, self._level)._asdict()
-        risk = {f"var_{name}": value for name, value in found.items()}
-        es = np.where(es > threshold, es, np.nan)  # no tail: a volatility of zero
-        if np.isfinite(es).sum() < 2:
-            return risk | {"es_pvalue": np.nan}
-        test = expected_shortfall_test(y, threshold, es, self._es_level)
-        return risk | {"es_pvalue": test.pvalue}
-
-    def _caveats(self, name: str) -> list[str]:
-        """Say what the forecasts knew beyond the rows up to their origin."""
-        notes = []
-        if sees_open(self.model):
-            notes.append(
-                f"{name} sets its one-step low and high around the target row's own "
-                "open, which is not known at the origin. That flatters its interval "
-                "scores beside those of a model anchored at the last close."
-            )
-        if has_regressors(self.model):
-            notes.append(f"{name} takes the regressors of each target row as known.")
-        return notes

@@ -1,17 +1,19 @@
 """The result of a comparison."""
 
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .._utils import Mask, format_label, public, write_whole
+from .._utils import Mask, State, format_label, public, write_whole
 from ..base import Block, Forecaster
 from ..metrics import diebold_mariano_test, model_confidence_set
-from ..metrics._catalogue import LOSSES, offers
+from ..metrics._catalogue import LOSSES
+from ..metrics._risk_tests import Breaches
 from ._backtest import Backtest
-from ._tables import block, risk_block, text_summary
+from ._tables import block, mean_losses, risk_block, shared_losses, text_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +21,8 @@ if TYPE_CHECKING:
 
 #: The size of the model confidence set, and of the risk tests that the verdict cites.
 _SET_SIZE, _RISK_SIZE = 0.1, 0.05
+
+_RISK_COLUMNS = (*(f"var_{name}" for name in Breaches._fields), "es_pvalue")
 
 
 @public("sktsvol.model_selection")
@@ -28,7 +32,8 @@ class Comparison:
     Attributes
     ----------
     table : DataFrame
-        A row a model, best first: each loss that applies, ``dm_statistic`` and
+        One row per model, best first: each loss that applies, ``qlike_gap`` to the
+        rival, ``dm_statistic`` and
         ``dm_pvalue`` against the best, ``mcs_pvalue`` and ``in_mcs`` for the 90% model
         confidence set, the ``var_`` tests and ``es_pvalue``, the count of ``failures``
         and the median ``fit_seconds``.
@@ -40,6 +45,15 @@ class Comparison:
         The name of the model with the lowest mean loss.
     backtests : dict of Backtest
         Each model's forecasts, failures and last fit.
+    rival : str
+        The model from which ``qlike_gap`` is measured.
+    kind : {"return", "level", "curve"}
+        What was forecast. Only returns have risk tests.
+    tested_losses : DataFrame
+        What the tests compare: ``losses`` or, if origins are several rows apart, the
+        mean loss from each origin, such as that of each day.
+    left_out : dict
+        For each model that could not run on these data, the reason.
 
     Examples
     --------
@@ -53,46 +67,89 @@ class Comparison:
     """
 
     def __init__(
-        self, backtests: dict[Any, Backtest], loss: str, rng: np.random.Generator
+        self,
+        backtests: dict[Any, Backtest],
+        loss: str,
+        rng: np.random.Generator,
+        *,
+        rival: Any = None,
+        left_out: Mapping[Any, str] | None = None,
     ) -> None:
-        self.backtests, self.loss = backtests, loss
-        self.losses, self._common = self._shared_losses(loss, True)
-        n = len(self.losses)
-        if n < 2:
+        self.backtests, self.loss, self.left_out = backtests, loss, dict(left_out or {})
+        first, each = self._first, shared_losses(backtests, loss, True)
+        self._common = each.notna().all(axis=1).to_numpy()
+        self.losses = first.average(each)
+        if len(self.losses) < 2:
             raise ValueError(
                 "A comparison needs at least 2 observed rows that every model "
-                f"forecasts; got {n}. Shorten window."
+                f"forecasts; got {len(self.losses)}. Shorten window."
             )
         order = np.argsort(self.losses.mean().to_numpy(), kind="stable")
         self.winner = list(backtests)[order[0]]
-        overlap = 1 if LOSSES[loss].one_step else int(self._any._horizons.max())
-        overlap = min(overlap, n - 1)
+        kinds = [run.kind for run in backtests.values()]
+        self.kind = "return" if "return" in kinds else kinds[0]
 
-        rows = self._figures()
-        values = self.losses.to_numpy()
-        best_set = model_confidence_set(values, size=_SET_SIZE, random_state=rng)
-        for i, (name, run) in enumerate(backtests.items()):
-            test = (np.nan, np.nan)
-            if i != order[0]:
-                best = values[:, order[0]]
-                test = diebold_mariano_test(values[:, i], best, horizon=overlap)
-            rows[name] |= {
-                "dm_statistic": test[0],
-                "dm_pvalue": test[1],
-                "mcs_pvalue": best_set["pvalue"].iloc[i],
-                "in_mcs": best_set["included"].iloc[i],
-                **run._risk(self._common),
-            }
+        rows = mean_losses(backtests, self._common)
+        with_qlike = [name for name, row in rows.items() if "qlike" in row]
+        self.rival = (with_qlike or [None])[-1] if rival is None else rival
+        if self.rival in with_qlike and self.kind == "return":
+            for name in with_qlike:
+                rows[name]["qlike_gap"] = (
+                    rows[name]["qlike"] - rows[self.rival]["qlike"]
+                )
+        by_origin = first.average(each, "origin")
+        far_apart = 2 <= len(by_origin) < len(self.losses) - first.overlap
+        self.tested_losses = by_origin if far_apart else self.losses
+        for (name, run), tests in zip(
+            backtests.items(), self._test(order[0], rng), strict=True
+        ):
+            untested = _RISK_COLUMNS if "value_at_risk" in run.forecasts else ()
+            rows[name] |= tests | dict.fromkeys(untested, np.nan)
+            rows[name] |= run.risk_tests(self._common)
         table = pd.DataFrame(list(rows.values()), self.losses.columns)
-        table = table[sorted(table, key=lambda name: name not in LOSSES)]
+        figures = [*LOSSES, "qlike_gap", "relative_mae"]
+        table = table[sorted(table, key=lambda k: (k != loss, k not in figures))]
         table["failures"] = [len(run.failures) for run in backtests.values()]
         table["fit_seconds"] = [run.fit_seconds.median() for run in backtests.values()]
         self.table = table.iloc[order]
 
+    def _test(self, best: int, rng: np.random.Generator) -> list[dict[str, Any]]:
+        """Test each model against the best, and for the model confidence set."""
+        values, first = self.tested_losses.to_numpy(), self._first
+        one_step = LOSSES[self.loss].one_step and not first.cumulative
+        overlap = min(1 if one_step else first.overlap, len(values) - 1)
+        best_set = model_confidence_set(
+            values, size=_SET_SIZE, random_state=rng, horizon=overlap
+        )
+        found = []
+        for i, (pvalue, included) in enumerate(best_set.itertuples(index=False)):
+            test = (np.nan, np.nan)
+            if i != best:
+                test = diebold_mariano_test(
+                    values[:, i], values[:, best], horizon=overlap
+                )
+            found.append(
+                {
+                    "dm_statistic": test[0],
+                    "dm_pvalue": test[1],
+                    "mcs_pvalue": pvalue,
+                    "in_mcs": included,
+                }
+            )
+        return found
+
     @property
     def best_model(self) -> Forecaster:
-        """The winner's last fit, out of any pipeline, updated to the last row."""
-        return self.backtests[self.winner].model
+        """The best model's last fit, out of any pipeline, updated to the last row.
+
+        Forecasts made elsewhere have none, so it is the best of those fitted here.
+        """
+        for name in self.table.index:
+            if (model := self.backtests[name].model) is not None:
+                return model
+        raise AttributeError(
+            "Every entry was forecast elsewhere, so there is no model."
+        )
 
     def summary(self) -> "Summary":
         """Return the verdict and its tables.
@@ -102,17 +159,23 @@ class Comparison:
         statsmodels.iolib.summary.Summary
             Print it, or call ``as_html``, ``as_latex`` or ``as_csv``.
         """
-        facts = self._facts()
+        facts = self.facts()
         cells, stubs = [[v] for v in facts.values()], [f"{k}:" for k in facts]
         blocks = [Block(cells, stubs, None, "Out-of-sample comparison")]
-        blocks += self._blocks().values()
+        blocks += self.tables().values()
         notes = [
-            *self._verdict(),
-            *self._caveats(),
+            *self.verdict(),
+            *self.caveats(),
             "DM: Diebold-Mariano test against the winner.",
             f"MCS: a p of at least {_SET_SIZE:g} is in the model confidence set.",
         ]
-        if "var_nobs" in self.table:
+        if "qlike_gap" in self.table and len(self.table) > 1:
+            notes.append(
+                f"QLIKE gap: QLIKE less that of {self.rival}; lower is better."
+            )
+        if "relative_mae" in self.table:
+            notes.append("Relative MAE: MAE over that of repeating the week before.")
+        if "risk" in self.tables():
             notes.append(
                 "A small risk p: breaches at the wrong rate, in runs, or deeper than "
                 "the shortfall (ES)."
@@ -134,7 +197,9 @@ class Comparison:
         """
         from ..plotting import plot_loss_differences
 
-        return plot_loss_differences(self.losses, benchmark=self.winner, ax=ax)
+        ax = plot_loss_differences(self.losses, benchmark=self.winner, ax=ax)
+        ax.set_ylabel(f"total extra {_summed(self.loss)}")
+        return ax
 
     def to_html(
         self, path: str | os.PathLike[str] | None = None, *, title: str | None = None
@@ -169,63 +234,90 @@ class Comparison:
             f"{self.winner!r} wins by {LOSSES[self.loss].label}>"
         )
 
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+    def __setstate__(self, saved: State) -> None:
+        newer = {"rival": None, "left_out": {}, "tested_losses": saved["losses"]}
+        newer["kind"] = saved["backtests"][saved["winner"]].kind
+        self.__dict__.update(newer | saved)
+
     @property
-    def _any(self) -> Backtest:
+    def _first(self) -> Backtest:
         """A backtest, for what all have in common."""
         return next(iter(self.backtests.values()))
 
-    def _shared_losses(self, loss: str, keep: Mask | bool) -> tuple[pd.DataFrame, Mask]:
-        """Return a loss for the models that have it, on the forecasts that all made."""
-        each = {
-            name: run._row_losses(loss)
-            for name, run in self.backtests.items()
-            if LOSSES[loss].needs in offers(run._columns)
-        }
-        shared = np.asarray(keep & np.isfinite(list(each.values())).all(axis=0))
-        dated = [self._any._by_target(losses, shared) for losses in each.values()]
-        names = pd.Index(list(each), name="model", tupleize_cols=False)
-        return pd.DataFrame(np.column_stack(dated), dated[0].index, names), shared
+    def facts(self) -> dict[str, str]:
+        """Return the winner, the loss, the rows and the scheme, in words.
 
-    def _figures(self) -> dict[Any, dict[str, Any]]:
-        """Return each model's mean losses; the ranking loss comes first."""
-        kinds = set().union(*(offers(run._columns) for run in self.backtests.values()))
-        rows: dict[Any, dict[str, Any]] = {name: {} for name in self.backtests}
-        for key in sorted(LOSSES, key=lambda key: key != self.loss):
-            if LOSSES[key].needs in kinds:
-                losses, _ = self._shared_losses(key, self._common)
-                for name, values in losses.items():
-                    if len(values):
-                        rows[name][key] = LOSSES[key].figure(values.to_numpy())
-        return rows
-
-    def _facts(self) -> dict[str, str]:
-        dates, horizon = self.losses.index, self._any._horizons.max()
-        return {
+        Returns
+        -------
+        dict
+            The lines at the top of the summary.
+        """
+        dates = self.losses.index
+        facts = {
             "Winner": str(self.winner),
             "Ranked by": LOSSES[self.loss].label,
             "Rows scored": (
                 f"{len(dates):,}, {format_label(dates[0])} to {format_label(dates[-1])}"
             ),
-            "Horizon": "1 row" if horizon == 1 else f"1 to {horizon} rows",
-            "Window": self._any._scheme,
+            **self._first.scheme,
         }
+        if "normalized_qlike" in self.table:
+            facts["Scored against"] = "the realised variance given as proxy"
+        if len(self.tested_losses) != len(dates):
+            facts["Tests"] = (
+                f"on the mean losses of {len(self.tested_losses):,} origins"
+            )
+        return facts
 
-    def _blocks(self) -> dict[str, Block]:
-        """Return the tables of accuracy, intervals and risk, as far as they apply."""
-        table, needs = self.table, LOSSES[self.loss].needs
-        beside = ["rmse", "mae"] if needs == "level" else ["mise", "mue"]
-        shown = dict.fromkeys([self.loss, *beside, "qlike", "log_score"])
-        tests = ["dm_statistic", "dm_pvalue", "mcs_pvalue", "failures", "fit_seconds"]
-        blocks = {"accuracy": block(table, [*shown, *tests], "Accuracy, best first")}
+    def tables(self) -> dict[str, Block]:
+        """Return the tables of the summary as text, as far as they apply.
+
+        Returns
+        -------
+        dict of Block
+            Under "accuracy", "distribution", "intervals" and "risk".
+        """
+        table, first = self.table, self._first
+        shown = [self.loss, "mise", "mue"]
+        if self.kind == "level" or LOSSES[self.loss].needs == "level":
+            shown += ["mae", "rmse", "relative_mae"]
+        if self.kind == "return":
+            shown += ["qlike", *["qlike_gap"] * (len(table) > 1)]
+            shown += [
+                "normalized_qlike" if "normalized_qlike" in table else "log_score"
+            ]
+        shown += ["dm_statistic", "dm_pvalue", "mcs_pvalue", "failures", "fit_seconds"]
+        blocks = {
+            "accuracy": block(table, [*dict.fromkeys(shown)], "Accuracy, best first")
+        }
+        if "pinball" in table or (
+            self.kind != "return" and "interval_coverage" in table
+        ):
+            scores = [k for k in ("crps", "pinball", "interval_coverage") if k in table]
+            title = "Forecast distributions"
+            if first.coverage:
+                title += f", with {100 * first.coverage:g}% intervals"
+            known = table[scores].notna().any(axis=1)
+            blocks["distribution"] = block(table[known], scores, title)
         if "mde" in table:
             scores = [name for name, loss in LOSSES.items() if loss.needs == "interval"]
             title = "Low-high intervals, in log prices"
             blocks["intervals"] = block(table[table["mde"].notna()], scores, title)
-        if "var_nobs" in table:
-            blocks["risk"] = risk_block(table, self._any._level, self._any._es_level)
+        if "var_nobs" in table and table["var_nobs"].notna().any():
+            blocks["risk"] = risk_block(table, first)
         return blocks
 
-    def _verdict(self) -> list[str]:
+    def verdict(self) -> list[str]:
+        """Say which model won, how surely, and whether its risk forecasts held.
+
+        Returns
+        -------
+        list of str
+            Whole sentences.
+        """
         table, loss = self.table, LOSSES[self.loss]
         best = f"{self.winner} has the best {loss.label}"
         tied = [str(name) for name in table.index[1:][table["in_mcs"].iloc[1:]]]
@@ -237,14 +329,18 @@ class Comparison:
         else:
             lines = [f"{best}, and {within} rules out every other model."]
         row = table.iloc[0]
+        if self.winner != self.rival and pd.notna(gap := row.get("qlike_gap")):
+            side = "below" if gap < 0 else "above"
+            lines.append(f"Its QLIKE is {abs(gap):.4f} {side} that of {self.rival}.")
         if pd.notna(row.get("var_nobs")):
-            level, nobs = self._any._level, row["var_nobs"]
+            level, nobs = self._first.level, row["var_nobs"]
             finding = "too many" if row["var_rate"] > 1 - level else "too few"
             if row["var_coverage_pvalue"] >= _RISK_SIZE:
                 finding = "within chance"
+            unit = "sums that do not overlap" if self._first.cumulative else "rows"
             line = (
                 f"Its {100 * level:g}% value at risk was breached on "
-                f"{row['var_breaches']:,.0f} of {nobs:,.0f} rows, against "
+                f"{row['var_breaches']:,.0f} of {nobs:,.0f} {unit}, against "
                 f"{nobs * (1 - level):,.1f} expected: {finding}."
             )
             if row["var_independence_pvalue"] < _RISK_SIZE:
@@ -254,15 +350,22 @@ class Comparison:
             lines.append(line)
         return lines
 
-    def _caveats(self) -> list[str]:
-        notes = []
+    def caveats(self) -> list[str]:
+        """Say what was left out, what failed, and what a model knew in advance.
+
+        Returns
+        -------
+        list of str
+            Whole sentences.
+        """
+        notes = [f"{name} is left out. {why}" for name, why in self.left_out.items()]
         if left := int((~self._common & self._wanted()).sum()):
             notes.append(
                 f"{left:,} forecast(s) are left out for all models: the row is "
                 "missing, or a model has no finite loss for it."
             )
         for name, run in self.backtests.items():
-            notes += run._caveats(str(name))
+            notes += run.caveats(str(name))
             if len(run.failures):
                 notes.append(
                     f"{name} failed or did not converge in {len(run.failures):,} of "
@@ -272,4 +375,13 @@ class Comparison:
 
     def _wanted(self) -> Mask:
         """Flag the forecasts for which the ranking loss is defined."""
-        return (self._any._horizons == 1) | (not LOSSES[self.loss].one_step)
+        first = self._first
+        if LOSSES[self.loss].one_step and not first.cumulative:
+            return first.forecasts["horizon"].to_numpy() == 1
+        return first.scored
+
+
+def _summed(loss: str) -> str:
+    """Name the loss of one row, which is what a running total adds up."""
+    entry = LOSSES[loss]
+    return "squared error" if entry.root else "loss" if entry.higher else entry.label

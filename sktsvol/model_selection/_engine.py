@@ -1,18 +1,51 @@
 """Sending the blocks of one or more backtests to workers, and gathering them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._utils import Columns, Data, collect_warnings, format_label, warn
+from .._steps import split_steps
+from .._utils import (
+    Array,
+    Columns,
+    Data,
+    check_bool,
+    collect_warnings,
+    format_label,
+    warn,
+)
+from ..base import Forecaster, Rows, VolatilityForecaster
 from ..exceptions import ConvergenceWarning
-from ._fits import Fit, check_estimator
+from ..metrics._outcomes import ForecastRequest, concatenate
+from ._fits import WindowFit, check_estimator
 from ._parallel import map_in_order, progress_bar
-from ._plan import Plan, Window
+from ._schedule import Schedule, Window
 from ._source import Source
-from ._worker import Outcome, Task, run_task, stand_in
+from ._worker import Task, WindowOutcome, run_task, stand_in
+
+
+@dataclass(slots=True)
+class FinishedRun:
+    """All that a ``Backtest`` is made from.
+
+    Attributes
+    ----------
+    kind : {"return", "level", "curve"}
+        What was forecast.
+    fit : WindowFit or None
+        The last one, updated to the last row; None for forecasts made elsewhere.
+    """
+
+    name: str
+    kind: str
+    schedule: Schedule
+    request: ForecastRequest
+    columns: Columns
+    fit: WindowFit | None = None
+    outcomes: list[WindowOutcome] = field(default_factory=list)
 
 
 class Run:
@@ -23,60 +56,91 @@ class Run:
     name : str
         What messages call the estimator.
     columns : dict
-        The forecasts, a row for each of the plan's; NaN where there is none yet.
-    outcomes : list of Outcome
+        The forecasts, a row for each of the schedule's; NaN where there is none yet.
+    outcomes : list of WindowOutcome
         One for each window done, without its columns.
-    last : Fit or None
+    last : WindowFit or None
         The latest fit that worked.
     """
 
-    def __init__(self, name: str, estimator: Any, X: Data, plan: Plan) -> None:
-        self.name, self.plan = name, plan
+    def __init__(
+        self, name: str, estimator: Any, X: Data, request: ForecastRequest, warm: Any
+    ) -> None:
+        self.name, self.request = name, request
+        self.warm_start = check_bool("warm_start", warm)
         self.template = check_estimator(estimator, name)
+        model = split_steps(self.template)[1]
+        sums = isinstance(model, VolatilityForecaster) or not isinstance(
+            model, Forecaster
+        )
+        if request.cumulative and not sums:
+            raise ValueError(
+                f"cumulative=True needs a volatility model, which {name}, a "
+                f"{type(model).__name__}, is not."
+            )
         self.source = Source.read(self.template, X)
+        # A pipeline is updated as the user would do it; a model has read X already.
+        self.data = X if self.source.blanks else self.source.data
         self.columns: Columns = {}
-        self.outcomes: list[Outcome] = []
-        self.last: Fit | None = None
+        self.outcomes: list[WindowOutcome] = []
+        self.last: WindowFit | None = None
 
     def task(self, windows: list[Window]) -> Task:
         """Return the work of one block."""
         start = min(window.start for window in windows)
         part = self.source.part(start, windows[-1].end)
-        return Task(self.template, part, windows, self.plan.settings)
+        return Task(self.template, part, windows, self.request, self.warm_start)
 
     def take(
-        self, windows: list[Window], outcomes: list[Outcome], last: Fit | None
+        self,
+        schedule: Schedule,
+        windows: list[Window],
+        outcomes: list[WindowOutcome],
+        last: WindowFit | None,
     ) -> None:
         """Store the next block; earlier blocks stand in where it began by failing."""
+        parts = []
         for window, outcome in zip(windows, outcomes, strict=True):
             if outcome.columns is None:
                 with collect_warnings() as caught:
-                    stand_in(
-                        outcome, self.last, self.source, window, self.plan.settings
-                    )
+                    stand_in(outcome, self.last, self.source, window, self.request)
                 outcome.warnings += caught
-            for name, values in (outcome.columns or {}).items():
-                if name not in self.columns:
-                    shape = (len(self.plan.origins), *values.shape[1:])
-                    self.columns[name] = np.full(shape, np.nan)
-                self.columns[name][window.first : window.first + len(values)] = values
+            if outcome.columns:
+                parts.append((window.first, outcome.columns))
             outcome.columns = None
+        if len(parts) == len(windows):
+            parts = [(windows[0].first, concatenate([part for _, part in parts]))]
+        for first, part in parts:
+            for name, values in part.items():
+                if name not in self.columns:
+                    shape = (len(schedule.origins), *values.shape[1:])
+                    self.columns[name] = np.full(shape, np.nan)
+                self.columns[name][first : first + len(values)] = values
         self.outcomes += outcomes
         self.last = last or self.last
 
-    def finish(self) -> Fit:
-        """Return the last fit, updated to the last row; warn once of each trouble."""
-        total = len(self.outcomes)
+    def so_far(self, schedule: Schedule) -> FinishedRun:
+        """Return the run as it stands."""
         if self.last is None:
             raise ValueError(
                 f"{self.name} failed in every window. At the first, which ends at "
-                f"{self._origin(0)}: {self.outcomes[0].error}"
+                f"{_origin(schedule, 0)}: {self.outcomes[0].error}"
             )
+        model, columns = self.last.model, dict(self.columns)
+        name, kind = type(model).__name__, model.fitted_.kind
+        return FinishedRun(
+            name, kind, schedule, self.request, columns, self.last, self.outcomes
+        )
+
+    def finish(self, schedule: Schedule, proxy: Array | None) -> FinishedRun:
+        """Update the last fit to the last row, and warn once of each trouble."""
+        done, total = self.so_far(schedule), len(self.outcomes)
+        assert self.last is not None
         if bad := [i for i, o in enumerate(self.outcomes) if o.error or o.unconverged]:
             first = self.outcomes[bad[0]]
             warn(
                 f"{self.name} failed or did not converge in {len(bad)} of {total} "
-                f"windows, which .failures lists. At {self._origin(bad[0])}: "
+                f"windows, which .failures lists. At {_origin(schedule, bad[0])}: "
                 f"{first.error or first.unconverged}",
                 ConvergenceWarning,
             )
@@ -84,36 +148,89 @@ class Run:
             warning = self.outcomes[noted[0]].warnings[0]
             warn(
                 f"{self.name} warned in {len(noted)} of {total} windows. At "
-                f"{self._origin(noted[0])}: {warning}",
+                f"{_origin(schedule, noted[0])}: {warning}",
                 type(warning),
             )
         # Rows that it cannot take are among the failures already.
         with collect_warnings(), suppress(ValueError):
-            self.last.catch_up(self.source, len(self.plan.labels))
-        return self.last
+            self.last.catch_up(self.data)
+        if proxy is not None:
+            done.columns["proxy"] = proxy
+        if done.kind == "level" and not self.request.cumulative:
+            known = self.source.data if not self.last.steps else None
+            series = known.values[:, 0] if isinstance(known, Rows) else None
+            done.columns |= week_before(schedule, done.columns["actual"], series)
+        return done
 
-    def _origin(self, i: int) -> str:
-        return format_label(self.plan.labels[self.plan.windows[i].cuts[0] - 1])
+
+def week_before(schedule: Schedule, actual: Array, series: Array | None) -> Columns:
+    """Return the value seven days before each target, if the rows are dated.
+
+    ``series`` is the whole series, where it is known for the first window too.
+    """
+    rows = schedule.axis.week_before()
+    if rows is None or actual.ndim > 1 or (rows[schedule.targets] < 0).all():
+        return {}
+    values = np.full(schedule.axis.n + 1, np.nan)  # the last is for rows without one
+    if series is not None:
+        values[:-1] = series
+    known = ~np.isnan(actual)
+    values[schedule.targets[known]] = actual[known]
+    return {"_week_before": values[rows[schedule.targets]]}
+
+
+def _origin(schedule: Schedule, i: int) -> str:
+    return format_label(schedule.labels[schedule.windows[i].stop - 1])
 
 
 def execute(
-    runs: list[Run], n_jobs: int | None, progress: Any, check: Callable[[], Any]
+    runs: list[Run],
+    schedule: Schedule,
+    n_jobs: int | None,
+    progress: Any,
+    check: Callable[[], Any],
 ) -> None:
-    """Do all the runs, which share a plan, side by side.
+    """Do all the runs side by side.
 
     ``check`` is called once each has done its first block, so that a request that
-    cannot be met is refused before the long wait, and again at the end.
+    cannot be met is refused before the long wait.
     """
-    plan = runs[0].plan
-    order = [(run, block) for block in plan.blocks() for run in runs]
-    with progress_bar(progress, len(plan.windows) * len(runs), "fit") as advance:
+    order = [(run, block) for block in schedule.blocks() for run in runs]
+    with progress_bar(progress, len(schedule.windows) * len(runs), "fit") as advance:
         tasks: Iterator[Task] = (run.task(block) for run, block in order)
         with closing(map_in_order(run_task, tasks, n_jobs)) as results:
             for i, result in enumerate(results):
                 run, block = order[i]
-                run.take(block, *result)
+                run.take(schedule, block, *result)
                 advance(len(block))
                 if i == len(runs) - 1 and all(run.last for run in runs):
                     check()
-    if all(run.last for run in runs):
-        check()
+
+
+def start_run(
+    name: str,
+    estimator: Any,
+    X: Data,
+    request: ForecastRequest,
+    warm_start: Any,
+    without_proxy: Data,
+) -> Run:
+    """Give an estimator ``X`` or, if it cannot take that, ``X`` less the proxy."""
+    try:
+        return Run(name, estimator, X, request, warm_start)
+    except ValueError:
+        if without_proxy is None:
+            raise
+    return Run(name, estimator, without_proxy, request, warm_start)
+
+
+def time_source(X: Data, runs: list[Run]) -> Data:
+    """Return what dates the rows: ``X``, unless a model has made other rows of it.
+
+    A portfolio reads a mapping or a long table, and gives one row for each date.
+    """
+    for run in runs:
+        rows = run.source.data
+        if isinstance(rows, Rows) and (isinstance(X, Mapping) or len(rows) != len(X)):
+            return rows
+    return X

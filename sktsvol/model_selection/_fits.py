@@ -1,42 +1,59 @@
 """Fitting whatever the user gave to a window, and carrying it over the later rows."""
 
-from dataclasses import dataclass
-from typing import Any
+import copy
+from typing import Any, NamedTuple
 
-import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from .._steps import (
+    check_no_backfill,
+    check_regressors_known,
+    check_row_count,
+    check_same_rows,
+    overrides,
+    require_model,
+    split_steps,
+    take_rows,
+    update_any,
+)
+from .._utils import Columns, Data
 from ..base import CausalEstimator, Forecaster, Rows
-from ..metrics._outcomes import check_forecaster, split_steps
+from ..metrics._deployed import Deployed
+from ..metrics._outcomes import ForecastRequest, forecast_origins
+from ._schedule import Window
 from ._source import Source
-
-
-class PipelineError(ValueError):
-    """A fault of the pipeline itself, which no other window would mend."""
 
 
 def check_estimator(estimator: Any, name: str = "estimator") -> Any:
     """Return an unfitted copy of a model, or of a pipeline or search around one."""
     last = split_steps(estimator)[1]
     if not (hasattr(last, "cv") and getattr(last, "refit", False)):
-        check_forecaster(last, name)
+        require_model(last, name)
     return clone(estimator)
 
 
-def fresh(template: Any) -> Any:
-    """Copy an unfitted estimator; ``clone`` alone costs as much as a GARCH fit."""
-    if not isinstance(template, CausalEstimator | Pipeline):
+def _copy_to_fit(template: Any, warm: Forecaster | None) -> Any:
+    """Copy an unfitted estimator, with a copy of ``warm`` as its model if given.
+
+    ``clone`` costs several GARCH fits, so it is left to other packages' estimators.
+    """
+    if isinstance(template, CausalEstimator):
+        if overrides(template):  # its own fit may change what a shallow copy shares
+            return clone(template) if warm is None else copy.deepcopy(warm)
+        return copy.copy(template if warm is None else warm)
+    if not isinstance(template, Pipeline):
         return clone(template, safe=False)
-    copy = object.__new__(type(template))
-    copy.__dict__.update(template.__dict__)
-    if isinstance(template, Pipeline):
-        copy.steps = [(name, fresh(step)) for name, step in template.steps]
-    return copy
+    twin = clone(template) if overrides(template) else copy.copy(template)
+    last = split_steps(template)[1]
+    twin.steps = [
+        (name, _copy_to_fit(step, warm if split_steps(step)[1] is last else None))
+        for name, step in template.steps
+    ]
+    return twin
 
 
-@dataclass(frozen=True, slots=True)
-class Fit:
+class WindowFit(NamedTuple):
     """An estimator fitted to the rows from ``start`` to ``stop``.
 
     Attributes
@@ -53,71 +70,78 @@ class Fit:
 
     @classmethod
     def make(
-        cls, template: Any, source: Source, start: int, stop: int, warm: "Fit | None"
-    ) -> "Fit":
+        cls,
+        template: Any,
+        source: Source,
+        window: Window,
+        warm: "WindowFit | None",
+        labelled: bool,
+    ) -> "WindowFit":
         """Fit a copy of ``template``; with ``warm``, from that fit's estimates."""
-        estimator = fresh(template)
+        setting = getattr(split_steps(template)[1], "warm_start", None)
+        earlier = None if warm is None or setting is None else warm.model
+        estimator = _copy_to_fit(template, earlier)
         steps, last = split_steps(estimator)
-        data, setting = source.rows(start, stop), getattr(last, "warm_start", None)
-        if warm and setting is not None:
-            last.warm_start, last._fit = True, warm.model._fit
-        if source.shells:
+        data = source.rows(window.start, window.stop, labelled)
+        if earlier is not None:
+            last.warm_start = True
+        if source.blanks:
             for i, step in enumerate(steps):
-                step.fit(data)
-                data = source.pass_on([*steps, last], i, data, start)
+                data = source.pass_on(i, step.fit(data), data, window.start)
             last.fit(data)
         else:
             estimator.fit(data)
-        if setting is not None:
+        if earlier is not None:
             last.warm_start = setting
-        steps, last = split_steps(estimator)
-        return cls(estimator, steps, check_forecaster(last), start, stop)
+        if last is not estimator or not isinstance(last, Forecaster):
+            steps, last = split_steps(estimator)  # a search has now chosen
+            require_model(last)
+        return cls(estimator, steps, last, window.start, window.stop)
 
-    def later_rows(self, source: Source, end: int) -> Rows:
-        """Return what the model is fed for the rows from ``stop`` to ``end``.
+    def forecast(
+        self, source: Source, window: Window, request: ForecastRequest, probe: bool
+    ) -> Columns:
+        """Return the columns of a backtest for each origin and horizon of a window.
 
-        The steps see the window too, so that one such as a difference has the row
-        before the first. That also shows whether later rows leak into earlier ones.
+        ``probe`` asks for the slow check of regressors that the steps make.
         """
-        history = self.model.fitted_.history
-        if not self.steps:
-            return self.model.fitted_.read(source.rows(self.stop, end))
-        data = source.rows(self.start, end)
+        fitted, cuts = self.model.fitted_, window.cuts - self.stop
+        later = source.rows(self.stop, window.end, False)
+        fed = self._feed(source, window.end) if self.steps else later
+        rows = fitted.read(fed)
+        if probe and self.steps and rows.layout.categories and window.counts[0] > 1:
+            first = int(window.cuts[0]) - self.start
+            data = source.rows(self.start, window.end)
+            check_regressors_known(self.steps, fitted, data, first, window.counts[0])
+        arguments = fitted.state, rows, cuts, window.counts, request, self.stop
+        if isinstance(later, Rows):
+            return forecast_origins(fitted, *arguments)
+        if (deployed := Deployed.find(self.estimator, later, self.model, fed)) is None:
+            return forecast_origins(fitted, *arguments)
+        return deployed.forecast_origins(*arguments)
+
+    def _feed(self, source: Source, end: int) -> Data:
+        """Return what the steps make of the rows from ``stop`` to ``end``.
+
+        They see the window too, so that one such as a difference has the row before
+        the first. That also shows whether later rows leak into earlier ones.
+        """
+        fed, n = [source.rows(self.start, end, False)], self.stop - self.start
         for i, step in enumerate(self.steps):
-            data = source.pass_on([*self.steps, self.model], i, data, self.start)
-            if len(data) != end - self.start:
-                raise PipelineError(
-                    "Each step of the pipeline must return a row for each row, but "
-                    f"{step!r} made {len(data)} of {end - self.start}. Leave NaN in "
-                    "place of a row that it drops."
-                )
-        rows = self.model.fitted_.read(data)
-        if not _same(
-            rows.values[: history.n_train], history.head(history.n_train).values
-        ):
-            raise PipelineError(
-                "The pipeline must not look ahead, but its output for the rows of a "
-                "window changes when later rows are added. Learn means and scales in "
-                "fit, as StandardScaler does, and use earlier rows only."
-            )
-        return rows[history.n_train :]
+            if source.blanks:
+                fed.append(source.pass_on(i, step, fed[-1], self.start))
+            else:
+                fed.append(step.transform(fed[-1]))
+                check_row_count(step, len(fed[-1]), end - self.start)
+        if not source.blanks:
+            fitted = self.model.fitted_
+            if "fit" not in overrides(self.model):  # which may keep other rows
+                seen = fitted.history.training().values
+                check_same_rows(seen, fitted.read(take_rows(fed[-1], 0, n)).values)
+            check_no_backfill(self.steps, fed, n)
+        return take_rows(fed[-1], n)
 
-    def catch_up(self, source: Source, end: int) -> None:
-        """Update the estimator with the rows up to ``end``."""
-        rows, data = self.later_rows(source, end), source.rows(self.start, end)
-        for i, step in enumerate(self.steps):
-            later = Source(data, self.start).rows(self.stop, end)
-            data = source.pass_on([*self.steps, self.model], i, data, self.start)
-            if isinstance(step, CausalEstimator):
-                step.update(later)
-        self.model.update(rows)
-
-
-def _same(a: np.ndarray, b: np.ndarray) -> bool:
-    """Compare to rounding, since a step may use an FFT or single precision."""
-    if a.tobytes() == b.tobytes():
-        return True
-    size = np.abs(np.nan_to_num(b)).max(axis=0)
-    return bool(
-        (np.isnan(a) == np.isnan(b)).all() and not (abs(a - b) > 1e-6 * size).any()
-    )
+    def catch_up(self, X: Data) -> None:
+        """Update the estimator with the rest of ``X``, the whole data."""
+        earlier = take_rows(X, self.start, self.stop)
+        update_any(self.estimator, take_rows(X, self.stop), earlier)

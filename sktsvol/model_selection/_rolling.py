@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from .._utils import Data
+from .._utils import Data, Seed
 from ._backtest import Backtest
-from ._engine import Run, execute
-from ._plan import Plan, Settings
-from ._timeline import Length, Timeline
+from ._engine import execute, start_run, time_source
+from ._outside import check_variance_units, drop_proxy, read_proxy
+from ._schedule import Schedule, check_request, check_used
+from ._spans import Length
+from ._time_axis import TimeAxis
 
 
 def rolling_forecast(
@@ -14,7 +16,7 @@ def rolling_forecast(
     X: Data,
     *,
     window: Length,
-    horizon: int = 1,
+    horizon: Length = 1,
     step: Length = 1,
     refit_every: Length | None = 1,
     expanding: bool = False,
@@ -24,6 +26,11 @@ def rolling_forecast(
     warm_start: bool = True,
     n_jobs: int | None = None,
     progress: bool | str = "auto",
+    cumulative: bool = False,
+    quantiles: Any = None,
+    proxy: Any = None,
+    n_paths: int | None = None,
+    random_state: Seed = 0,
 ) -> Backtest:
     """Forecast ``X`` out of sample from each origin in turn.
 
@@ -39,10 +46,12 @@ def rolling_forecast(
     X : array-like, Series or DataFrame
         Rows in time order, as ``fit`` takes them.
     window : int or time span
-        Length of the training rows: a count, or such as ``"730D"`` or
-        ``pd.DateOffset(years=4)``. The first origin is the end of the first window.
-    horizon : int, default=1
-        Rows to forecast from each origin, as far as the data go.
+        Length of the training rows: a count, or such as ``"730D"`` or ``"4Y"``. The
+        first origin is the end of the first window.
+    horizon : int or time span, default=1
+        Rows to forecast from each origin, as far as the data go. If this and ``step``
+        are both spans of days, such as ``"1D"``, each origin is the last row of a day
+        on the local clock, and a day of 23 or 25 hours is forecast whole.
     step : int or time span, default=1
         Distance between origins.
     refit_every : int, time span or None, default=1
@@ -60,6 +69,20 @@ def rolling_forecast(
         Number of joblib workers; -1 for all cores. The result does not depend on it.
     progress : "auto" or bool, default="auto"
         Show a progress bar: by default on a long run in a terminal or a notebook.
+    cumulative : bool, default=False
+        Forecast the return summed from the origin to each target, as ``forecast_risk``
+        does, and score the sums over the whole ``horizon``.
+    quantiles : sequence of float, optional
+        Probabilities of quantiles to forecast at every horizon. They add the pinball
+        loss of those quantiles, and the CRPS of the whole distribution.
+    proxy : column name or Series, optional
+        A realised variance, in the squared units of the returns, to score variance
+        forecasts against in place of the squared errors.
+    n_paths : int, optional
+        Paths at each origin, where there is no closed form. By default 10,000 with
+        ``cumulative``, and otherwise 2,000.
+    random_state : int or numpy.random.Generator, default=0
+        Fixes those paths.
 
     Returns
     -------
@@ -80,8 +103,22 @@ def rolling_forecast(
     1 2002-12-24 2002-12-27        2
     2 2002-12-26 2002-12-27        1
     """
-    settings = Settings(horizon, coverage, level, es_level, warm_start)
-    plan = Plan(Timeline(X), settings, window, step, refit_every, expanding)
-    run = Run("estimator", estimator, X, plan)
-    execute([run], n_jobs, progress, lambda: settings.check_used(run.columns))
-    return Backtest(run)
+    request = check_request(
+        coverage, level, es_level, quantiles, cumulative, n_paths, random_state
+    )
+    run = start_run(
+        "estimator", estimator, X, request, warm_start, drop_proxy(X, proxy)
+    )
+    axis = TimeAxis(time_source(X, [run]))
+    schedule = Schedule(axis, window, horizon, step, refit_every, expanding)
+    variance = read_proxy(proxy, X, schedule, request.cumulative)
+
+    def check() -> None:
+        check_used(request, run.columns, variance is not None)
+
+    execute([run], schedule, n_jobs, progress, check)
+    finished = run.finish(schedule, variance)
+    check()
+    if variance is not None:
+        check_variance_units(variance, run.columns, "proxy")
+    return Backtest(finished)

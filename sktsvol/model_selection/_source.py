@@ -8,9 +8,9 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._utils import Data, collect_warnings
+from .._steps import overrides, split_steps, take_rows, walk
+from .._utils import Data, collect_warnings, warn
 from ..base import CausalEstimator, Forecaster, Rows
-from ..metrics._outcomes import split_steps
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,68 +20,90 @@ class Source:
     Attributes
     ----------
     data : Rows or the user's container
-        Checked rows, if sktsvol's own estimators are all that will see them.
-    shells : tuple of Rows
-        For a pipeline of those, the labels and times, but no values, of what each
-        step after the first is fed. With them no window goes through pandas, which
-        would cost several times a GARCH fit.
+        Checked rows, if only this package's own methods will see them.
+    blanks : tuple of Rows
+        For a pipeline of this package's estimators, what each step after the first is
+        fed, without its values. With them no window goes through pandas, which would
+        cost several times a GARCH fit.
     """
 
     data: Data
     offset: int = 0
-    shells: tuple[Rows, ...] = ()
+    blanks: tuple[Rows, ...] = ()
 
     @classmethod
     def read(cls, estimator: Any, X: Data) -> "Source":
         """Check ``X`` as the first step would."""
         steps, last = split_steps(estimator)
         chain = [*steps, last]
-        if isinstance(chain[0], CausalEstimator):
+        X = np.asarray(X) if isinstance(X, list | tuple) else X
+        if not isinstance(chain[0], CausalEstimator) or overrides(chain[0]):
+            return cls(X)
+        if last is estimator:
+            return cls(last.read_rows(X))
+        with collect_warnings() as caught:
             rows = chain[0].read_rows(X)
-            if last is estimator:
-                return cls(rows)
-            if _is_plain(estimator, steps, last):
-                return cls(rows, 0, _shells(chain, rows))
-        return cls(np.asarray(X) if isinstance(X, list | tuple) else X)
+            blanks = _blanks(chain, rows) if _is_plain(estimator, steps, last) else ()
+        if not blanks or blanks[-1].layout.categories:
+            return cls(X)  # each window reads it again, and gives those warnings
+        for warning in caught:
+            warn(str(warning), type(warning))
+        return cls(rows, 0, blanks)
 
-    def rows(self, start: int, stop: int) -> Data:
-        """Return the rows between two positions of the whole data."""
-        span = slice(start - self.offset, stop - self.offset)
-        return self.data.iloc[span] if hasattr(self.data, "iloc") else self.data[span]
+    def rows(self, start: int, stop: int, labelled: bool = True) -> Data:
+        """Return the rows between two positions of the whole data.
+
+        Cutting a pandas index costs a fifth of a GARCH fit, so checked rows keep only
+        their stamps unless they are ``labelled``.
+        """
+        start, stop, data = start - self.offset, stop - self.offset, self.data
+        if labelled or not isinstance(data, Rows):
+            return take_rows(data, start, stop)
+        return _unlabelled(data, slice(start, stop))
 
     def part(self, start: int, stop: int) -> "Source":
         """Return a source of just those rows."""
         span = slice(start - self.offset, stop - self.offset)
-        return Source(
-            self.rows(start, stop), start, tuple(s[span] for s in self.shells)
-        )
+        blanks = tuple(blank[span] for blank in self.blanks)
+        return Source(self.rows(start, stop), start, blanks)
 
-    def pass_on(self, chain: list[Any], i: int, data: Data, start: int) -> Data:
-        """Return what step ``i`` feeds the next, for ``data`` from row ``start``."""
-        if not self.shells:
-            return chain[i].transform(data)
-        values = np.asarray(chain[i].transform(replace(data, index=None)))
-        shell = self.shells[i][start - self.offset : start - self.offset + len(data)]
-        values = values.reshape(len(data), -1).take(shell.layout.taken, axis=1)
-        return replace(shell, values=values)
+    def pass_on(self, i: int, step: CausalEstimator, rows: Rows, start: int) -> Rows:
+        """Return what step ``i`` makes of ``rows``, which begin at ``start``."""
+        plain = rows if rows.index is None else replace(rows, index=None)
+        values = np.asarray(step.transform(plain)).reshape(len(rows), -1)
+        span = slice(start - self.offset, start - self.offset + len(rows))
+        blank = self.blanks[i]
+        blank = _unlabelled(blank, span) if rows.index is None else blank[span]
+        return replace(blank, values=values.take(blank.layout.taken, axis=1))
+
+
+def _unlabelled(rows: Rows, span: slice) -> Rows:
+    stamps = None if rows.stamps is None else rows.stamps[span]
+    return Rows(rows.values[span], rows.layout, stamps, rows.clock)
 
 
 def _is_plain(estimator: Any, steps: list[Any], last: Any) -> bool:
-    """Tell a Pipeline that only feeds a model through sktsvol's transformers."""
+    """Tell a Pipeline that only feeds a model through this package's transformers."""
     return (
-        type(estimator) is Pipeline
-        and not (estimator.memory or estimator.verbose)
-        and isinstance(last, Forecaster)
+        isinstance(last, Forecaster)
         and bool(steps)
-        and all(isinstance(step, CausalEstimator) for step in steps)
         and not any(isinstance(step, Forecaster) for step in steps)
+        and all(
+            not overrides(part)
+            and (
+                isinstance(part, CausalEstimator)
+                or (isinstance(part, Pipeline) and not (part.memory or part.verbose))
+            )
+            for part in walk(estimator)
+        )
     )
 
 
-def _shells(chain: list[Any], rows: Rows) -> tuple[Rows, ...]:
-    shells = []
-    with collect_warnings():  # the windows will give them
-        for step, following in pairwise(chain):
-            rows = following.read_rows(clone(step).fit_transform(rows))
-            shells.append(replace(rows, values=np.empty((len(rows), 0))))
-    return tuple(shells)
+def _blanks(chain: list[Any], rows: Rows) -> tuple[Rows, ...]:
+    blanks = []
+    for step, following in pairwise(chain):
+        with collect_warnings():  # the windows will give them
+            output = clone(step).fit_transform(rows)
+        rows = following.read_rows(output)
+        blanks.append(replace(rows, values=np.empty((len(rows), 0))))
+    return tuple(blanks)

@@ -7,15 +7,17 @@ import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
 from .._utils import Data, check_bool, public
-from ._timeline import Length, Positions, Timeline, check_length
+from ..metrics._outcomes import Positions
+from ._spans import Length, check_length
+from ._time_axis import TimeAxis
 
 
 @public("sktsvol.model_selection")
 class RollingWindowSplit(BaseCrossValidator):
     """Train on a window of rows, test on those just after it, and move on.
 
-    Each length is a count of rows or a time span: ``"730D"``, a ``Timedelta`` or
-    ``pd.DateOffset(years=4)``.
+    Each length is a count of rows or a time span: ``"730D"``, ``"4Y"``, a
+    ``Timedelta`` or ``pd.DateOffset(years=4)``.
 
     Parameters
     ----------
@@ -98,20 +100,20 @@ class RollingWindowSplit(BaseCrossValidator):
         return len(self._bounds(X))
 
     def _bounds(self, X: Data) -> Positions:
-        line = Timeline(X)
+        axis = TimeAxis(X)
         window = check_length("window", self.window)
         size = check_length("test_size", self.test_size)
         name = "test_size" if self.step is None else "step"
         step = check_length(name, getattr(self, name))
-        cuts, edges = line.grid(name, *line.first_cut(window), step)
-        ends = line.ends("test_size", cuts, edges, size)
+        cuts, edges = axis.grid(name, *axis.first_cut(window), step)
+        ends = axis.ends("test_size", cuts, edges, size)
         if self.step is None:  # a month after the 28th may fall short of the 31st
             ends[:-1] = cuts[1:]
-        keep = (ends > cuts) & ((ends <= line.n) | self.keep_partial)
+        keep = (ends > cuts) & ((ends <= axis.n) | self.keep_partial)
         if not keep.any():
             raise ValueError(
                 f"X is too short for window={self.window!r} and "
-                f"test_size={self.test_size!r}: it has {line.n} rows."
+                f"test_size={self.test_size!r}: it has {axis.n} rows."
             )
-        starts = line.starts(cuts, window, self.expanding)
-        return np.column_stack([starts, cuts, np.minimum(ends, line.n)])[keep]
+        starts = axis.starts(cuts, window, self.expanding)
+        return np.column_stack([starts, cuts, np.minimum(ends, axis.n)])[keep]

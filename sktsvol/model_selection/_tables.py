@@ -1,17 +1,58 @@
-"""The tables of a backtest or a comparison, as text."""
+"""The figures of a backtest or a comparison, and their tables as text."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from .._utils import Mask
 from ..base import Block
 from ..metrics._catalogue import LOSSES
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
+    from ._backtest import Backtest
+
 Format = tuple[str, Callable[[Any], str]]
+
+
+def shared_losses(
+    backtests: Mapping[Any, "Backtest"], loss: str, keep: Mask | bool
+) -> pd.DataFrame:
+    """Return a loss of each forecast, by model; NaN unless all that have it made it."""
+    each = {
+        name: run.forecast_losses[loss]
+        for name, run in backtests.items()
+        if loss in run.forecast_losses
+    }
+    values = np.column_stack(list(each.values()))
+    values[~(keep & np.isfinite(values).all(axis=1))] = np.nan
+    names = pd.Index(list(each), name="model", tupleize_cols=False)
+    return pd.DataFrame(values, columns=names)
+
+
+def mean_losses(
+    backtests: Mapping[Any, "Backtest"], keep: Mask | bool
+) -> dict[Any, dict[str, float]]:
+    """Return each model's figure for each of its losses, on the forecasts ``keep``."""
+    figures: dict[Any, dict[str, float]] = {name: {} for name in backtests}
+    first = next(iter(backtests.values()))
+    for key, loss in LOSSES.items():
+        if not any(key in run.forecast_losses for run in backtests.values()):
+            continue
+        each = shared_losses(backtests, key, keep)
+        dated = first.average(each)
+        if len(dated) and key == "week_before_mae":
+            known = each.notna().all(axis=1).to_numpy()
+            errors = first.average(shared_losses(backtests, "mae", known))
+            for name, ratio in (errors.mean() / dated.iloc[:, 0].mean()).items():
+                figures[name]["relative_mae"] = ratio
+        elif len(dated):
+            for name, values in dated.items():
+                figures[name][key] = loss.figure(values.to_numpy())
+    return figures
 
 
 def _pvalue(p: float) -> str:
@@ -29,6 +70,9 @@ def _count(n: float) -> str:
 
 _FORMATS: dict[str, Format] = {
     **{name: (loss.label, _figure) for name, loss in LOSSES.items()},
+    "qlike_gap": ("QLIKE gap", "{:+.4f}".format),
+    "relative_mae": ("relative MAE", "{:.3f}".format),
+    "interval_coverage": ("covered", "{:.1%}".format),
     "dm_statistic": ("DM t", "{:.2f}".format),
     "dm_pvalue": ("DM p", _pvalue),
     "mcs_pvalue": ("MCS p", _pvalue),
@@ -39,8 +83,11 @@ _FORMATS: dict[str, Format] = {
     "var_zone": ("Basel", str),
     "es_pvalue": ("ES p", _pvalue),
     "failures": ("failed", _count),
-    "fit_seconds": ("ms a fit", lambda s: f"{1e3 * s:,.{int(s < 0.1)}f}"),
+    "fit_seconds": ("ms per fit", lambda s: f"{1e3 * s:,.{int(s < 0.1)}f}"),
 }
+
+
+LABELS = {name: label for name, (label, _) in _FORMATS.items()}
 
 
 def block(table: pd.DataFrame, columns: Sequence[str], title: str) -> Block:
@@ -54,9 +101,12 @@ def block(table: pd.DataFrame, columns: Sequence[str], title: str) -> Block:
     return Block(cells, [str(name) for name in table.index], headers, title)
 
 
-def risk_block(table: pd.DataFrame, level: float, es_level: float) -> Block:
+def risk_block(table: pd.DataFrame, run: "Backtest") -> Block:
     """Write the tests of value at risk and expected shortfall."""
+    level, es_level = run.level, run.es_level
     columns = [name for name in _FORMATS if name.startswith(("var_", "es_"))]
+    columns.append("joint_loss")
+    columns = [name for name in columns if name in table and table[name].notna().any()]
     title = (
         f"Value at risk at {100 * level:g}%, expected shortfall at {100 * es_level:g}%"
     )

@@ -1,17 +1,19 @@
 """One task of a backtest: a block of windows, fitted in turn."""
 
+import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
+from .._steps import PipelineError
 from .._utils import Columns, collect_warnings
 from ..exceptions import ConvergenceWarning
-from ._fits import Fit, PipelineError
-from ._forecasts import forecast_window
-from ._plan import Settings, Window
+from ..metrics._outcomes import ForecastRequest
+from ._fits import WindowFit
+from ._schedule import Window
 from ._source import Source
 
 
@@ -22,11 +24,12 @@ class Task:
     template: Any
     source: Source
     windows: list[Window]
-    settings: Settings
+    request: ForecastRequest
+    warm_start: bool
 
 
 @dataclass(slots=True)
-class Outcome:
+class WindowOutcome:
     """What became of one window.
 
     Attributes
@@ -53,47 +56,51 @@ def explain(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def run_task(task: Task) -> tuple[list[Outcome], Fit | None]:
+def run_task(task: Task) -> tuple[list[WindowOutcome], WindowFit | None]:
     """Return the outcome of each window, and the last fit that worked."""
     template = clone(task.template)  # a generator among its settings starts afresh
-    source, settings = task.source, task.settings
-    outcomes: list[Outcome] = []
-    last: Fit | None = None
-    for window in task.windows:
-        outcome, warm = Outcome(), last if settings.warm_start else None
-        with collect_warnings() as caught:
+    source, request = task.source, replace(task.request, filter_suffices={})
+    outcomes: list[WindowOutcome] = []
+    last: WindowFit | None = None
+    with collect_warnings() as caught:
+        for window in task.windows:
+            outcome, warm = WindowOutcome(), last if task.warm_start else None
+            # Only a block's last fit can reach the user, who wants its rows labelled.
+            labelled = window is task.windows[-1]
             try:
-                began, stop = time.perf_counter(), int(window.cuts[0])
-                fit = Fit.make(template, source, window.start, stop, warm)
+                began = time.perf_counter()
+                fit = WindowFit.make(template, source, window, warm, labelled)
                 outcome.seconds = time.perf_counter() - began
-                outcome.columns = _finite(
-                    forecast_window(fit, source, window, settings)
-                )
+                columns = fit.forecast(source, window, request, probe=last is None)
+                outcome.columns = _finite(columns)
             except (PipelineError, MemoryError):
                 raise
             except Exception as error:
                 outcome.error = explain(error)
-                stand_in(outcome, last, source, window, settings)
+                stand_in(outcome, last, source, window, request)
             else:
                 last, estimate = fit, fit.model.fitted_.estimate
                 outcome.params, outcome.unconverged = estimate.params, estimate.failure
-        outcome.warnings = [w for w in caught if not isinstance(w, ConvergenceWarning)]
-        outcomes.append(outcome)
+            if caught:
+                kept = [w for w in caught if not isinstance(w, ConvergenceWarning)]
+                outcome.warnings = kept
+                caught.clear()
+            outcomes.append(outcome)
     return outcomes, last
 
 
 def stand_in(
-    outcome: Outcome,
-    fit: Fit | None,
+    outcome: WindowOutcome,
+    fit: WindowFit | None,
     source: Source,
     window: Window,
-    settings: Settings,
+    request: ForecastRequest,
 ) -> None:
     """Forecast a failed window from an earlier fit, if there is one and it can."""
     if fit is None:
         return
     try:
-        outcome.columns = _finite(forecast_window(fit, source, window, settings))
+        outcome.columns = _finite(fit.forecast(source, window, request, probe=False))
         outcome.stand_in = fit.stop - 1
     except (PipelineError, MemoryError):
         raise
@@ -104,6 +111,6 @@ def stand_in(
 def _finite(columns: Columns) -> Columns:
     """Judge a fit by its first forecast alone, which no later row can change."""
     first = columns["volatility" if "volatility" in columns else "mean"][0]
-    if not np.isfinite(first).any():
+    if not (np.isfinite(first).any() if first.ndim else math.isfinite(first)):
         raise ArithmeticError("the fitted model's forecast is not finite.")
     return columns

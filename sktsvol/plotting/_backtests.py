@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Columns, Data, Table, check_real, select_bars
-from ..metrics._catalogue import explains_level
+from .._utils import Data, Table, check_real, select_bars
 from ..metrics._inputs import align
 from ..metrics._interval import low_and_high
 from ._axes import (
@@ -72,7 +71,9 @@ def plot_volatility(
         style = {"color": f"C{i}", "linewidth": 1}
         shown += ax.plot(x, width * pair.arrays[1], label=name, **style)
         ax.plot(x, -width * pair.arrays[1], **style)
-    return finish(ax, x, legend=shown, ylabel="return")
+    _as_percent(ax, y)
+    finish(ax, x, legend=shown, ylabel="return")
+    return _titled(ax, "Returns and their forecast volatility")
 
 
 def plot_var_breaches(
@@ -108,7 +109,9 @@ def plot_var_breaches(
         *ax.plot(x, -var, color=FORECAST, linewidth=1, label="minus value at risk"),
         *ax.plot(x[hit], y[hit], "v", color=ALERT, markersize=4, label=count),
     ]
-    return finish(ax, x, legend=shown, ylabel="return")
+    _as_percent(ax, y)
+    finish(ax, x, legend=shown, ylabel="return")
+    return _titled(ax, "Breaches of the value at risk")
 
 
 def plot_intervals(bars: Data, predicted: Data, *, ax: "Axes | None" = None) -> "Axes":
@@ -155,7 +158,8 @@ def plot_intervals(bars: Data, predicted: Data, *, ax: "Axes | None" = None) -> 
     ranges = ax.vlines(x, low, high, "0.15", linewidth=0.8, label="bar")
     ax.plot(x, open_, linestyle="", marker=0, markersize=2.5, color="0.15")
     ax.plot(x, close, linestyle="", marker=1, markersize=2.5, color="0.15")
-    return finish(ax, x, legend=[ranges, boxes], ylabel="price")
+    finish(ax, x, legend=[ranges, boxes], ylabel="price")
+    return _titled(ax, "Bars and their forecast ranges")
 
 
 def plot_loss_differences(
@@ -198,30 +202,53 @@ def plot_loss_differences(
     for i, total in enumerate(np.cumsum(values - values[:, [base]], axis=0).T):
         if i != base:
             shown += ax.plot(x, total, linewidth=1.2, label=plain(names[i]))
-    return finish(ax, x, legend=shown, ylabel="total extra loss")
+    finish(ax, x, legend=shown, ylabel="total extra loss")
+    return _titled(ax, f"Running loss above that of {names[base]}")
 
 
-def draw_backtest(targets: pd.Index, columns: Columns, ax: "Axes | None") -> "Axes":
-    """Draw one forecast a target: all of a volatility, the latest of a level."""
-    actual, mean, ax = columns["actual"], columns["mean"], get_axes(ax)
-    if actual.ndim == 2:
-        days = min(max(_LATEST // actual.shape[1], 1), 14, len(actual))
-        x = np.arange(days * actual.shape[1])
-        shown = _lines(ax, x, actual[-days:].ravel(), mean[-days:].ravel())
-        mark(ax.xaxis, targets[-days:], actual.shape[1])
-        return finish(ax, legend=shown)
-    x = positions(targets, len(targets))
-    if "volatility" in columns and not explains_level(columns):
-        style = {"color": FORECAST, "linewidth": 1}
-        shown = ax.plot(x, actual, color=ACTUAL, linewidth=0.5, label="actual")
-        shown += ax.plot(x, columns["upper"], label="forecast interval", **style)
-        ax.plot(x, columns["lower"], **style)
+def draw_backtest(backtest: Any, ax: "Axes | None") -> "Axes":
+    """Draw one forecast per target: all those of returns, or the latest of levels."""
+    frame, ax = backtest.nearest, get_axes(ax)
+    banded, title = "lower" in frame, f"Out-of-sample forecasts of {backtest.name}"
+    band = f"{100 * backtest.coverage:g}% interval" if backtest.coverage else "interval"
+    if backtest.kind == "return" and banded:
+        x, style = positions(frame.index, len(frame)), {"color": FORECAST, "lw": 1}
+        shown = ax.plot(x, frame["actual"], color=ACTUAL, linewidth=0.5, label="actual")
+        shown += ax.plot(x, frame["upper"], label=band, **style)
+        ax.plot(x, frame["lower"], **style)
+        label = "summed return" if backtest.cumulative else "return"
+        _as_percent(ax, frame["actual"])
+        return _titled(finish(ax, x, legend=shown, ylabel=label), title)
+    if backtest.kind == "return" and "volatility" in frame:
+        return _titled(
+            plot_volatility(frame["actual"], frame["volatility"], ax=ax), title
+        )
+    if backtest.kind == "curve":
+        bins = frame["actual"].shape[1]
+        frame = frame.iloc[-min(max(_LATEST // bins, 1), 14) :]
+        x = np.arange(len(frame) * bins)
+        mark(ax.xaxis, frame.index, bins)
     else:
-        x = x[-_LATEST:]
-        shown = _lines(ax, x, actual[-_LATEST:], mean[-_LATEST:])
-        band = columns["lower"][-_LATEST:], columns["upper"][-_LATEST:]
-        shown.append(ax.fill_between(x, *band, label="forecast interval", **BAND))
-    return finish(ax, x, legend=shown)
+        frame = frame.iloc[-_LATEST:]
+        x = positions(frame.index, len(frame))
+    shown = _lines(ax, x, np.ravel(frame["actual"]), np.ravel(frame["mean"]))
+    if banded:
+        ends = np.ravel(frame["lower"]), np.ravel(frame["upper"])
+        shown.append(ax.fill_between(x, *ends, label=band, **BAND))
+    return _titled(finish(ax, x, legend=shown), title)
+
+
+def _as_percent(ax: "Axes", returns: Any) -> None:
+    """Show decimal returns as percentages; larger ones are in percent already."""
+    if np.nanstd(returns) < 0.2:
+        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
+
+
+def _titled(ax: "Axes", title: str) -> "Axes":
+    """Put a title above the legend, which stands on the axes in rows of five."""
+    rows = -(-len(ax.get_legend().get_texts()) // 5)
+    ax.set_title(plain(title), loc="left", pad=10 + 14 * rows)
+    return ax
 
 
 def _lines(ax: "Axes", x: Any, actual: Any, mean: Any) -> list[Any]:

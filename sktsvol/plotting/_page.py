@@ -20,19 +20,20 @@ def comparison_page(comparison: Any, title: str) -> str:
     charts = {"losses": None, "breaches": None, "forecasts": _picture(best.plot)}
     if len(comparison.table) > 1:
         charts["losses"] = _picture(comparison.plot)
-    if "value_at_risk" in best.forecasts:
-        rows = best.forecasts[best.forecasts["horizon"] == 1].set_index("target")
+    if best.risk_tests():
+        rows = best.nearest.dropna(subset="value_at_risk")
         pair = rows["actual"], rows["value_at_risk"]
         charts["breaches"] = _picture(lambda ax: plot_var_breaches(*pair, ax=ax))
     failures = {k: run.failures.astype(str) for k, run in comparison.backtests.items()}
     return template.render(
         title=title,
         version=__version__,
+        rival=str(comparison.rival),
         winner=str(comparison.winner),
-        verdict=comparison._verdict(),
-        caveats=comparison._caveats(),
-        facts=comparison._facts(),
-        blocks=comparison._blocks(),
+        verdict=comparison.verdict(),
+        caveats=comparison.caveats(),
+        facts=comparison.facts(),
+        blocks=comparison.tables(),
         charts=charts,
         failures=[
             (name, *row)
@@ -44,7 +45,7 @@ def comparison_page(comparison: Any, title: str) -> str:
 
 def _picture(draw: Callable[..., Any]) -> str:
     """Draw outside pyplot, so that no window opens and no figure stays behind."""
-    figure = need("matplotlib.figure").Figure((9, 3.4), layout="constrained")
+    figure = need("matplotlib.figure").Figure((9, 3.7), layout="constrained")
     draw(ax=figure.add_subplot()).spines[["top", "right"]].set_visible(False)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=180, metadata={"Software": None})

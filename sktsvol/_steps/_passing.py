@@ -1,94 +1,22 @@
-"""The steps of pipelines and searches, and users' rows on their way through them."""
+"""Users' rows, in their own containers, on their way through steps."""
 
-import copy
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.compose import ColumnTransformer
-from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing  # documented, in spite of its name
 
-from ._utils import Data
-from .base import CausalEstimator, Forecaster
+from .._utils import Data
+from ..base import CausalEstimator
+from ._walk import members, walk
 
 
 class PipelineError(ValueError):
     """A fault of a pipeline's steps, which other rows would not mend."""
-
-
-def split_steps(estimator: Any) -> tuple[list[Any], Any]:
-    """Return the transformers and the last step, through pipelines and searches.
-
-    A search that is not fitted yet has no best estimator, and is itself the last.
-    """
-    if isinstance(estimator, CausalEstimator):
-        return [], estimator
-    if not isinstance(estimator, Pipeline):
-        estimator = getattr(estimator, "best_estimator_", estimator)
-    if not isinstance(estimator, Pipeline):
-        return [], estimator
-    steps: list[Any] = []
-    for step in _members(estimator):
-        before, last = split_steps(step)
-        steps += [*before, last]
-    return steps[:-1], steps[-1] if steps else estimator
-
-
-def require_model(model: Any, name: str = "estimator") -> Forecaster:
-    """Return ``model``, the last step of what the user gave, if it can forecast."""
-    if not isinstance(model, Forecaster):
-        found = (
-            f"the class {model.__name__}" if isinstance(model, type) else repr(model)
-        )
-        raise TypeError(
-            f"{name} must be a sktsvol model, or a Pipeline or a search with "
-            f"refit=True that ends in one; got {found}."
-        )
-    return model
-
-
-def walk(estimator: Any) -> Iterator[Any]:
-    """Yield an estimator and all those in its pipelines, unions and searches."""
-    yield estimator
-    for member in _members(estimator):
-        yield from walk(member)
-
-
-def _members(estimator: Any) -> list[Any]:
-    if isinstance(estimator, Pipeline):
-        found = [step for _, step in estimator.steps]
-    elif isinstance(estimator, FeatureUnion):
-        found = [step for _, step in estimator.transformer_list]
-    elif isinstance(estimator, ColumnTransformer):
-        found = [step for _, step, _ in getattr(estimator, "transformers_", ())]
-    else:
-        found = [getattr(estimator, "best_estimator_", None)]
-    return [step for step in found if step is not None and not isinstance(step, str)]
-
-
-@contextmanager
-def all_or_nothing(estimator: Any) -> Iterator[None]:
-    """Put every step back as it was if the block raises.
-
-    Steps are restored in place, since the user may hold them.
-    """
-    saved = [
-        (step, vars(copy.copy(step) if isinstance(step, CausalEstimator) else step))
-        for step in walk(estimator)
-        if hasattr(step, "__dict__")
-    ]
-    saved = [(step, dict(attributes)) for step, attributes in saved]
-    try:
-        yield
-    except BaseException:
-        for step, attributes in saved:
-            vars(step).clear()
-            vars(step).update(attributes)
-        raise
 
 
 def take_rows(X: Data, start: int, stop: int | None = None) -> Data:
@@ -168,14 +96,14 @@ def update_any(estimator: Any, X: Data, earlier: Data = None) -> None:
             )
             update_any(member, new, old)
     else:
-        for member in _members(estimator):
+        for member in members(estimator):
             update_any(member, X, earlier)
 
 
 def update_steps(pipeline: Pipeline, X: Data, earlier: Data = None) -> None:
     """Update each step with the new rows ``X``, as the steps before it pass them on."""
-    members = _members(pipeline)
-    new = pass_through(members[:-1], X, earlier)
-    old = [None] * len(new) if earlier is None else pass_through(members[:-1], earlier)
-    for member, rows, before in zip(members, new, old, strict=False):
+    steps = members(pipeline)
+    new = pass_through(steps[:-1], X, earlier)
+    old = [None] * len(new) if earlier is None else pass_through(steps[:-1], earlier)
+    for member, rows, before in zip(steps, new, old, strict=False):
         update_any(member, rows, before)

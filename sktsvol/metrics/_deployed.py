@@ -1,0 +1,226 @@
+"""Forecasts by the public methods that a subclass has replaced.
+
+A backtest must score what the user would deploy. So each replaced method is called as
+the user would call it, with their own container, and its numbers take the place of
+those from the hooks.
+"""
+
+import copy
+import inspect
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._steps import overrides, split_steps, take_rows
+from .._utils import Array, Columns, Data, State
+from ..base import BarForecaster, Forecaster, Rows, VolatilityForecaster
+from ._outcomes import (
+    OWN,
+    ForecastRequest,
+    Positions,
+    concatenate,
+    forecast_origins,
+)
+
+#: With one of these replaced, a copy is updated to each origin and asked there.
+STEPWISE = frozenset(
+    {"update", "forecast", "forecast_paths", "forecast_quantiles", "forecast_risk"}
+)
+_TYPED = ("mean", "volatility", "std_error", "lower", "upper", "low", "high")
+
+
+@dataclass(frozen=True, slots=True)
+class Deployed:
+    """An estimator with replaced methods, and the later rows as it takes them."""
+
+    estimator: Any
+    data: Data
+    methods: frozenset[str]
+
+    @classmethod
+    def find(
+        cls, outer: Any, X: Data, model: Forecaster, fed: Data
+    ) -> "Deployed | None":
+        """Return the outermost of a wrapper and its model that has any such method."""
+        outer, methods = getattr(outer, "best_estimator_", outer), overrides(model)
+        if outer is not model and overrides(outer) - {"fit", "fit_transform"}:
+            offered = frozenset(name for name in methods if hasattr(outer, name))
+            if offered == methods - {"read_rows"}:
+                return cls(outer, X, overrides(outer) | offered)
+            raise TypeError(
+                f"{type(outer).__name__} and {type(model).__name__} both replace "
+                "public methods, so the first must offer all of the second's. Derive "
+                "it from sktsvol.compose.Pipeline."
+            )
+        return cls(model, fed, methods) if methods else None
+
+    def forecast_origins(
+        self,
+        state: State,
+        rows: Rows,
+        cuts: Positions,
+        counts: Positions,
+        request: ForecastRequest,
+        offset: int = 0,
+    ) -> Columns:
+        """Do as the function of this name does, with the replaced methods' numbers."""
+        if not self.methods & STEPWISE:
+            fitted = split_steps(self.estimator)[1].fitted_
+            found = forecast_origins(fitted, state, rows, cuts, counts, request, offset)
+            firsts = np.cumsum(counts) - counts
+            return _overlay(found, firsts, self._one_step(found, firsts, cuts, request))
+        live, parts, seen = copy.deepcopy(self.estimator), [], 0
+        for i, (cut, count) in enumerate(zip(cuts.tolist(), counts, strict=True)):
+            if cut > seen:
+                live.update(take_rows(self.data, seen, cut))
+            seen, at, targets = cut, np.zeros(1, np.intp), rows[cut : cut + count]
+            fitted = split_steps(live)[1].fitted_
+            found = forecast_origins(
+                fitted, fitted.state, targets, at, counts[[i]], request, offset + cut
+            )
+            here = replace(
+                self, estimator=live, data=take_rows(self.data, cut, cut + count)
+            )
+            nearest = here._one_step(found, at, at, request)
+            ahead = here._ahead(found, targets, request, offset + cut)
+            found = _overlay(found, np.arange(count), ahead)
+            parts.append(_overlay(found, at, nearest))
+        return concatenate(parts)
+
+    def _one_step(
+        self, hooks: Columns, at: Positions, cuts: Positions, request: ForecastRequest
+    ) -> Columns:
+        """Return those one-step forecasts that differ from the rows ``at`` of hooks."""
+        model = self.estimator
+        found: Columns = {}
+
+        def ask(method: str, *args: Any) -> Array:
+            return np.asarray(getattr(model, method)(self.data, *args), float)[cuts]
+
+        if "predict" in self.methods:
+            inner = split_steps(model)[1]
+            names, values = _predicted(inner), ask("predict")
+            columns = values.T if len(names) > 1 else [values]
+            found |= dict(zip(names, columns, strict=True))
+        if "predict_volatility" in self.methods:
+            found["volatility"] = ask("predict_volatility")
+        if "score_samples" in self.methods:
+            found["score"] = ask("score_samples")
+        if "value_at_risk" in self.methods:
+            found["value_at_risk"] = ask("value_at_risk", request.level)
+            found["es_threshold"] = ask("value_at_risk", request.es_level)
+        if "expected_shortfall" in self.methods:
+            found["expected_shortfall"] = ask("expected_shortfall", request.es_level)
+        if "predict_quantiles" in self.methods and request.quantiles:
+            values = ask("predict_quantiles", list(request.probabilities))
+            found |= request.quantile_columns(values, hooks["actual"][at])
+        # A method that only passes its parent's number on must not undo another's.
+        return {
+            name: values.reshape(hooks[name][at].shape)
+            for name, values in found.items()
+            if name in hooks and not _equal(values, hooks[name][at])
+        }
+
+    def _ahead(
+        self, hooks: Columns, targets: Rows, request: ForecastRequest, position: int
+    ) -> Columns:
+        """Return the forecasts from one origin, of the rows ``targets``."""
+        n, actual, found = len(targets), hooks["actual"], {}
+        summed, is_curve = request.cumulative and n > 1, actual.ndim > 1
+
+        def ask(method: str, horizon: int, *args: Any, **options: Any) -> Any:
+            draws = {"n_paths": request.n_paths, "random_state": request.rng(position)}
+            optional = {} if method == "forecast" else draws
+            if targets.stamps is not None:
+                optional["index"] = targets[:horizon].times
+            if targets.layout.categories:
+                options["exog"] = self._regressors(targets[:horizon])
+            call = getattr(self.estimator, method)
+            return call(horizon, *args, **options, **_accepted(call, optional))
+
+        if "forecast" in self.methods:
+            usual = is_curve or request.coverage == 0.9
+            frame = ask(
+                "forecast", n, **{} if usual else {"coverage": request.coverage}
+            )
+            if is_curve:
+                found["mean"] = np.asarray(frame, float)
+            elif summed:
+                found["mean"] = np.cumsum(np.asarray(frame["mean"], float))
+            else:
+                for name, column in frame.select_dtypes(["number", "bool"]).items():
+                    typed = name in _TYPED and f"{OWN}{name}" not in hooks
+                    found[name if typed else f"{OWN}{name}"] = column.to_numpy(float)
+        band = request.band if summed or is_curve else ()
+        if q := [*band, *request.probabilities]:
+            values = None
+            if summed and "forecast_paths" in self.methods:
+                sums = np.cumsum(ask("forecast_paths", n), axis=1)
+                values = np.quantile(sums, q, axis=0).T
+            elif not summed and "forecast_quantiles" in self.methods:
+                values = np.asarray(ask("forecast_quantiles", n, q), float)
+                values = values.reshape(n, len(q), *actual.shape[1:])
+            if values is not None:
+                found |= dict(
+                    zip(
+                        ("lower", "upper"),
+                        values.swapaxes(0, 1)[: len(band)],
+                        strict=False,
+                    )
+                )
+                found |= request.quantile_columns(values[:, len(band) :], actual)
+        if "forecast_risk" in self.methods:
+            horizon, es_level = n if summed else 1, request.es_level
+            risk = ask("forecast_risk", horizon, level=request.level, es_level=es_level)
+            other = ask("forecast_risk", horizon, level=es_level, es_level=es_level)
+            risk = risk.assign(es_threshold=other["value_at_risk"])
+            names = ["value_at_risk", "expected_shortfall", "es_threshold"]
+            for name in [*names, "volatility"] if request.cumulative else names:
+                found[name] = np.append(risk[name], np.full(n - horizon, np.nan))
+        return found
+
+    def _regressors(self, targets: Rows) -> Data:
+        """Return the regressors of those rows, and none of the modelled columns."""
+        layout, data = targets.layout, take_rows(self.data, 0, len(targets))
+        if (labels := layout.taken_labels) is None:
+            return np.asarray(data)[:, layout.taken[layout.n_modelled :]]
+        names = [name for name in labels[layout.n_modelled :] if name in data.columns]
+        return data[names]
+
+
+def _predicted(model: Forecaster) -> tuple[str, ...]:
+    """Name the outputs of a model's ``predict``."""
+    if names := model.fitted_.traits.predicts:
+        return names
+    if isinstance(model, BarForecaster):
+        return ("low", "high")
+    return ("volatility",) if isinstance(model, VolatilityForecaster) else ("mean",)
+
+
+def _accepted(method: Any, optional: dict[str, Any]) -> dict[str, Any]:
+    """Leave out the optional arguments that a replaced method does not take."""
+    parameters = inspect.signature(method).parameters
+    if any(entry.kind is entry.VAR_KEYWORD for entry in parameters.values()):
+        return optional
+    return {name: value for name, value in optional.items() if name in parameters}
+
+
+def _equal(a: Array, b: Array) -> bool:
+    return np.allclose(a.reshape(b.shape), b, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _overlay(columns: Columns, at: Positions, new: Columns) -> Columns:
+    """Return ``columns`` with the ``new`` values in the rows ``at``."""
+    merged, n = dict(columns), len(columns["actual"])
+    for name, values in new.items():
+        blank = np.full((n, *values.shape[1:]), np.nan)
+        merged[name] = np.array(columns.get(name, blank))
+        merged[name][at] = values
+    if "volatility" in new and "std_error" in columns:
+        # Losses score std_error. Where only the volatility was changed, it follows.
+        kept = np.isclose(merged["std_error"], columns["std_error"], rtol=1e-9, atol=0)
+        scaled = columns.get("_spread", columns["std_error"])
+        scaled = scaled * merged["volatility"] / columns["volatility"]
+        merged["_spread"] = np.where(kept, scaled, merged["std_error"])
+    return merged

@@ -1,0 +1,202 @@
+"""What a backtest will do: its origins, its windows, and the blocks that hold them."""
+
+import copy
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._utils import (
+    Seed,
+    check_bool,
+    check_int,
+    check_level,
+    check_limit,
+    check_probabilities,
+    check_real,
+    check_rng,
+)
+from ..metrics._outcomes import ForecastRequest, Positions
+from ._spans import check_length
+from ._time_axis import TimeAxis
+
+#: Paths at each origin, for quantiles of single rows and for the tails of sums.
+_QUANTILE_PATHS, _RISK_PATHS = 2_000, 10_000
+
+
+def check_request(
+    coverage: Any,
+    level: Any,
+    es_level: Any,
+    quantiles: Any,
+    cumulative: Any,
+    n_paths: Any,
+    random_state: Seed,
+) -> ForecastRequest:
+    """Check the arguments that say what to forecast at an origin."""
+    level, es_level = check_level("level", level), check_level("es_level", es_level)
+    q = [] if quantiles is None else check_probabilities("quantiles", quantiles)
+    if len(set(q)) < len(q):
+        raise ValueError(f"quantiles must not repeat an entry; got {quantiles!r}.")
+    if n_paths is None:
+        n_paths = _RISK_PATHS if cumulative else _QUANTILE_PATHS
+    n_paths, tail = (
+        check_int("n_paths", n_paths, limit="paths"),
+        1 - max(level, es_level),
+    )
+    if check_bool("cumulative", cumulative) and n_paths * tail < 1 - 1e-9:
+        raise ValueError(
+            f"n_paths must be at least {1 / tail:,.0f} for any path to fall in a tail "
+            f"of probability {tail:.3g}; got {n_paths:,}."
+        )
+    rng = copy.deepcopy(
+        check_rng(random_state)
+    )  # the user's generator is left as it is
+    seed = random_state if isinstance(random_state, int) else int(rng.integers(2**63))
+    return ForecastRequest(
+        check_real("coverage", coverage, 0, 1),
+        level,
+        es_level,
+        tuple(q),
+        bool(cumulative),
+        n_paths,
+        seed,
+    )
+
+
+def check_used(request: ForecastRequest, columns: Collection[str], proxy: bool) -> None:
+    """Refuse an argument that has no effect on forecasts with these columns."""
+    if proxy and "volatility" not in columns:
+        raise ValueError("proxy has no effect, as nothing here forecasts a variance.")
+    usual = ForecastRequest()
+    for name, column in [
+        ("coverage", "lower"),
+        ("level", "value_at_risk"),
+        ("es_level", "expected_shortfall"),
+    ]:
+        if getattr(request, name) != getattr(usual, name) and column not in columns:
+            raise ValueError(
+                f"{name}={getattr(request, name)!r} has no effect, as these forecasts "
+                f"have no {column!r} column; leave it out."
+            )
+
+
+class Window(NamedTuple):
+    """One fit, to the rows from ``start`` to ``stop``, and the origins that it serves.
+
+    Attributes
+    ----------
+    cuts, counts : ndarray of int
+        For each origin, the position of the row after it and the rows to forecast.
+    end : int
+        The position after the last row that it forecasts.
+    first : int
+        The row of the backtest at which its forecasts begin.
+    """
+
+    start: int
+    stop: int
+    cuts: Positions
+    counts: Positions
+    end: int
+    first: int
+
+
+class Schedule:
+    """The windows of a run. Nothing here depends on the values of the data.
+
+    Attributes
+    ----------
+    origins, horizons, targets : ndarray of int
+        For each forecast, the position of the last row seen, the rows ahead, and
+        their sum.
+    ends_horizon : ndarray of bool
+        Whether a forecast is the last of a whole horizon, not cut short by the data.
+    overlap : int
+        How many origins forecast a typical row.
+    text, horizon_text : str
+        The scheme and the horizon in words.
+    """
+
+    def __init__(
+        self,
+        axis: TimeAxis,
+        window: Any,
+        horizon: Any,
+        step: Any,
+        refit_every: Any,
+        expanding: Any,
+    ) -> None:
+        self.axis, self.labels = axis, axis.labels
+        length, ahead = check_length("window", window), check_length("horizon", horizon)
+        stride = check_length("step", step)
+        if isinstance(ahead, int):
+            check_limit("horizon", ahead, "horizon")
+        first = axis.first_cut(length, _in_days(ahead) and _in_days(stride))
+        cuts, edges = axis.grid("step", *first, stride)
+        if refit_every is None:
+            refits = np.zeros(1, dtype=np.intp)
+        elif isinstance(every := check_length("refit_every", refit_every), int):
+            refits = np.arange(0, len(cuts), every)
+        else:
+            due, _ = axis.grid("refit_every", *first, every)
+            refits = np.unique(np.searchsorted(cuts, due[due <= cuts[-1]]))
+        starts = axis.starts(cuts[refits], length, check_bool("expanding", expanding))
+
+        limits = np.maximum(axis.ends("horizon", cuts, edges, ahead), cuts + 1)
+        counts = np.minimum(limits, axis.n) - cuts
+        check_limit("The number of forecasts", int(counts.sum()), "simulated rows")
+        offsets = np.cumsum(counts) - counts
+        self.origins = np.repeat(cuts - 1, counts)
+        self.horizons = np.arange(1, counts.sum() + 1) - np.repeat(offsets, counts)
+        self.targets = self.origins + self.horizons
+        self.ends_horizon = self.targets + 1 == np.repeat(limits, counts)
+        sharing = np.searchsorted(cuts, cuts + counts) - np.arange(len(cuts))
+        self.overlap = int(np.quantile(sharing, 0.9, method="higher"))
+        stops = np.append(refits[1:], len(cuts))
+        ends = (cuts + counts)[stops - 1]
+        bounds = [starts, cuts[refits], refits, stops, ends, offsets[refits]]
+        self.windows = [
+            Window(start, stop, cuts[i:j], counts[i:j], end, at)
+            for start, stop, i, j, end, at in np.column_stack(bounds).tolist()
+        ]
+        self.text = _describe(window, step, refit_every, expanding)
+        self.horizon_text = _show(horizon)
+
+    def blocks(self) -> list[list[Window]]:
+        """Cut the windows into the runs that one worker fits, each warm from the last.
+
+        Sizes depend on the position alone, so neither ``n_jobs`` nor rows added at
+        the end change a forecast. They grow, so that a few slow fits still spread
+        over workers and many quick ones share the cost of a task.
+        """
+        blocks, done = [], 0
+        while done < len(self.windows):
+            size = min(max(done // 16, 4), 64)
+            blocks.append(self.windows[done : done + size])
+            done += size
+        return blocks
+
+
+def _in_days(length: Any) -> bool:
+    """Tell a span of whole days, weeks or months."""
+    if isinstance(length, pd.Timedelta):
+        return False
+    units = getattr(length, "kwds", {})
+    return isinstance(length, pd.DateOffset) and not {"hours", "minutes"} & {*units}
+
+
+def _show(length: Any, unit: str = "row") -> str:
+    if not isinstance(length, int | np.integer):
+        return str(length).strip("<>")
+    return f"{length:,} {unit}{'s' * (length != 1)}"
+
+
+def _describe(window: Any, step: Any, refit_every: Any, expanding: bool) -> str:
+    text = f"{'expanding from' if expanding else 'rolling,'} {_show(window)}"
+    if refit_every is None:
+        return f"the first {_show(window)}, fitted once"
+    if step == 1:
+        return f"{text}, refitted every {_show(refit_every)}"
+    return f"{text}, step {_show(step)}, refitted every {_show(refit_every, 'step')}"
