@@ -14,8 +14,14 @@ CASES = [
 ]
 
 
-def cases_of(kind):
-    chosen = [case for case in CASES if isinstance(case.estimator, kind)]
+def cases_of(kind, applies=lambda case: True, setting=None):
+    """Run a test on those cases of a class that it applies to or have a setting."""
+    chosen = [
+        case
+        for case in CASES
+        if isinstance(case.estimator, kind) and applies(case)
+        if setting is None or setting in case.estimator.get_params(deep=False)
+    ]
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case.name)
 
 

@@ -14,7 +14,16 @@ PACKAGE = Path(sktsvol.__file__).parent
 MODELS = {"interval", "gigarch", "lms", "multiscale", "functional", "har", "baselines"}
 
 #: Each of these may import those before it, and any other folder all of them.
-CORE = ["exceptions", "_simd", "_utils", "_time", "_optimize", "distributions", "base"]
+CORE = [
+    "exceptions",
+    "_simd",
+    "_utils",
+    "_time",
+    "_optimize",
+    "distributions",
+    "base",
+    "_steps",
+]
 
 #: What each folder may import besides.
 MAY_IMPORT = {
@@ -24,6 +33,7 @@ MAY_IMPORT = {
     "_optimize": set(),
     "distributions": set(),
     "base": set(),
+    "_steps": set(),
     "testing": set(),
     "compose": {*MODELS, "preprocessing"},
     **{model: set() for model in MODELS},

@@ -30,7 +30,9 @@ RUNS = st.lists(
 
 @pytest.mark.kernel
 @pytest.mark.parametrize(
-    "case", [c for c in CASES if c.checks is not None][1:], ids=lambda case: case.name
+    "case",
+    [c for c in CASES if c.checks is not None and c.name != "minimal"],
+    ids=lambda case: case.name,
 )
 @settings(max_examples=25)
 @given(st.sampled_from([0, 1, 11, 40, 120]), RUNS, st.sampled_from(list(FORMS)))
@@ -46,6 +48,10 @@ def test_refused_or_usable(case, n, runs, form):
             model.fit(X)
         except ValueError as error:
             assert "X" in str(error)
+            # Whole, ordinary rows in an ordinary form must be taken.
+            assert n < 120 or runs or form in ("too huge", "too tiny", "integers"), (
+                error
+            )
             assert not hasattr(model, "n_missing_")
             return
         assert len(model.transform(X)) == n

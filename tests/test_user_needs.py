@@ -19,13 +19,14 @@ from sklearn.pipeline import Pipeline
 
 import sktsvol as sv
 from sktsvol._utils import collect_warnings
+from sktsvol.base import CausalEstimator, VolatilityForecaster
 from sktsvol.datasets import load_sp500
 from sktsvol.model_selection import RollingWindowSplit
 from sktsvol.preprocessing import LogReturns
 
 from . import samples
 from .base.test_contract import assert_close, fitted
-from .cases import every_estimator, every_forecaster, every_volatility_model
+from .cases import cases_of, every_estimator, every_forecaster, every_volatility_model
 
 #: Parameters that do not carry the data's units.
 SCALE_FREE = re.compile(
@@ -38,10 +39,8 @@ def in_units(case, X, unit):
     return (X / 100) ** unit if case.make is samples.bars else X * unit
 
 
-@every_volatility_model
+@cases_of(VolatilityForecaster, lambda case: case.unit_free)
 def test_outputs_are_in_the_callers_units(case):
-    if not case.unit_free:
-        pytest.skip("this form depends on the units by definition")
     unit = 1e-4 if case.make is samples.bars else 100.0
     model, (train, test) = fitted(case), case.split
     scaled = case.new().fit(in_units(case, train, unit))
@@ -98,10 +97,8 @@ def test_the_summary_says_how_the_numbers_were_made(case):
         assert line in text
 
 
-@every_estimator
+@cases_of(CausalEstimator, lambda case: case.checks is not None)
 def test_no_setting_takes_nonsense(case):
-    if case.checks is None:
-        pytest.skip("another case of this class runs it")
     for name in case.estimator.get_params(deep=False):
         with pytest.raises((TypeError, ValueError), match=name):
             case.new(**{name: object()}).fit(case.split[0])
@@ -115,10 +112,9 @@ def test_global_random_state_is_untouched(case):
     assert (np.random.get_state()[1] == before).all()  # noqa: NPY002
 
 
-@every_volatility_model
+# These two have no stationary law to draw a long series from.
+@cases_of(VolatilityForecaster, lambda case: case.name not in ("minimal", "lms-paper"))
 def test_value_at_risk_covers_the_models_own_simulations(case):
-    if case.name in ("minimal", "lms-paper"):
-        pytest.skip("this model has no stationary law to draw a long series from")
     model = fitted(case)
     X = model.simulate(4000, random_state=0)
     returns = np.log(X["close"]).diff() if X.ndim == 2 else X

@@ -1,6 +1,7 @@
 """What every estimator promises. tests/cases.py lists who is held to it."""
 
 import copy
+import inspect
 import pickle
 import pickletools
 import warnings
@@ -9,9 +10,9 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
@@ -20,10 +21,19 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
 
+from sktsvol._utils import collect_warnings
+from sktsvol.base import Forecaster, VolatilityForecaster
 from sktsvol.exceptions import DataWarning
+from sktsvol.testing._checks import CHECKS
+from sktsvol.testing._trial import Trial, assert_close, outputs
 
 from .. import samples
-from ..cases import every_estimator, every_forecaster, every_volatility_model
+from ..cases import (
+    CASES,
+    cases_of,
+    every_estimator,
+    every_forecaster,
+)
 
 
 @cache
@@ -36,72 +46,42 @@ def fitted(case, arrays=False):
     return copy.deepcopy(_fit(case, arrays))
 
 
-def outputs(model, X, **options):
-    """Everything that is said of each row before the next is seen."""
-    parts = [model.transform(X, **options)]
-    if hasattr(model, "predict"):
-        parts.append(model.predict(X, **options))
-    if hasattr(model, "value_at_risk"):
-        parts.append(model.value_at_risk(X, **options))
-    return np.column_stack(parts)
+@cache
+def trial(case):
+    return Trial(case.estimator, case.data)
 
 
-def assert_close(actual, expected, tol):
-    """Compare relative to each column's size, since a mean may pass through zero."""
-    actual, expected = np.asarray(actual, float), np.asarray(expected, float)
-    size = np.abs(np.nan_to_num(expected)).max(axis=0, initial=1e-300)
-    assert_allclose(actual / size, expected / size, rtol=0, atol=tol)
-
-
-@every_estimator
-@pytest.mark.parametrize("arrays", [False, True])
-@pytest.mark.parametrize("in_sample", [False, True])
-def test_no_look_ahead(case, arrays, in_sample):
-    model, X = fitted(case, arrays), case.split[0 if in_sample else 1]
-    t = 30
-    changed = X.copy()
-    changed.iloc[t:] = 1.5 * X.iloc[t:].to_numpy()[::-1]
-    if arrays:
-        X, changed = X.to_numpy(), changed.to_numpy()
-    before, after = outputs(model, X), outputs(model, changed)
-    known = t + 1 if hasattr(model, "predict") else t  # a transformer sees row t
-    assert_close(after[:known], before[:known], case.rounding)
-    assert not np.allclose(after[t:], before[t:], atol=0, equal_nan=True)
+@pytest.mark.parametrize(
+    ("case", "check"),
+    [
+        pytest.param(case, check, id=f"{case.name}-{check.__name__}")
+        for case in CASES
+        for check, kind in CHECKS.items()
+        if isinstance(case.estimator, kind)
+    ],
+)
+def test_check_forecaster(case, check):
+    with collect_warnings():
+        check(trial(case))
 
 
 @every_estimator
-@pytest.mark.parametrize("arrays", [False, True])
-def test_update_row_by_row_equals_batch_equals_predict(case, arrays):
-    test = case.split[1].iloc[:25]
-    test.iloc[[3, 11, 12]] = np.nan
-    test = test.to_numpy() if arrays else test
-    model = fitted(case, arrays)
-    expected, steps = outputs(model, test), []
-    for t in range(len(test)):
-        steps.append(outputs(model, test[t : t + 1]))
-        assert model.update(test[t : t + 1]) is model
-    assert_close(np.vstack(steps), expected, 1e-10)
-    if hasattr(model, "forecast"):
-        batch = fitted(case, arrays).update(test)
-        assert_close(model.forecast(9), batch.forecast(9), 1e-10)
-
-
-@every_estimator
-def test_dates_decide_which_rows_are_earlier(case):
-    model, data = fitted(case), case.data
-    whole = outputs(model, data)
-    for start in (100, len(data) - 60):
-        assert_close(outputs(model, data.iloc[start:]), whole[start:], 1e-10)
-    model.update(data.iloc[-60:])
-    assert_close(outputs(model, data.iloc[-20:]), whole[-20:], 1e-10)
-
-
-@every_estimator
-def test_restart_forgets_the_rows_seen(case):
+def test_the_past_and_the_settings_of_the_fit_matter(case):
     model, test = fitted(case), case.split[1]
-    fresh = outputs(model, test, restart=True)
-    assert not np.array_equal(fresh, outputs(model, test), equal_nan=True)
-    assert_array_equal(outputs(model.update(test), test, restart=True), fresh)
+    expected = outputs(model, test)
+    assert not np.array_equal(
+        expected, outputs(model, test, restart=True), equal_nan=True
+    )
+    nonsense = dict.fromkeys(model.get_params(deep=False), "nonsense")
+    vars(model).update(nonsense)
+    assert_array_equal(outputs(model, test), expected)
+    assert_array_equal(outputs(pickle.loads(pickle.dumps(model)), test), expected)
+
+
+@every_estimator
+def test_inspect_finds_the_source(case):
+    cls = type(case.estimator)
+    assert f"class {cls.__name__}(" in inspect.getsource(cls)
 
 
 @every_estimator
@@ -110,18 +90,8 @@ def test_pandas_and_arrays_agree(case):
     for X in case.split:
         assert isinstance(plain.transform(X.to_numpy()), np.ndarray)
         assert labelled.transform(X).index.equals(X.index)
-        assert_close(outputs(plain, X.to_numpy()), outputs(labelled, X), 1e-12)
-
-
-@every_estimator
-def test_nothing_but_fit_and_update_changes_the_model_or_the_data(case):
-    model, test = fitted(case), case.split[1].copy()
-    saved = pickle.dumps(model)
-    outputs(model, test)
-    if hasattr(model, "forecast"):
-        model.forecast(3), model.score(test), model.simulate(20, 0), model.summary()
-    assert pickle.dumps(model) == saved
-    assert test.equals(case.split[1])
+        if labelled.n_missing_ == plain.n_missing_:  # or dates placed absent rows
+            assert_close(outputs(plain, X.to_numpy()), outputs(labelled, X), 1e-12)
 
 
 @every_estimator
@@ -159,6 +129,8 @@ def test_pickle_holds_plain_data_and_public_paths(case):
         if isinstance(item, dict | list | tuple):
             for part in item.values() if isinstance(item, dict) else item:
                 check_plain(part)
+        elif isinstance(item, BaseEstimator):
+            check_plain(item.__getstate__())
         elif isinstance(item, np.ndarray):
             assert item.dtype != object
         else:
@@ -174,11 +146,9 @@ def test_pickle_holds_plain_data_and_public_paths(case):
         clone(model).transform(test)
 
 
-@every_forecaster
+@cases_of(Forecaster, lambda case: case.unit_free)
 @pytest.mark.parametrize("unit", [1e-4, 1e4])
 def test_units_do_not_matter(case, unit):
-    if not case.unit_free:
-        pytest.skip("this form depends on the units by definition")
     train, test = case.split
     scaled = case.new().fit(train * unit)
     assert scaled.converged_
@@ -191,7 +161,7 @@ def test_missing_rows_are_counted_and_stepped_over(case):
     train.iloc[[0, 50, 51, 90]] = np.nan
     test.iloc[5] = np.nan
     model = case.new().fit(train)
-    assert model.n_missing_ == 4
+    assert model.n_missing_ - fitted(case).n_missing_ == 4
     assert np.isfinite(np.asarray(model.predict(test))[6:]).all()
     scores = model.score_samples(test)
     assert list(np.flatnonzero(scores.isna())) == [5]
@@ -254,6 +224,8 @@ def test_results_are_statsmodels_results(case, capsys):
         assert labelled.index.equals(model.params_.index)
     assert results.resid.index.equals(case.split[0].index)
     assert np.isfinite([results.llf, results.aic, results.bic]).all()
+    estimate = model.fitted_.estimate
+    assert results.bse.notna().any() == bool(estimate.free)
     for name in results.bse.dropna().index[:2]:
         z = results.params[name] / results.bse[name]
         assert results.t_test(f"{name} = 0").tvalue == pytest.approx(z)
@@ -271,35 +243,7 @@ def test_pipeline_and_grid_search(case):
     assert score == pytest.approx(fitted(case).score(data.iloc[-60:-30]))
 
 
-@every_volatility_model
-def test_first_forecast_step_is_the_prediction_of_the_next_row(case):
-    model, test = fitted(case), case.split[1].iloc[:1]
-    step = model.forecast(1, index=test.index, coverage=0.8)
-    assert list(step.columns[:4]) == ["mean", "volatility", "lower", "upper"]
-    assert_close(step["volatility"], model.predict_volatility(test), 1e-10)
-    assert_close(
-        step[["lower", "upper"]], model.predict_quantiles(test, [0.1, 0.9]), 1e-8
-    )
-
-
-@every_volatility_model
-def test_risk_figures_come_from_one_density(case):
-    model, test = fitted(case), case.split[1].iloc[:5]
-    risk = model.value_at_risk(test, 0.975)
-    assert_close(risk, -model.predict_quantiles(test, 0.025), 1e-10)
-    # Gauss-Legendre in the fourth root of the probability, where the tail is smooth.
-    nodes, weights = np.polynomial.legendre.leggauss(30)
-    root = (nodes + 1) / 2
-    tail = model.predict_quantiles(test, 0.025 * root**4) @ (2 * weights * root**3)
-    assert_close(model.expected_shortfall(test, 0.975), -tail, 1e-3)
-    assert_close(
-        model.predict_volatility(test, periods_per_year=365) ** 2,
-        365 * model.predict_volatility(test) ** 2,
-        1e-12,
-    )
-
-
-@every_volatility_model
+@cases_of(VolatilityForecaster, setting="fixed_params")
 def test_any_or_all_parameters_can_be_fixed(case):
     model, (train, test) = fitted(case), case.split
     held = case.new(fixed_params=dict(model.params_)).fit(train)
@@ -311,29 +255,28 @@ def test_any_or_all_parameters_can_be_fixed(case):
         assert_close(
             held.predict_volatility(test), model.predict_volatility(test), 1e-8
         )
-    name = model.params_.index[-1]
-    one = case.new(fixed_params={name: model.params_[name]}).fit(train)
-    assert one.params_[name] == pytest.approx(model.params_[name], rel=1e-12)
+    for name, value in model.params_.items():
+        with collect_warnings():  # a short chain may mix poorly
+            one = case.new(fixed_params={name: value}).fit(train)
+        assert one.params_[name] == pytest.approx(value, rel=1e-12)
+        assert np.isnan(one.results_.bse[name])
     with pytest.raises(ValueError, match="fixed_params names 'nonesuch'"):
         case.new(fixed_params={"nonesuch": 1.0}).fit(train)
 
 
-@every_volatility_model
+@cases_of(VolatilityForecaster, setting="warm_start")
 def test_a_warm_start_reaches_the_same_optimum(case):
-    if "warm_start" not in case.estimator.get_params():
-        pytest.skip("this model has no warm start")
     train, test = case.split
     warm = case.new(warm_start=True).fit(train.iloc[:-20]).fit(train)
-    if warm.results_.cov_type == "posterior":
-        pytest.skip("a sampler has no optimum")
+    if warm.results_.cov_type == "posterior":  # which has no optimum
+        assert (abs(warm.params_ - fitted(case).params_) < warm.results_.bse).all()
+        return
     assert warm.results_.llf == pytest.approx(fitted(case).results_.llf, abs=1e-2)
     assert warm.score(test) == pytest.approx(fitted(case).score(test), abs=1e-3)
 
 
-@every_volatility_model
+@cases_of(VolatilityForecaster, lambda case: case.make is samples.returns, "column")
 def test_one_series_is_never_guessed(case):
-    if case.make is not samples.returns:
-        pytest.skip("this model takes bars")
     train, test = (X.to_frame("a").assign(b=1.0, c="text") for X in case.split)
     with pytest.raises(ValueError, match="column="):
         case.new().fit(train)

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sktsvol import LMSVolatility
 from sktsvol.exceptions import ConvergenceWarning, DataWarning
+from sktsvol.testing import check_forecaster
 
 from .. import samples
 from ..base import test_contract as contract
@@ -27,12 +28,7 @@ def on_index(settings=GIVEN, **more):
 @pytest.mark.parametrize(
     ("check", "arguments"),
     [
-        (contract.test_no_look_ahead, (False, False)),
-        (contract.test_no_look_ahead, (False, True)),
-        (contract.test_update_row_by_row_equals_batch_equals_predict, (False,)),
-        (contract.test_dates_decide_which_rows_are_earlier, ()),
-        (contract.test_restart_forgets_the_rows_seen, ()),
-        (contract.test_nothing_but_fit_and_update_changes_the_model_or_the_data, ()),
+        (lambda case: check_forecaster(case.estimator, case.data), ()),
         (contract.test_bad_input_is_named_and_leaves_the_model_as_it_was, ()),
         (contract.test_pickle_holds_plain_data_and_public_paths, ()),
         (contract.test_units_do_not_matter, (1e-4,)),
@@ -40,7 +36,6 @@ def on_index(settings=GIVEN, **more):
         (contract.test_forecast_labels, ()),
         (contract.test_simulate_is_seeded_and_shaped_like_the_data, ()),
         (contract.test_pipeline_and_grid_search, ()),
-        (contract.test_first_forecast_step_is_the_prediction_of_the_next_row, ()),
         (contract.test_any_or_all_parameters_can_be_fixed, ()),
         (contract.test_a_warm_start_reaches_the_same_optimum, ()),
     ],
