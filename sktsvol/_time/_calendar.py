@@ -7,57 +7,83 @@ A calendar is plain data, made once by ``infer_calendar``:
 ``origin``, ``clock``
     The first training stamp in those units, and its clock.
 ``week``
-    For daily rows, whether each of the seven days from the origin ever has a row.
+    Whether each step of the week from the origin ever has a row; empty if all do.
 ``season``
     Open steps in a season.
+``local``
+    If true, times are those of the zone's wall clock, on which a season that is tied
+    to the day keeps its place when the clock changes.
+``lenient``
+    If true, a later row that is off the step counts as the next one.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._utils import Array, Mask, State, check_limit, describe_rows
-from ._clock import Stamps, check_same_clock, to_index
+from ._clock import Stamps, check_same_clock, local_times, to_index
 from ._rows import Rows
 
 Steps = NDArray[np.int64]
 
-_DAY = 86_400e6
-_MONTH = 30.436875 * _DAY
+DAY = 86_400e6
+_MONTH = 30.436875 * DAY
 
 #: A stamp may miss its step by this share, as clock changes and month lengths make it.
 _SLACK = 0.25
 
 
-def infer_calendar(rows: Rows, season: int) -> State:
+def infer_calendar(
+    rows: Rows, season: int, seasons: Sequence[float] | None = None
+) -> State:
     """Find the step between dated rows, and the weekdays on which they fall.
 
     Weekdays that never have a row are left out, and a ``season`` of 7 still means a
     week. Rows are counted instead if they have no dates, or if they lie within days
     and the season is not a whole number of days, as with bars in trading hours.
+
+    A caller that can take the two rows of a repeated hour at one step gives all its
+    ``seasons``. Rows within days are then always placed, and on the local clock if a
+    season is tied to the day.
     """
     calendar = {"step": 0.0, "origin": 0, "clock": "", "week": [], "season": season}
     if rows.stamps is None:
         return calendar
     times, day = _times(rows.stamps, rows.clock)
-    elapsed = (times - times[0]).astype(float)
-    gaps = np.diff(elapsed)
+    gaps = np.diff(times).astype(float)
     usual = float(np.median(gaps))
-    if usual < day * (1 - _SLACK) and (not usual or season * usual % day):
+    within_days = usual < day * (1 - _SLACK)
+    if within_days and (not usual or (seasons is None and season * usual % day)):
         return calendar
+    calendar["clock"] = rows.clock
+    lengths = [length * usual for length in seasons or ()]
+    if within_days and any(x == np.inf or not (x % day and day % x) for x in lengths):
+        # Steps of several hours may keep to UTC, and then cannot follow the clock.
+        wall = _times(local_times(rows.stamps, rows.clock), rows.clock)[0]
+        changes = (wall - times) - (wall[0] - times[0])
+        if not (changes % usual).any() or not ((wall - wall[0]) % usual).any():
+            calendar["local"] = rows.clock.startswith("zoned")
+            times = wall if (changes % usual).any() else times
+    elapsed = (times - times[0]).astype(float)
+    # The candidates, longest first: whole months and days, where the calendar or the
+    # clock makes the gaps uneven; the usual gap; and the shortest, if most are absent.
     steps = [usual, float(gaps.min())]
     if day and (elapsed % usual).any():
         steps[:0] = [round(usual / _MONTH) * _MONTH, round(usual / day) * day]
-        steps[3:3] = [day] if usual > day else []
+        if usual > day:  # such as three weekdays in each week
+            steps.insert(3, day)
     step = next((s for s in steps if s and not _off_step(elapsed / s).any()), None)
     if step is None:
         if season == 1:
-            return calendar
+            return calendar | {"clock": "", "local": False}
         raise ValueError(
             "The index of X must keep to one step, with or without gaps, to tell the "
             f"season, but does not in {rows.describe(_off_step(elapsed / usual))}. "
             "To count rows instead, pass X.to_numpy()."
         )
-    calendar |= {"step": step, "origin": int(times[0]), "clock": rows.clock}
+    calendar |= {"step": step, "origin": int(_read(calendar, rows.stamps[:1])[0])}
     if step == day and elapsed[-1] > 12.5 * day:
         week = np.bincount(np.rint(elapsed / day).astype(int) % 7, minlength=7) > 0
         calendar["week"] = week.tolist()
@@ -66,6 +92,47 @@ def infer_calendar(rows: Rows, season: int) -> State:
     elif rows.clock == "period:B" and season == 7:
         calendar["season"] = 5
     return calendar
+
+
+def open_steps(rows: Rows, calendar: State) -> list[bool]:
+    """Return whether each step of the week ever has a row, as trading hours do not.
+
+    A step is closed only on the evidence of four weeks, or of three days for a time
+    of day, so that a few absent rows do not close it.
+    """
+    step = calendar["step"]
+    if (
+        rows.stamps is None
+        or rows.stamps.dtype.kind != "M"
+        or step >= DAY
+        or DAY % step
+    ):
+        return list(calendar["week"])
+    per_day = int(DAY // step)
+    steps = np.rint((_read(calendar, rows.stamps) - calendar["origin"]) / step).astype(
+        int
+    )
+    if per_day > len(rows) or steps[-1] < 3 * per_day:
+        return []
+    if steps[-1] >= 28 * per_day:
+        return (np.bincount(steps % (7 * per_day), minlength=7 * per_day) > 0).tolist()
+    week = np.tile(np.bincount(steps % per_day, minlength=per_day) > 0, 7)
+    if steps[-1] > 12.5 * per_day:
+        days = (
+            (np.arange(7 * per_day) + int(calendar["origin"] % DAY // step))
+            // per_day
+            % 7
+        )
+        week &= np.isin(days, days[steps % (7 * per_day)])
+    return week.tolist()
+
+
+def is_repeated_hour(calendar: State, stamps: Stamps | None) -> Mask:
+    """Flag the stamps whose time the local clock shows twice; False if it is unused."""
+    if stamps is None or not calendar.get("local"):
+        return np.zeros(1, dtype=bool)
+    index = to_index(stamps, calendar["clock"])
+    return index.tz_localize(None).tz_localize(index.tz, ambiguous="NaT").isna()
 
 
 def place_rows(calendar: State, rows: Rows, last: int | None) -> tuple[Steps, Mask]:
@@ -103,15 +170,23 @@ def _place(
     if stamps is None or not calendar["step"]:
         return np.arange(n) + (0 if last is None else last + 1), is_open
     check_same_clock(clock, calendar["clock"], name)
-    exact = (_times(stamps, clock)[0] - calendar["origin"]) / calendar["step"]
+    exact = (_read(calendar, stamps) - calendar["origin"]) / calendar["step"]
     steps, bad = np.rint(exact).astype(np.int64), _off_step(exact)
+    if calendar.get("lenient"):
+        before = steps[0] - 1 if last is None else last
+        steps = before + np.maximum(np.diff(steps, prepend=before), 1).cumsum()
+        bad[:] = False
     if calendar["week"]:
         week = np.array(calendar["week"])
-        weeks, weekday = np.divmod(steps, 7)
+        weeks, weekday = np.divmod(steps, len(week))
         is_open = week[weekday]
         steps = weeks * week.sum() + np.cumsum(week)[weekday] - 1
     if last is not None:
         bad |= is_open & (steps <= last)
+    if bad.any() and calendar.get("local"):
+        bad &= ~(
+            is_repeated_hour(calendar, stamps) & (np.abs(exact % 1 - 0.5) > _SLACK)
+        )
     if bad.any():
         raise ValueError(
             f"The dates of {name} must keep to the step of the training rows, but do "
@@ -127,19 +202,28 @@ def _place(
 def _refuse_closed(name: str, bad: Mask, stamps: Stamps | None, clock: str) -> None:
     if stamps is not None and bad.any():
         raise ValueError(
-            f"{name} must keep to the weekdays of the training rows, but does not in "
+            f"{name} must keep to the weekdays and hours of the training rows, but "
+            "does not in "
             f"{describe_rows(to_index(stamps, clock), bad)}. Fit again on rows that "
-            "include that weekday."
+            "include that time."
         )
+
+
+def _read(calendar: State, stamps: Stamps) -> Steps:
+    """Return stamps as integers on the calendar's clock."""
+    clock = calendar["clock"]
+    return _times(
+        local_times(stamps, clock) if calendar.get("local") else stamps, clock
+    )[0]
 
 
 def _times(stamps: Stamps, clock: str) -> tuple[Steps, float]:
     """Return stamps as integers, and the length of a day in them; 0 if unknown."""
     if clock == "period:D":
-        return stamps * int(_DAY), _DAY
+        return stamps * int(DAY), DAY
     if clock.startswith("period"):
         return stamps, 0.0
-    return stamps.astype(f"{stamps.dtype.kind}8[us]").view(np.int64), _DAY
+    return stamps.astype(f"{stamps.dtype.kind}8[us]").view(np.int64), DAY
 
 
 def _off_step(exact: Array) -> Mask:

@@ -5,6 +5,7 @@ A clock is a string that says how to read an array of stamps: ``"datetime"``,
 ``"elapsed"`` (timedeltas), ``"number"``, or ``""`` for rows without stamps.
 """
 
+import datetime
 import re
 from typing import Any
 
@@ -12,11 +13,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._utils import describe_rows
+from .._utils import Mask, as_dates, describe_rows
 
 Stamps = NDArray[Any]
 
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_HOUR = np.timedelta64(1, "h")
+
+#: A day on which the clock goes forward is this long.
+_MOST_OF_A_DAY = 23 * _HOUR
 
 
 def read_clock(
@@ -28,10 +32,11 @@ def read_clock(
     """
     if times is None:
         return None, ""
-    times = _as_dates(times)
+    if (dates := as_dates(times)) is not None:
+        times = dates
     if isinstance(times, pd.DatetimeIndex):
         stamps = (times if times.tz is None else times.tz_convert(None)).to_numpy()
-        clock = "datetime" if times.tz is None else f"zoned:{times.tz}"
+        clock = "datetime" if times.tz is None else f"zoned:{_zone_name(times.tz)}"
     elif isinstance(times, pd.PeriodIndex):
         stamps, clock = times.asi8, f"period:{times.freqstr}"
     elif isinstance(times, pd.TimedeltaIndex):
@@ -85,40 +90,73 @@ def to_index(stamps: Stamps, clock: str) -> pd.Index:
         return index
 
 
-def continue_index(stamps: Stamps, clock: str, n: int) -> pd.Index | None:
-    """Return the ``n`` labels after regular ``stamps``; None if they are irregular."""
+def infer_frequency(stamps: Stamps, clock: str) -> Any:
+    """Return the pandas offset, or for periods the count, between regular stamps."""
     if len(stamps) < 3 or clock == "number":
         return None
     if clock.startswith("period"):
         steps = np.diff(stamps)
-        if (steps != steps[0]).any():
-            return None
-        return to_index(stamps[-1] + steps[0] * np.arange(1, n + 1), clock)
+        return None if (steps != steps[0]).any() else int(steps[0])
     index = to_index(stamps, clock)
-    freq = type(index)(index, freq="infer").freq
-    if freq is None:
-        return None
+    return type(index)(index, freq="infer").freq
+
+
+def continue_index(last: Stamps, clock: str, frequency: Any, n: int) -> pd.Index | None:
+    """Return the ``n`` labels after the one stamp ``last``; None past pandas' range."""
+    if clock.startswith("period"):
+        return to_index(last + frequency * np.arange(1, n + 1), clock)
+    start = pd.Timestamp(last[0]) if clock == "datetime" else to_index(last, clock)[0]
     make = pd.timedelta_range if clock == "elapsed" else pd.date_range
     try:
-        return make(index[-1], periods=n + 1, freq=freq, unit=index.unit)[1:]
-    except (OverflowError, ValueError):  # past the last date that pandas can hold
+        return make(start, periods=n + 1, freq=frequency, unit=start.unit)[1:]
+    except (OverflowError, ValueError):
         return None
 
 
-def _as_dates(times: pd.Index) -> pd.Index:
-    """Read ``datetime.date`` objects and ISO strings as the dates that they are."""
-    if times.dtype.kind != "O" or isinstance(times, pd.PeriodIndex | pd.MultiIndex):
-        return times
-    kind = times.inferred_type
-    if kind in ("date", "datetime") or (
-        kind == "string" and _ISO_DATE.match(str(times[0]))
+def _zone_name(zone: Any) -> str:
+    """Name a time zone of any library so that pandas can find it again."""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return str(name)
+    offset = zone.utcoffset(None)
+    return str(zone if offset is None else datetime.timezone(offset))
+
+
+def local_times(stamps: Stamps, clock: str) -> Stamps:
+    """Return the stamps as the wall clock of their zone shows them."""
+    if not clock.startswith("zoned") or clock == "zoned:UTC":
+        return stamps
+    return to_index(stamps, clock).tz_localize(None).to_numpy()
+
+
+def repeated_days(stamps: Stamps, clock: str) -> Mask | None:
+    """Flag rows of a daily series that fall on the date of the row before, if any do.
+
+    A feed gives such a row when today's live bar is stamped with the time of day.
+    """
+    if stamps.dtype.kind != "M" or len(stamps) < 10:
+        return None
+    if stamps[-1] - stamps[0] < _MOST_OF_A_DAY * (len(stamps) // 2):
+        return None
+    hour = int(_HOUR.astype(f"m8[{np.datetime_data(stamps.dtype)[0]}]").view(np.int64))
+    gaps: Any = np.diff(stamps.view(np.int64))
+    if (
+        gaps.min() >= 23 * hour
+        or ((gaps + hour) % (24 * hour) <= 2 * hour).mean() < 0.8
     ):
-        try:
-            zoned = pd.Timestamp(times[0]).tz is not None
-            return pd.to_datetime(times, format="ISO8601", utc=zoned)
-        except ValueError:  # labels that only begin like dates
-            return times
-    return times
+        return None
+    days = local_times(stamps, clock).astype("M8[D]")
+    repeated = np.append(False, (days[1:] == days[:-1]) & (gaps < 23 * hour))
+    return repeated if repeated.any() else None
+
+
+def check_one_row_per_day(stamps: Stamps, clock: str, name: str) -> None:
+    """Refuse a second row for one date in a daily series."""
+    if (bad := repeated_days(stamps, clock)) is not None:
+        raise ValueError(
+            f"{name} must have one row per date, as the series is daily, but repeats a "
+            f"date in {describe_rows(to_index(stamps, clock), bad)}. If that is a live "
+            "bar, keep only the latest row of its date."
+        )
 
 
 def _describe(clock: str) -> str:

@@ -7,14 +7,19 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._utils import Array, State, format_label
-from ._clock import check_same_clock, continue_index, to_index
+from .._utils import State, format_label
+from ._clock import (
+    check_one_row_per_day,
+    check_same_clock,
+    continue_index,
+    infer_frequency,
+    to_index,
+)
+from ._overlap import find_stretch
 from ._rows import Layout, Rows
 
-#: Undated rows repeat the training rows when they agree with them as far as this
-#: many that are neither zero nor NaN. Later rows do not count, or else changing one
-#: would change the forecasts before it.
-_FINGERPRINT = 5
+#: An update of fewer undated rows than this is never taken for rows already seen.
+_LEAST_REPEAT = 5
 
 
 class History:
@@ -32,6 +37,7 @@ class History:
         self.stamps = None if rows.stamps is None else rows.stamps.copy()
         self.last = None if self.stamps is None or not len(rows) else self.stamps[-1]
         self._index = rows.index  # for residuals; not saved, as the stamps rebuild it
+        self._frequency: tuple[Any, int] = None, 0  # and of how many rows it holds
 
     def __copy__(self) -> "History":
         # The copy's buffers are full, so its next row moves it to buffers of its own.
@@ -56,12 +62,15 @@ class History:
     def n_earlier(self, rows: Rows, ticks: bool) -> int:
         """Return how many of the rows seen come before ``rows``."""
         if self.stamps is None or rows.stamps is None:
-            return 0 if self._repeats(rows.values) else self.n_seen
+            start = self._find_undated(rows)
+            return self.n_seen if start is None else start
         check_same_clock(rows.clock, self.clock)
         first = rows.stamps[0]
         if self._follows(first, ticks) and not (
             first == self.last and self.n_kept and first == self.stamps[0]
         ):
+            if not ticks:
+                self._check_new_day(first, "X")
             return self.n_seen
         n = int(np.searchsorted(self.stamps[: self.n_kept], first))
         if n == self.n_kept < self.n_seen:
@@ -74,10 +83,12 @@ class History:
     def check_follows(self, rows: Rows, ticks: bool) -> None:
         """Refuse rows that do not come after all of those seen."""
         if self.stamps is None:
-            if len(rows) >= _FINGERPRINT and self._repeats(rows.values):
+            start = self._find_undated(rows) if len(rows) >= _LEAST_REPEAT else None
+            if start is not None:
+                which = "training rows" if start < self.n_train else "rows seen"
                 raise ValueError(
-                    "X must hold new rows only, but repeats the training rows from "
-                    "row 0."
+                    f"X must hold new rows only, but repeats the {which} from row "
+                    f"{start}."
                 )
             return
         check_same_clock(rows.clock, self.clock)
@@ -91,6 +102,8 @@ class History:
                 f"{name} must start after the last row seen, {self._show(self.last)}; "
                 f"it starts at {self._show(stamp)}."
             )
+        if not ticks:
+            self._check_new_day(stamp, name)
 
     def append(self, rows: Rows) -> None:
         """Keep ``rows``, unless earlier ones were skipped."""
@@ -112,7 +125,22 @@ class History:
         """Return the next ``n`` labels if the stamps are regular, or else None."""
         if self.stamps is None or self.n_kept < self.n_seen:
             return None
-        return continue_index(self.stamps[: self.n_kept], self.clock, n)
+        stamps, (frequency, n_checked) = self.stamps[: self.n_kept], self._frequency
+        if n_checked < min(len(stamps), 30):  # a few weekdays look like calendar days
+            frequency = infer_frequency(stamps, self.clock)
+        elif frequency is not None and n_checked < len(stamps):
+            # Only the new rows are looked at, so that a forecast's cost stays flat.
+            count, last = len(stamps) - n_checked, stamps[n_checked - 1 : n_checked]
+            labels = continue_index(last, self.clock, frequency, count + n)
+            new = to_index(stamps[n_checked:], self.clock)
+            if labels is not None and np.array_equal(labels.asi8[:count], new.asi8):
+                self._frequency = frequency, len(stamps)
+                return labels[count:]
+            frequency = infer_frequency(stamps, self.clock)
+        self._frequency = frequency, len(stamps)
+        if frequency is None:
+            return None
+        return continue_index(stamps[-1:], self.clock, frequency, n)
 
     def to_plain(self) -> State:
         """Return what is saved."""
@@ -139,28 +167,16 @@ class History:
     def _follows(self, stamp: Any, ticks: bool) -> bool:
         return self.last is None or (stamp >= self.last if ticks else stamp > self.last)
 
-    def _repeats(self, values: Array) -> bool:
-        train = self.values[: self.n_train]
-        n, found = min(len(values), len(train)), 0
-        for start in range(0, n, 64):
-            span = slice(start, min(start + 64, n))
-            ours, theirs = train[span], values[span]
-            same = ((ours == theirs) | (np.isnan(ours) & np.isnan(theirs))).all(axis=1)
-            agreed = len(same) if same.all() else int(same.argmin())
-            found += int((np.abs(ours[:agreed]) > 0).any(axis=1).sum())
-            if found >= _FINGERPRINT:
-                return True
-            if agreed < len(same):
-                return False
-        # Too few rows for a fingerprint. A zero or a common tick size can match by
-        # chance, so ask for a row that stands nowhere else in the training rows.
-        telling = train[:n][(np.abs(train[:n]) > 0).any(axis=1)]
-        return n > 0 and (
-            n == len(train)
-            or any(
-                ((train == row) | np.isnan(row)).all(1).sum() == 1 for row in telling
-            )
-        )
+    def _find_undated(self, rows: Rows) -> int | None:
+        return find_stretch(self.values[: self.n_kept], rows.values)
+
+    def _check_new_day(self, stamp: Any, name: str) -> None:
+        """Refuse a first stamp on the last date seen of a daily series."""
+        if self.stamps is None or self.stamps.dtype.kind != "M" or self.last is None:
+            return
+        if stamp - self.last < np.timedelta64(23, "h") and self.n_kept == self.n_seen:
+            recent = self.stamps[max(self.n_kept - 20, 0) : self.n_kept]
+            check_one_row_per_day(np.append(recent, stamp), self.clock, name)
 
     def _show(self, stamp: Any) -> str:
         return format_label(to_index(np.array([stamp]), self.clock)[0])

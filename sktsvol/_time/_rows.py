@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils import Array, Data, Mask, Table, describe_rows, previous_prices
-from ._clock import Stamps, read_clock, to_index
+from ._clock import Stamps, check_one_row_per_day, read_clock, to_index
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,6 +129,8 @@ class Rows:
     def from_table(cls, table: Table, layout: Layout, ticks: bool = False) -> "Rows":
         """Check the times of a table, and the columns that ``layout`` takes."""
         stamps, clock = read_clock(table.times, ticks, table.name)
+        if stamps is not None and not ticks:
+            check_one_row_per_day(stamps, clock, table.name)
         values = table.take(layout.taken, layout.categories)
         return cls(values, layout, stamps, clock, table.index)
 

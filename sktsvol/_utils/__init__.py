@@ -24,6 +24,7 @@ from ._checks import (
     collect_warnings,
     warn,
 )
+from ._dates import as_dates
 from ._diagnostics import chain_diagnostics, residual_tests
 from ._files import write_whole
 from ._public import public

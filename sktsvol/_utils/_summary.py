@@ -4,6 +4,7 @@ import csv
 import html
 import io
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
@@ -15,26 +16,29 @@ class TextSummary(Summary):
     """Tables and notes; statsmodels' own writers would not escape users' names."""
 
     def __init__(self, blocks: Sequence[Block], notes: Sequence[str] = ()) -> None:
-        super().__init__()
-        self._blocks = list(blocks)
-        self.tables = [
+        # The parent's constructor would set ``tables``, which is made on first use.
+        self._blocks, self.extra_txt = list(blocks), "\n".join(notes) or None
+
+    @cached_property
+    def tables(self) -> list[SimpleTable]:
+        """The tables as statsmodels' objects, which cost more to build than a fit."""
+        style = {"colsep": "  ", "data_aligns": "r"}
+        return [
             SimpleTable(
-                block.cells,
-                block.headers,
-                block.stubs,
-                block.title,
-                txt_fmt={"colsep": "  ", "data_aligns": "r"},
+                block.cells, block.headers, block.stubs, block.title, txt_fmt=style
             )
-            for block in blocks
+            for block in self._blocks
         ]
-        self.extra_txt = "\n".join(notes) or None
 
     def __repr__(self) -> str:
         return self.as_text()
 
     def as_text(self) -> str:
         """Return plain text."""
-        tables = [table.as_text() for table in self.tables]
+        if "tables" in vars(self):  # they may have been edited
+            tables = [table.as_text() for table in self.tables]
+        else:
+            tables = [*map(_as_text, self._blocks)]
         return "\n\n".join(filter(None, [*tables, self.extra_txt]))
 
     def as_html(self) -> str:
@@ -79,6 +83,21 @@ class TextSummary(Summary):
 
     def _notes(self) -> list[str]:
         return self.extra_txt.split("\n") if self.extra_txt else []
+
+
+def _as_text(block: Block) -> str:
+    """Lay a table out as ``SimpleTable`` does."""
+    lines = list(_lines(block))
+    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
+    rows = [
+        "  ".join([stub.ljust(first), *map(str.rjust, cells, widths)])
+        for stub, *cells in lines
+    ]
+    width = len(rows[0])
+    if block.headers:
+        rows.insert(1, "-" * width)
+    title = [block.title.center(width)] if block.title else []
+    return "\n".join([*title, "=" * width, *rows, "-" * width])
 
 
 def _lines(block: Block) -> Iterator[list[str]]:

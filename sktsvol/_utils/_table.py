@@ -9,6 +9,7 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from ._checks import check_limit
+from ._dates import as_dates
 from ._typing import Array, Data, Mask
 
 #: Larger values are refused, so that their squares and sums stay finite.
@@ -44,9 +45,12 @@ class Table:
     index : pandas.Index or None
         Row labels for the outputs. None for an array.
     times : pandas.Index or None
-        The index, or under a plain integer index the frame's only date column.
+        The dates in the index or else in a date column; without any, the index.
+    date_position : int or None
+        Where that column stands, if it is text or categorical. It then keeps its
+        place, as positions given to ``column`` count it.
     ndim, n_columns : int
-        Dimensions of ``X``, and its columns without that date column.
+        Dimensions of ``X``, and its columns without a date column of datetimes.
     """
 
     def __init__(self, X: Data, name: str = "X", flatten: bool = True) -> None:
@@ -54,15 +58,18 @@ class Table:
         self.labels: list[Any] | None = None
         self.index: pd.Index | None = None
         self.times: pd.Index | None = None
+        self.date_position: int | None = None
         if not isinstance(X, np.ndarray) and type(X).__module__.startswith("polars"):
             X = _from_polars(X)
         if isinstance(X, pd.Series) and _is_one_row(X):
             X = X.to_frame().T.infer_objects()
         if isinstance(X, pd.Series):
             self.ndim, self.n_columns, self.labels = 1, 1, [X.name]
-            self.index = self.times = X.index
+            self.index, dates = X.index, as_dates(X.index)
+            self.times = self.index if dates is None else dates
         elif isinstance(X, pd.DataFrame):
-            X, self.index, self.times = _split_dates(X)
+            self.index = X.index
+            X, self.times, self.date_position = _split_dates(X)
             self.ndim, self.n_columns = 2, X.shape[1]
             self.labels = (_flatten(X.columns) if flatten else X.columns).tolist()
         else:
@@ -132,13 +139,18 @@ class Table:
         check_limit(name, len(levels), "categories")
         return levels or None
 
+    def others(self, besides: Sequence[int]) -> list[int]:
+        """Return the positions of the columns that are neither these nor dates."""
+        taken = {*besides, self.date_position}
+        return [i for i in range(self.n_columns) if i not in taken]
+
     def single(self, column: Any, besides: Sequence[int] = ()) -> int:
         """Return the position of the one series to model, without guessing."""
         if column is not None:
             if self.ndim == 1 and isinstance(column, str) and self.labels in _UNNAMED:
                 return 0
             return self.locate(column)
-        rest = [i for i in range(self.n_columns) if i not in besides]
+        rest = self.others(besides)
         if len(rest) != 1:
             shown = f" {self.show_labels()}" if self.labels else ""
             raise ValueError(
@@ -242,6 +254,7 @@ class Table:
 
 
 _UNNAMED = (None, [None])
+_DATE_NAMES = ("date", "datetime", "ds", "time", "timestamp")
 
 
 def _as_array(X: Data, name: str) -> Array:
@@ -252,6 +265,7 @@ def _as_array(X: Data, name: str) -> Array:
     if type(X) is not np.ndarray or X.dtype != np.float64:
         if X is None or np.isscalar(X):
             raise TypeError(f"{name} must be a sequence of rows; got {X!r}.")
+        _check_equal_lengths(X, name)
         X = check_array(
             X,
             dtype=np.float64,
@@ -267,6 +281,19 @@ def _as_array(X: Data, name: str) -> Array:
     return X
 
 
+def _check_equal_lengths(X: Data, name: str) -> None:
+    nested = isinstance(X, list | tuple) or getattr(X, "dtype", None) == np.dtype("O")
+    if nested and getattr(X, "ndim", 1) == 1 and len(X) and np.ndim(X[0]) == 1:
+        lengths = np.array([np.size(row) for row in X])
+        if (bad := lengths != lengths[0]).any():
+            raise ValueError(
+                f"{name} must have rows of equal length, but differs from the "
+                f"{lengths[0]} values of row 0 in {describe_rows(None, bad)}. Mark an "
+                "absent bin with NaN, or let sktsvol.preprocessing.to_curves cut a "
+                "dated series into curves."
+            )
+
+
 def _from_polars(X: Data) -> pd.Series | pd.DataFrame:
     """Convert column by column, which unlike ``to_pandas`` needs no pyarrow."""
 
@@ -278,7 +305,7 @@ def _from_polars(X: Data) -> pd.Series | pd.DataFrame:
     if not hasattr(X, "get_columns"):
         return convert(X)
     frame = pd.DataFrame({column.name: convert(column) for column in X.get_columns()})
-    frame, _, times = _split_dates(frame)
+    frame, times, _ = _split_dates(frame)
     return frame.set_axis(times)
 
 
@@ -290,13 +317,28 @@ def _is_one_row(X: pd.Series) -> bool:
     )
 
 
-def _split_dates(X: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index, pd.Index]:
-    """Return the data, the index and the times of a frame."""
-    if X.index.dtype.kind in "iu" and not isinstance(X.index, pd.PeriodIndex):
-        dated = np.array([dtype.kind == "M" for dtype in X.dtypes], dtype=bool)
-        if dated.sum() == 1:
-            return X.loc[:, ~dated], X.index, pd.Index(X.iloc[:, dated.argmax()])
-    return X, X.index, X.index
+def _split_dates(X: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index, int | None]:
+    """Return the data and the times of a frame, and where any date column is left."""
+    if (times := as_dates(X.index)) is not None:
+        return X, times, None
+    kinds = [dtype.kind for dtype in X.dtypes]
+    found = {
+        i: dates
+        for i, kind in enumerate(kinds)
+        if kind not in "biufcm" and (dates := as_dates(X.iloc[:, i])) is not None
+        if not isinstance(dates, pd.TimedeltaIndex)
+    }
+    if X.index.dtype.kind in "iu" and kinds.count("M") == 1:
+        i = kinds.index("M")
+        return X.iloc[:, np.arange(len(kinds)) != i], found[i], None
+    if len(found) > 1:  # such as a trade date and an expiry
+        found = {
+            i: x for i, x in found.items() if str(X.columns[i]).lower() in _DATE_NAMES
+        }
+    if len(found) != 1:
+        return X, X.index, None
+    position, times = found.popitem()
+    return X, times, position
 
 
 def _flatten(columns: pd.Index) -> pd.Index:

@@ -11,11 +11,12 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from .._time import History, Layout, Rows
+from .._time import FIRST_CURSOR, History, Layout, Rows, infer_grid
 from .._utils import Data, Range, State, Table, check_bool, check_fixed, warn
 from ..exceptions import ConvergenceWarning
 from . import _saving, _stale
-from ._fitted import Fitted
+from ._fitted import Fitted, prepare
+from ._mistakes import warn_of_training_rows
 from ._reading import check_values, choose_columns
 from ._records import Estimate, Prediction, Traits
 
@@ -107,7 +108,7 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         X : array-like, Series or DataFrame
             Rows in time order, oldest first. NaN is a missing observation.
         y : None
-            Not used: the series to model is in ``X``.
+            Not used: the series to model is in ``X``. A model warns of any other.
 
         Returns
         -------
@@ -116,13 +117,21 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         """
         model = self._unfitted_copy()
         traits = model.traits()
-        rows = visible = model._read(X, traits)
+        rows = model._read(X, traits)
         n_missing = model._check_sample(rows, traits)
+        if not isinstance(X, Rows):
+            warn_of_training_rows(model, traits, rows)
+        if y is not None:
+            model._check_target(rows, y)
         rule = model._stale_rule(rows)
-        if rule is not None and (stale := _stale.first_state(rule)):
-            visible, is_stale, _, stale = _stale.hide_stale(rule, rows, stale)
-            if is_stale is not None:
-                n_missing = model._check_stale_sample(visible, n_missing, traits)
+        calendar = infer_grid(rows, traits.seasons) if traits.seasons else None
+        first = {"stale": _stale.first_state(rule), "cursor": calendar and FIRST_CURSOR}
+        placed, stale, after = prepare(rule, calendar, rows, first)
+        visible = placed.fed
+        if stale.rows is not None:
+            n_missing = model._check_stale_sample(visible, n_missing, traits)
+        elif visible is not rows:
+            n_missing = int(np.isnan(visible.endog).all(axis=1).sum())
         warm = check_bool("warm_start", getattr(self, "warm_start", False))
         start = self._fit.estimate if warm and self.__sklearn_is_fitted__() else None
         estimate = model._estimate(visible, traits, start)
@@ -136,9 +145,11 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
                 "Its estimates may be poor, and converged_ is False.",
                 ConvergenceWarning,
             )
-        state = {"model": estimate.final, "stale": stale if rule else None}
+        state = {"model": estimate.final} | after
         estimate.final = estimate.std_resid = None
-        self._fit = Fitted(model, traits, estimate, History(rows), state, rule)
+        self._fit = Fitted(
+            model, traits, estimate, History(rows), state, rule, calendar
+        )
         return self
 
     def update(self, X: Data) -> Self:
@@ -211,7 +222,11 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         Rows
             The model's columns as numbers, with their times.
         """
-        return self._read(X, self.traits())
+        traits = self.traits()
+        rows = self._read(X, traits)
+        if not isinstance(X, Rows):
+            warn_of_training_rows(self, traits, rows)
+        return rows
 
     @property
     def fitted_(self) -> Fitted:
@@ -249,6 +264,23 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         model.__dict__.pop("_fit", None)
         return model
 
+    def _open_stream(self, rows: Rows, estimate: Estimate) -> Fitted:
+        """Return a fit that has seen no rows yet, for a stream that ``rows`` begins."""
+        stamps = None if rows.stamps is None else rows.stamps[:0]
+        none = Rows(rows.values[:0], rows.layout, stamps, rows.clock)
+        model, rule = self._unfitted_copy(), self._stale_rule(none)
+        fit = Fitted(model, model.traits(), estimate, History(none), {}, rule)
+        fit.state = fit.initial
+        return fit
+
+    def _stream(self, fit: Fitted, rows: Rows) -> None:
+        """Move ``fit`` on without keeping the rows, and make it this model's."""
+        if fit.history.stamps is not None:
+            fit.history.check_follows(rows, fit.traits.ticks)
+        fit.state = fit.advance(rows, fit.state)
+        fit.history.skip(len(rows), None if rows.stamps is None else rows.stamps[-1])
+        self._fit = fit
+
     def _read(self, X: Data, traits: Traits) -> Rows:
         if not isinstance(X, Rows):
             table = Table(X)
@@ -258,6 +290,9 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
     def _check_sample(self, rows: Rows, traits: Traits) -> int:
         """Refuse a sample that cannot be fitted; return its count of missing rows."""
         return int(np.isnan(rows.values).any(axis=1).sum())
+
+    def _check_target(self, rows: Rows, y: Any) -> None:
+        """Warn of a ``y`` that the fit ignores; a transformer ignores any."""
 
     def _stale_rule(self, rows: Rows) -> State | None:
         return None

@@ -8,7 +8,16 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from .._time import History, Rows, check_same_clock, read_clock
+from .._time import (
+    FIRST_CURSOR,
+    History,
+    Placement,
+    Rows,
+    check_same_clock,
+    place_ahead,
+    place_seen,
+    read_clock,
+)
 from .._utils import (
     Array,
     Columns,
@@ -23,6 +32,7 @@ from .._utils import (
 )
 from . import _stale
 from ._densities import Density, ZeroInflated
+from ._mistakes import warn_of_new_rows
 from ._paths import summarise_sums
 from ._reading import check_values, find_again, read_exog
 from ._records import Estimate, Future, PathFilter, PathStep, Prediction, Traits
@@ -52,6 +62,8 @@ class Fitted:
         The state after all of those rows.
     stale_rule : dict or None
         Which returns of zero are stale.
+    calendar : dict or None
+        Where dated rows fall in the model's seasons.
     cache : dict
         What was costly to derive from the training rows; it is not saved.
 
@@ -70,6 +82,7 @@ class Fitted:
     history: History
     state: State
     stale_rule: State | None = None
+    calendar: State | None = None
     cache: dict[str, Any] = field(default_factory=dict)
 
     def __copy__(self) -> Self:
@@ -81,7 +94,8 @@ class Fitted:
     def initial(self) -> State:
         """The state before the first training row, and before another series."""
         stale = _stale.first_state(self.stale_rule)
-        return {"model": self.estimate.initial, "stale": stale}
+        cursor = None if self.calendar is None else FIRST_CURSOR
+        return {"model": self.estimate.initial, "stale": stale, "cursor": cursor}
 
     @property
     def kind(self) -> Literal["return", "level", "curve"]:
@@ -107,16 +121,14 @@ class Fitted:
         is_level = _stale.looks_like_levels(y) or errors.var() < 0.75 * y.var()
         return "level" if is_level else "return"
 
-    def training_rows(self) -> Rows:
+    def training_rows(self) -> Placement:
         """Return the training rows as the hooks saw them: stale ones are missing."""
-        rows, first = self.history.training(), _stale.first_state(self.stale_rule)
-        if self.stale_rule is None or first is None or not len(rows):
-            return rows
-        return _stale.hide_stale(self.stale_rule, rows, first)[0]
+        rows = self.history.training()
+        return prepare(self.stale_rule, self.calendar, rows, self.initial)[0]
 
     def in_sample(self) -> tuple[Rows, Prediction]:
         """Return those rows, and the hooks' one-step forecasts of them."""
-        rows = self.training_rows()
+        rows = self.training_rows().grid
         if not len(rows):
             return rows, Prediction()
         return rows, filter_rows(self.model, self.estimate, rows)[0]
@@ -129,8 +141,10 @@ class Fitted:
         if not isinstance(X, Rows):
             table, by_column = Table(X), getattr(model, "column", None) is not None
             layout = find_again(table, seen, by_column, type(model).__name__)
-            X = Rows.from_table(table, layout, self.traits.ticks)
-        elif X.values.shape[1] != seen.width:
+            rows = self.read(Rows.from_table(table, layout, self.traits.ticks))
+            warn_of_new_rows(self, rows)
+            return rows
+        if X.values.shape[1] != seen.width:
             raise ValueError(
                 f"X must have {seen.width} column(s), as in fit; got "
                 f"{X.values.shape[1]}."
@@ -154,25 +168,31 @@ class Fitted:
 
     def filter(self, rows: Rows, state: State) -> tuple[Prediction, State]:
         """Return the one-step forecasts of ``rows``, and the state after them."""
-        is_stale, share, stale = None, None, state["stale"]
-        if self.stale_rule is not None:
-            rows, is_stale, share, stale = _stale.hide_stale(
-                self.stale_rule, rows, stale
-            )
-        found, inner = filter_rows(self.model, self.estimate, rows, state["model"])
-        if is_stale is not None:
-            found.actual = np.where(is_stale, 0.0, found.actual)
-        if share is not None:
-            found = _stale.add_point_mass(found, share)
-        return found, {"model": inner, "stale": stale}
+        placed, stale, after = prepare(self.stale_rule, self.calendar, rows, state)
+        found, inner = filter_rows(
+            self.model, self.estimate, placed.grid, state["model"]
+        )
+        if placed.where is not None:
+            found = found[placed.where]
+            if rows.layout.holds == "values":  # the grid leaves out a repeated hour
+                found.actual = rows.endog.reshape(found.actual.shape)
+        if placed.n_fed < len(placed.grid):
+            inner = self._advance_model(placed, state)
+        if stale.rows is not None:
+            found.actual = np.where(stale.rows, 0.0, found.actual)
+        if stale.share is not None:
+            found = _stale.add_point_mass(found, stale.share)
+        return found, {"model": inner} | after
 
     def advance(self, rows: Rows, state: State) -> State:
         """Return the state after ``rows``, where their forecasts are not wanted."""
-        stale = state["stale"]
-        if self.stale_rule is not None:
-            rows, _, _, stale = _stale.hide_stale(self.stale_rule, rows, stale)
-        inner = self.model.advance_state(self.estimate, rows, state["model"])
-        return {"model": inner, "stale": stale}
+        placed, _, after = prepare(self.stale_rule, self.calendar, rows, state)
+        return {"model": self._advance_model(placed, state)} | after
+
+    def _advance_model(self, placed: Placement, state: State) -> State:
+        if not placed.n_fed:
+            return state["model"]
+        return self.model.advance_state(self.estimate, placed.fed, state["model"])
 
     def density(self, prediction: Prediction) -> Density | None:
         """Return the predictive density of each row; None if the model has none."""
@@ -234,10 +254,20 @@ class Fitted:
 
     def forecast(self, state: State, future: Future) -> Prediction:
         """Forecast the rows that follow ``state``."""
-        found = self.model.forecast_rows(self.estimate, state["model"], future)
+        grid, where = self._place(state, future)
+        found = self.model.forecast_rows(self.estimate, state["model"], grid)
+        if where is not None:
+            found = found[where]
         if (share := _stale.share_ahead(state["stale"])) < 1:
             return _stale.add_point_mass(found, np.full(future.horizon, share))
         return found
+
+    def _place(self, state: State, future: Future) -> tuple[Future, Any]:
+        """Return every row up to the last of ``future``, and where its own stand."""
+        if self.calendar is None:
+            return future, None
+        placed = place_ahead(self.calendar, future.rows, state.get("cursor"))
+        return Future(placed.grid, future.fit), placed.where
 
     def columns(self, prediction: Prediction, coverage: float) -> Columns:
         """Return the columns of ``forecast``; curves have their ``mean`` alone."""
@@ -257,10 +287,13 @@ class Fitted:
         self, state: State, future: Future, n_paths: int, rng: np.random.Generator
     ) -> Iterator[PathStep]:
         """Simulate the rows that follow ``state``, one row of all paths at a time."""
-        share = _stale.share_ahead(state["stale"])
-        steps = self.model.draw_paths(
-            self.estimate, state["model"], future, n_paths, rng
+        share, (grid, where) = (
+            _stale.share_ahead(state["stale"]),
+            self._place(state, future),
         )
+        steps = self.model.draw_paths(self.estimate, state["model"], grid, n_paths, rng)
+        if where is not None:
+            steps = _pick(steps, where.tolist())
         for row in range(1, future.horizon + 1):
             with np.errstate(over="ignore", invalid="ignore"):
                 step = next(steps)
@@ -283,7 +316,12 @@ class Fitted:
     def filter_paths(self, state: State, future: Future, n_paths: int) -> PathFilter:
         """Follow paths that another model draws, as a member of a combination does."""
         root = _stale.share_ahead(state["stale"]) ** 0.5
-        model = self.model.filter_paths(self.estimate, state["model"], future, n_paths)
+        inner, (grid, where) = state["model"], self._place(state, future)
+        if where is not None and where[0]:  # absent rows come before the first
+            inner = self.model.advance_state(
+                self.estimate, grid.rows[: where[0]], inner
+            )
+        model = self.model.filter_paths(self.estimate, inner, future, n_paths)
         if root == 1:
             return model
         return _scale_filter(model, root)
@@ -352,6 +390,27 @@ def filter_rows(
     if not len(found.actual):
         found.actual = rows.endog if found.mean.ndim > 1 else rows.values[:, 0]
     return found, after
+
+
+def prepare(
+    rule: State | None, calendar: State | None, rows: Rows, state: State
+) -> tuple[Placement, _stale.Staleness, State]:
+    """Make the rows that hooks see; also return base's part of the next state."""
+    rows, stale = _stale.hide_stale(rule, rows, state["stale"])
+    placed = place_seen(calendar, rows, state.get("cursor"))
+    return placed, stale, {"stale": stale.after, "cursor": placed.cursor}
+
+
+def _pick(steps: Iterator[PathStep], where: list[int]) -> Iterator[PathStep]:
+    """Yield the steps at ``where``, which goes back in an hour that is repeated."""
+    last_use, kept, n_drawn = {at: i for i, at in enumerate(where)}, {}, 0
+    for i, at in enumerate(where):
+        for position in range(n_drawn, at + 1):
+            step = next(steps)
+            if position in last_use:
+                kept[position] = copy.deepcopy(step)
+        n_drawn = max(n_drawn, at + 1)
+        yield kept[at] if last_use[at] > i else kept.pop(at)
 
 
 def _scale_filter(model: PathFilter, root: float) -> PathFilter:

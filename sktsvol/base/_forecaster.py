@@ -23,6 +23,7 @@ from ..exceptions import DataWarning
 from ._covariance import numerical_equations, stacked_covariance
 from ._densities import Density, LocationScale
 from ._estimator import CausalEstimator
+from ._mistakes import warn_of_target
 from ._paths import check_paths
 from ._records import Estimate, Future, PathStep, Prediction, Report, Traits
 
@@ -124,6 +125,10 @@ class Forecaster(CausalEstimator):
         """
         return stacked_covariance(self, estimate, rows, self._shape_labels(estimate))
 
+    def posterior_draws(self, estimate: Estimate) -> dict[str, Array] | None:
+        """Return a sampler's draws by label, (chains, draws), in place of z tests."""
+        return None
+
     def _shape_labels(self, estimate: Estimate) -> list[str]:
         """Name the parameters of a distribution that ``base`` fitted."""
         return []
@@ -135,6 +140,9 @@ class Forecaster(CausalEstimator):
         layout = fit.history.layout
         bins = layout.bins or layout.taken[: layout.n_modelled]
         return [f"mean[{label}]" for label in bins]
+
+    def _check_target(self, rows: Rows, y: Any) -> None:
+        warn_of_target(type(self).__name__, rows, y)
 
     def _check_sample(self, rows: Rows, traits: Traits) -> int:
         values, name = rows.endog, type(self).__name__
@@ -167,9 +175,9 @@ class Forecaster(CausalEstimator):
     def predict(self, X: Data, *, restart: bool = False) -> Data:
         """Forecast each row of ``X`` from earlier rows only, changing nothing.
 
-        With a date or period index, the earlier rows are those already seen that
-        are stamped before the first of ``X``. Without one, ``X`` follows the rows
-        seen, unless it repeats the training rows from their start.
+        With dates, the earlier rows are those already seen that are stamped before
+        the first of ``X``. Without dates, ``X`` follows the rows seen, unless it opens
+        with a stretch of them that is too long to match by chance.
 
         Parameters
         ----------
@@ -211,7 +219,14 @@ class Forecaster(CausalEstimator):
         rows, prediction = self.fitted_.run(X, restart)
         return rows.label(self._fit.scores(prediction), "score")
 
-    def score(self, X: Data, y: Any = None, *, restart: bool = False) -> float:
+    def score(
+        self,
+        X: Data,
+        y: Any = None,
+        *,
+        restart: bool = False,
+        sample_weight: Any = None,
+    ) -> float:
         """Return the mean of :meth:`score_samples` over the observed rows.
 
         Parameters
@@ -222,6 +237,8 @@ class Forecaster(CausalEstimator):
             Ignored.
         restart : bool, default=False
             Treat ``X`` as another series, with no rows before it.
+        sample_weight : array-like, optional
+            A weight for each row.
 
         Returns
         -------
@@ -229,10 +246,20 @@ class Forecaster(CausalEstimator):
             Higher is better.
         """
         scores = np.asarray(self.score_samples(X, restart=restart))
-        scores = scores[~np.isnan(scores)]
-        if not len(scores):
+        seen = ~np.isnan(scores)
+        if not seen.any():
             raise ValueError("X must have an observed row to score, but has none.")
-        return float(scores.mean())
+        if sample_weight is None:
+            return float(scores[seen].mean())
+        weights = np.asarray(sample_weight, dtype=float)
+        if weights.shape != scores.shape or not (
+            weights.min() >= 0 < weights[seen].sum() < np.inf
+        ):
+            raise ValueError(
+                f"sample_weight must hold {len(scores)} finite weights that are not "
+                f"negative and not all zero; got shape {weights.shape}."
+            )
+        return float(np.average(scores[seen], weights=weights[seen]))
 
     def forecast(
         self,
@@ -409,7 +436,10 @@ class Forecaster(CausalEstimator):
     @property
     def params_(self) -> pd.Series:
         """The parameters by label, in the units of the data."""
-        return pd.Series(self.fitted_.estimate.params, dtype=float, name="params")
+        params = self.fitted_.estimate.params
+        return pd.Series(
+            np.array([*params.values()], float), list(params), name="params"
+        )
 
     @property
     def converged_(self) -> bool:

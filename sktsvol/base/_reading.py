@@ -34,7 +34,7 @@ def choose_columns(
         if (names := _column_names(setting, value))
     }
     regressors = list(dict.fromkeys(i for group in sources.values() for i in group))
-    if len(regressors) == table.n_columns:
+    if regressors and not table.others(regressors):
         raise ValueError(
             "X must hold the series besides its regressors "
             f"{table.names(regressors)}, but has only {table.n_columns} column(s)."
@@ -86,7 +86,7 @@ def _find_modelled(
     if takes == "curves":
         if column is not None:
             return "values", table.locate_group(column, "column")
-        return "values", [i for i in range(table.n_columns) if i not in regressors]
+        return "values", table.others(regressors)
     if takes == "bars" or (takes == "any" and column is None and _has_bars(table)):
         return "bars", select_bars(table)
     if takes != "series" and column is None and _has_close(table):
@@ -114,14 +114,14 @@ def _has_bars(table: Table) -> bool:
 
 def find_again(table: Table, seen: Layout, by_column: bool, model: str) -> Layout:
     """Find the training columns in new data: by name where both have names."""
-    n, taken = seen.n_modelled, seen.taken
+    taken = seen.taken
     wanted = seen.taken_labels
     if table.labels is not None and table.labels == seen.labels:
         pass
     elif seen.holds == "bars" and (table.labels or wanted):
-        taken = select_bars(table) + _by_name(table, (wanted or taken)[n:])
+        taken = select_bars(table) + _by_name(table, (wanted or taken)[4:])
     elif seen.holds == "closes" and not by_column and _has_close(table):
-        taken = [find_price(table, "close"), *_by_name(table, (wanted or taken)[n:])]
+        taken = [find_price(table, "close"), *_by_name(table, (wanted or taken)[1:])]
     elif table.ndim == 1 and len(taken) == 1 and (wanted or table.labels):
         taken = [0]
     elif wanted and table.labels and max(table.n_columns, seen.n_columns) > 1:
@@ -170,7 +170,8 @@ def check_values(rows: Rows, traits: Traits) -> Rows:
 
 def check_positive(rows: Rows) -> None:
     """Refuse a price that has no logarithm."""
-    if (bad := rows.endog <= 0).any():
+    prices = rows.values[:, : 4 if rows.layout.holds == "bars" else 1]
+    if (bad := prices <= 0).any():
         raise ValueError(
             "X must hold positive prices, but has zero or less in "
             f"{rows.describe(np.asarray(bad.any(axis=1)), 3)}."
@@ -180,18 +181,20 @@ def check_positive(rows: Rows) -> None:
 def check_bar_rows(rows: Rows) -> Rows:
     """Refuse impossible bars, and widen the high and low over rounding errors."""
     check_positive(rows)
-    open_, high, low, close = rows.endog.T
+    open_, high, low, close = rows.values[:, :4].T
     top, bottom = np.fmax(open_, close), np.fmin(open_, close)
     if not ((high < top).any() or (low > bottom).any() or (high < low).any()):
         return rows
-    if (bad := impossible_bars(rows.endog)).any():
+    if (bad := impossible_bars(rows.values[:, :4])).any():
         raise ValueError(
             "X must have low <= open, close <= high in every bar, but does not in "
             f"{rows.describe(bad, 3)}. Are adjusted and raw prices mixed? "
             "sktsvol.preprocessing.check_bars lists the faults."
         )
     high, low = np.where(high < top, top, high), np.where(low > bottom, bottom, low)
-    return replace(rows, values=np.column_stack([open_, high, low, close, rows.exog]))
+    return replace(
+        rows, values=np.column_stack([open_, high, low, close, rows.values[:, 4:]])
+    )
 
 
 def read_exog(exog: Data, layout: Layout, n: int) -> tuple[Array, pd.Index | None]:

@@ -43,7 +43,10 @@ class Traits(NamedTuple):
     seasons : tuple of float
         Lengths, in rows, of the cycles that the model follows. Dated rows are then
         placed on the local clock, and the model is fed a missing row for each absent
-        one. A model whose mean has memory but no cycle gives ``(1,)``.
+        one. ``inf`` stands for cycles that the fit will find, and ``(1,)`` for a mean
+        with memory but no cycle. Any of these also says that ``X`` may be levels.
+    daily_pattern : bool
+        Whether the model follows the time-of-day pattern of volatility.
     ticks : bool
         Whether stamps may repeat, and a numeric index counts as time.
     sees_open : bool
@@ -66,6 +69,7 @@ class Traits(NamedTuple):
     joint: Collection[str] = ()
     second_stage: Collection[str] = ()
     seasons: tuple[float, ...] = ()
+    daily_pattern: bool = False
     ticks: bool = False
     sees_open: bool = False
     min_rows: int = 10
@@ -282,8 +286,6 @@ class Report:
         The count for AIC and BIC, if it is not that of the parameters not fixed.
     facts : dict
         More lines for the top table, such as "Start-up".
-    posterior : dict, optional
-        Draws of shape (chains, draws) by label; they replace z tests and covariance.
     blocks, notes
         More tables, and lines of text under them.
 
@@ -301,6 +303,5 @@ class Report:
     std_resid: Array | None = None
     n_params: int | None = None
     facts: dict[str, str] = field(default_factory=dict)
-    posterior: dict[str, Array] | None = None
     blocks: Sequence[Block] = ()
     notes: Sequence[str] = ()

@@ -9,6 +9,7 @@ from ._records import Report
 def complete_report(fit: Fitted) -> Report:
     """Return the model's report, with its residuals, likelihood and counts."""
     (rows, found), estimate = fit.in_sample(), fit.estimate
+    where, given = fit.training_rows().where, fit.history.training().values[:, 0]
     report: Report = fit.model.report_fit(estimate, rows, found)
     if report.resid is None:
         report.resid = found.actual - found.mean
@@ -24,8 +25,12 @@ def complete_report(fit: Fitted) -> Report:
     report.facts.setdefault("Start-up", "the model's initial state")
     if hasattr(fit.model, "dist"):
         report.facts.setdefault("Distribution", estimate.distribution.title)
-    if fit.stale_rule is not None and len(rows):
-        kept = fit.history.training().values[:, 0]
-        if count := np.isnan(rows.values[:, 0]).sum() - np.isnan(kept).sum():
-            report.facts["Stale rows"] = f"{count} (counted as missing)"
+    unused = np.isnan(rows.values[:, 0])
+    if where is not None:
+        unused, report.resid = unused[where], report.resid[where]
+        if report.std_resid is not None:
+            report.std_resid = report.std_resid[where]
+    if count := int((unused & ~np.isnan(given)).sum()):
+        name = "Stale rows" if where is None else "Stale or clock-change rows"
+        report.facts[name] = f"{count} (counted as missing)"
     return report

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from statsmodels.base.model import LikelihoodModelResults
 
 from .._utils import (
@@ -24,6 +25,12 @@ from ._report import complete_report
 
 if TYPE_CHECKING:
     from ._forecaster import Forecaster
+
+
+_NO_FORMULA = (
+    "This test needs a model written as a formula. Name the parameters in wald_test or "
+    "t_test instead, as in wald_test('alpha[1] = 0, beta[1] = 0')."
+)
 
 
 class _ArrayResults(LikelihoodModelResults):
@@ -122,21 +129,21 @@ class Results(LikelihoodModelResults):
     @property
     def cov_type(self) -> str:
         """How the covariance of the estimates is computed."""
-        if self._report.posterior is not None:
+        if self._posterior is not None:
             return "posterior"
         return self._fit.model.cov_type
 
     @cached_property
     def normalized_cov_params(self) -> Array:
         """Covariance of the estimates, without labels."""
-        free, posterior = self._estimate.free, self._report.posterior
+        free, posterior = self._estimate.free, self._posterior
         cov = np.full((len(self.params),) * 2, np.nan)
         if free:
-            where = self.params.index.get_indexer(free)
+            where = [i for i, name in enumerate(self._estimate.params) if name in free]
             # Differences in a parameter that is not identified can leave its domain.
             with np.errstate(all="ignore"):
                 if posterior is None:
-                    rows = self._fit.training_rows()
+                    rows = self._fit.training_rows().fed
                     own = self._fit.model.parameter_covariance(self._estimate, rows)
                 else:
                     draws = [posterior[k].ravel() for k in free if k in posterior]
@@ -167,7 +174,7 @@ class Results(LikelihoodModelResults):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided normal p-values against zero."""
-        return pd.Series(self._plain.pvalues, self.params.index, name="pvalues")
+        return pd.Series(self._columns(0.05)[:, 3], self.params.index, name="pvalues")
 
     def cov_params(self, *args: Any, **kwargs: Any) -> Data:
         """Return the covariance of the estimates; arguments are statsmodels'."""
@@ -178,22 +185,97 @@ class Results(LikelihoodModelResults):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return normal intervals or, for a sampler, equal-tailed posterior ones."""
-        alpha, posterior = check_real("alpha", alpha, 0, 1), self._report.posterior
-        ends = pd.DataFrame(self._plain.conf_int(alpha), self.params.index)
-        if posterior is not None:
-            for name in posterior.keys() & self._estimate.free:
-                ends.loc[name] = np.quantile(
-                    posterior[name], [alpha / 2, 1 - alpha / 2]
-                )
-        return ends
+        return pd.DataFrame(self._columns(alpha)[:, 4:], self.params.index)
+
+    def _columns(self, alpha: float) -> Array:
+        """Return each estimate, its error, z, p-value and the ends of its interval."""
+        alpha, posterior = check_real("alpha", alpha, 0, 1), self._posterior
+        values, errors = (
+            self.params.to_numpy(),
+            np.sqrt(np.diag(self.normalized_cov_params)),
+        )
+        z, half = values / errors, -special.ndtri(alpha / 2) * errors
+        table = np.column_stack(
+            [
+                values,
+                errors,
+                z,
+                2 * special.ndtr(-np.abs(z)),
+                values - half,
+                values + half,
+            ]
+        )
+        for name in (posterior or {}).keys() & self._estimate.free:
+            row = self.params.index.get_loc(name)
+            table[row, 4:] = np.quantile(
+                (posterior or {})[name], [alpha / 2, 1 - alpha / 2]
+            )
+        return table
+
+    @property
+    def _posterior(self) -> dict[str, Array] | None:
+        return self._fit.model.posterior_draws(self._estimate)
 
     def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
         """Test linear restrictions one at a time, such as ``"rho = 1"``."""
         return self._plain.t_test(r_matrix, *args, **kwargs)
 
     def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
-        """Test linear restrictions jointly."""
+        """Test linear restrictions jointly; the result does not depend on the units."""
+        if not args and kwargs.get("cov_p") is None and kwargs.get("invcov") is None:
+            # statsmodels takes the rank of the restrictions' covariance as it stands,
+            # and so drops a restriction on a small number. Take it of the correlations.
+            cov = np.atleast_2d(self._plain.cov_params(self._restrictions(r_matrix)))
+            units = np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
+            if (units > 0).all():
+                kwargs["invcov"] = np.linalg.pinv(cov / units) / units
+                if kwargs.get("df_constraints") is None:
+                    kwargs["df_constraints"] = np.linalg.matrix_rank(cov / units)
         return self._plain.wald_test(r_matrix, *args, **kwargs)
+
+    def _restrictions(self, r_matrix: Any) -> Array:
+        """Return the matrix of restrictions, in any form that statsmodels reads."""
+        identity = np.eye(len(self.params))
+        probes = (_ArrayResults(self.model, unit, identity) for unit in identity)
+        columns = []
+        for probe in probes:
+            probe.df_resid = self.df_resid
+            columns.append(np.ravel(probe.t_test(r_matrix).effect))
+        return np.column_stack(columns)
+
+    def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
+        """Refuse: these models have no formula, and so no terms."""
+        raise NotImplementedError(_NO_FORMULA)
+
+    def t_test_pairwise(self, *args: Any, **kwargs: Any) -> Any:
+        """Refuse: these models have no formula, and so no terms."""
+        raise NotImplementedError(_NO_FORMULA)
+
+    def predict(self, exog: Any = None, *args: Any, **kwargs: Any) -> Data:
+        """Return the model's ``predict`` of the training rows, or of the rows given."""
+        if args or kwargs:
+            raise TypeError(
+                "results_.predict takes only the rows to predict; for later dates, "
+                "call the model's forecast."
+            )
+        return self._estimator.predict(self._rows if exog is None else exog)
+
+    def initialize(self, *args: Any, **kwargs: Any) -> None:
+        """Refuse: results belong to one fit."""
+        raise NotImplementedError("Results belong to one fit; call the model's fit.")
+
+    def remove_data(self) -> None:
+        """Refuse: the results are computed from the training rows."""
+        raise NotImplementedError(
+            "The results are computed from the training rows, which cannot be removed. "
+            "Keep params, bse or the summary instead."
+        )
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Pickle the results with their model; ``load`` reads them."""
+        if remove_data:
+            self.remove_data()
+        super().save(fname)
 
     def summary(self, alpha: float = 0.05) -> TextSummary:
         """Return the fit as tables, with intervals of coverage ``1 - alpha``."""
@@ -204,14 +286,14 @@ class Results(LikelihoodModelResults):
         blocks += report.blocks
         if report.std_resid is not None:
             tests = self._residual_tests
-            cells = [[format_number(s), _p(p)] for s, p in tests.to_numpy()]
+            cells = [[format_number(s), _p(p)] for s, p in tests.values()]
             headers, title = ["statistic", "p-value"], "Standardised residuals"
-            blocks.append(Block(cells, list(tests.index), headers, title))
+            blocks.append(Block(cells, list(tests), headers, title))
         return TextSummary(blocks, [*self._notes(), *report.notes])
 
     @cached_property
-    def _residual_tests(self) -> pd.DataFrame:
-        return residual_tests(np.asarray(self.std_resid))
+    def _residual_tests(self) -> dict[str, tuple[float, float]]:
+        return residual_tests(np.asarray(self._report.std_resid))
 
     def _top_block(self) -> Block:
         index, facts = self._rows.index, {"Dep. Variable": self.model.endog_names}
@@ -233,13 +315,15 @@ class Results(LikelihoodModelResults):
         return Block([[value] for value in facts.values()], stubs, None, title)
 
     def _params_block(self, alpha: float) -> Block:
-        ends, posterior = self.conf_int(alpha), self._report.posterior
+        table, posterior = self._columns(alpha).tolist(), self._posterior
         limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
-        errors, z, p, cells = self.bse, self.tvalues, self.pvalues, []
-        for name, value in self.params.items():
-            line = [format_number(x) for x in (value, errors[name], *ends.loc[name])]
+        cells = []
+        for name, (value, error, z, p, *ends) in zip(
+            self._estimate.params, table, strict=True
+        ):
+            line = [format_number(x) for x in (value, error, *ends)]
             if posterior is None:
-                line[2:2] = [format_number(z[name], 4), _p(p[name])]
+                line[2:2] = [format_number(z, 4), _p(p)]
             elif name in self._estimate.free and name in posterior:
                 rhat, ess = chain_diagnostics(posterior[name])
                 line += [_p(rhat), format_number(np.round(ess), 9)]
@@ -256,7 +340,10 @@ class Results(LikelihoodModelResults):
         estimate, notes = self._estimate, []
         if estimate.failure:
             notes.append(f"The fit did not converge: {estimate.failure}.")
-        unknown = [name for name in estimate.free if np.isnan(self.bse[name])]
+        errors = dict(
+            zip(estimate.params, np.diag(self.normalized_cov_params), strict=True)
+        )
+        unknown = [name for name in estimate.free if np.isnan(errors[name])]
         for why, names in [
             ("Fixed", estimate.fixed),
             ("On a bound, so no standard error", estimate.at_bound),

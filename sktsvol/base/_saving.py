@@ -6,7 +6,8 @@ from typing import Any
 
 from .._time import History
 from .._utils import State
-from ..distributions import Distribution, Empirical, Normal, StudentT
+from .._utils._plain import decode, encode
+from ..distributions import Distribution, Empirical, GeneralizedError, Normal, StudentT
 from ._densities import DISTRIBUTIONS
 from ._fitted import Fitted
 from ._records import Estimate
@@ -15,7 +16,8 @@ from ._records import Estimate
 #: included, and convert the older formats in ``upgrade`` or the model's ``_restore``.
 FORMAT = 2
 
-_NAMES = {family: name for name, family in DISTRIBUTIONS.items()}
+_FAMILIES = DISTRIBUTIONS | {"ged": GeneralizedError}
+_NAMES = {family: name for name, family in _FAMILIES.items()}
 _SAVED = [f.name for f in fields(Estimate) if f.name not in ("final", "std_resid")]
 
 
@@ -33,8 +35,9 @@ def save(estimator: Any) -> State:
             "history": fit.history.to_plain(),
             "state": fit.state,
             "stale_rule": fit.stale_rule,
+            "calendar": fit.calendar,
         }
-    return saved
+    return encode(saved)
 
 
 def load(estimator: Any, saved: State) -> None:
@@ -45,6 +48,7 @@ def load(estimator: Any, saved: State) -> None:
             f"This {type(estimator).__name__} was saved in format {written!r}, and "
             f"this version of sktsvol reads formats up to {FORMAT}; upgrade sktsvol."
         )
+    saved = decode(saved)
     _set_settings(estimator, saved["settings"])
     if (fitted := saved["fitted"]) is None:
         return
@@ -56,7 +60,11 @@ def load(estimator: Any, saved: State) -> None:
     estimate = Estimate(**fitted["estimate"] | {"distribution": law})
     history = History.from_plain(fitted["history"])
     fit = Fitted(
-        model, model.traits(), estimate, history, fitted["state"], fitted["stale_rule"]
+        model,
+        model.traits(),
+        estimate,
+        history,
+        *map(fitted.get, ("state", "stale_rule", "calendar")),
     )
     model._restore(fit, written)
     estimator._fit = fit
@@ -70,7 +78,7 @@ def _set_settings(estimator: Any, settings: State) -> None:
 
 
 def _upgrade_format_1(fitted: State, model: Any) -> State:
-    """Add what format 1 left unsaid. Such a fit kept every zero, and still does.
+    """Add what format 1 left unsaid. Such a fit keeps every zero, and counts rows.
 
     It kept a few settings in ``extras`` and no others, and a parameter called ``nu``
     made the distribution Student's t.
@@ -90,8 +98,7 @@ def _upgrade_format_1(fitted: State, model: Any) -> State:
     return {
         "estimate": estimate | {"distribution": law},
         "history": history | layout,
-        "state": {"model": fitted["state"], "stale": None},
-        "stale_rule": None,
+        "state": {"model": fitted["state"], "stale": None, "cursor": None},
     }
 
 
@@ -105,5 +112,5 @@ def _save_distribution(law: Distribution) -> Any:
 
 def _load_distribution(saved: Any) -> Distribution:
     if isinstance(saved, Distribution):
-        return saved
-    return DISTRIBUTIONS[saved[0]](*saved[1:])
+        return encode(saved)
+    return _FAMILIES[saved[0]](*saved[1:])

@@ -9,6 +9,7 @@ the chance of a move before the first row, or None to leave out the point mass.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,7 +21,7 @@ ZEROS = ("auto", "keep", "missing")
 
 #: Under "auto", every zero is stale if the training rows have this share of them, or
 #: this many in a row. Otherwise only a run that long is, should one come later.
-_COMMON, _LONG_RUN = 0.1, 5
+_COMMON, _LONG_RUN = 0.1, 8
 
 #: The running share of rows that move has a half-life of 60 rows, and this floor.
 _DECAY, _LEAST_SHARE = 0.5 ** (1 / 60), 0.1
@@ -65,17 +66,27 @@ def first_state(rule: State | None) -> State | None:
     return {"run": 0, "share": rule["share"] or 1.0, "close": np.nan}
 
 
-def hide_stale(
-    rule: State, rows: Rows, state: State
-) -> tuple[Rows, Mask | None, Array | None, State]:
-    """Return the rows with NaN for the stale ones, which those are, and the state.
+class Staleness(NamedTuple):
+    """The state after some rows, which were stale, and the chance that each moves.
 
-    The third result is the chance that each row moves; None where that is 1.
+    The last two are None where no row is stale, and where that chance is 1.
     """
+
+    after: State | None
+    rows: Mask | None = None
+    share: Array | None = None
+
+
+def hide_stale(
+    rule: State | None, rows: Rows, state: State | None
+) -> tuple[Rows, Staleness]:
+    """Return the rows with NaN for the stale ones, and what was found."""
+    if rule is None or state is None or not len(rows):
+        return rows, Staleness(state)
     returns, close = rows.returns(state["close"])
     n_zeros = np.count_nonzero(returns == 0)
     if state["share"] == 1 and not n_zeros + state["run"]:
-        return rows, None, None, state | {"close": close}
+        return rows, Staleness(state | {"close": close})
     seen = ~np.isnan(returns)
     runs = _run_lengths(returns[seen] == 0, state["run"])
     after = state | {
@@ -85,19 +96,20 @@ def hide_stale(
     stale = np.zeros(len(rows), dtype=bool)
     stale[seen] = runs >= rule["run"]
     if state["share"] == 1 and not stale.any():
-        return rows, None, None, after
+        return rows, Staleness(after)
     values = rows.values.copy()
     values[stale, : rows.layout.n_modelled] = np.nan
     rows = replace(rows, values=values)
     if rule["share"] is None:
-        return rows, stale, None, after
+        return rows, Staleness(after, stale)
     from scipy.signal import lfilter
 
     # The share of stale rows is filtered, so that it stays exactly 0 until the first.
     news = np.append(1 - state["share"], (1 - _DECAY) * stale[seen])
     shares = 1 - lfilter([1.0], [1.0, -_DECAY], news)
     after["share"] = float(shares[-1])
-    return rows, stale, np.maximum(shares[np.cumsum(seen) - seen], _LEAST_SHARE), after
+    before = np.maximum(shares[np.cumsum(seen) - seen], _LEAST_SHARE)
+    return rows, Staleness(after, stale, before)
 
 
 def hide_one(rule: State, value: float, state: State) -> tuple[float, State]:

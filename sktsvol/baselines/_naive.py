@@ -46,6 +46,8 @@ class _Repeater(Forecaster):
     ) -> Estimate:
         season, values = self._season(), rows.values
         calendar = infer_calendar(rows, season)
+        if calendar["step"]:
+            calendar = infer_calendar(rows, season, [season])
         if season == 1:  # with no season to shift, any later date may follow
             calendar |= {"step": 0.0, "week": []}
         season, seen = calendar["season"], ~np.isnan(values)
@@ -73,7 +75,7 @@ class _Repeater(Forecaster):
             initial=initial,
             extras={"calendar": calendar},
             final=final,
-            n_missing=int(steps[-1] + 1 - steps[0]) - n,
+            n_missing=max(int(steps[-1] + 1 - steps[0]) - n, 0),
         )
 
     def filter_rows(
@@ -184,7 +186,8 @@ def _repeat(calendar: State, rows: Rows, state: State) -> tuple[Array, Array, St
     values, when = (np.take_along_axis(x, latest, 0) for x in (values, when))
     before = np.argsort(order)[season:] - 1
     mean[is_open] = values[before]
-    ages[is_open] = (steps[:, None] - when[before]) / season
+    # The second row of a repeated hour has the step of the first.
+    ages[is_open] = np.maximum((steps[:, None] - when[before]) / season, 1)
     ends = np.cumsum(np.bincount(slots)) - 1
     state = {"values": values[ends], "steps": when[ends], "last": int(steps[-1])}
     return mean, ages, state

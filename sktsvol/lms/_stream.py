@@ -58,6 +58,6 @@ def take_tick(fit: Fitted, value: float, time: Any) -> float:
         spot = step(params, tracker, pooled, span)[1]
         after = {"tracker": tracker, "pooled": pooled, "span": span, "stamp": now}
     check_overshoot(state["tracker"], tracker)
-    fit.state = {"model": after, "stale": stale}
+    fit.state = {"model": after, "stale": stale, "cursor": None}
     history.skip(1, stamp)
     return spot

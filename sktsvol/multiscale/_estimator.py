@@ -342,6 +342,9 @@ class MultiscaleSV(VolatilityForecaster):
             found.llf = None
         return found
 
+    def posterior_draws(self, estimate: Estimate) -> dict[str, Array] | None:
+        return estimate.extras.get("posterior")
+
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         return _ml.parameter_covariance(
             self._returns(estimate, rows.values[:, 0]), estimate

@@ -53,7 +53,6 @@ def report(estimate: Estimate, returns: LogSquares, resid: Array) -> Report:
         resid=resid,
         method=method,
         facts=facts,
-        posterior=posterior,
         blocks=[Block(cells, list(table.index), headers, title)],
         notes=notes,
     )

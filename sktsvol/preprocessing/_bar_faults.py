@@ -65,7 +65,7 @@ def date_faults(stamps: Ranks, bars: Ranks, close: Array) -> Iterator[Fault]:
         detail = (
             f"comes again, with close {close[second]:.10g} after {close[first]:.10g}"
         )
-        yield Fault(second, "repeated_date", stamps[first] == stamps[second], detail)
+        yield Fault(second, "repeated_date", True, detail)
 
 
 def swapped(values: Array) -> Mask:

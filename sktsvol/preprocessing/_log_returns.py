@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import numpy as np
+from sklearn import get_config
 
 from .._utils import (
     Data,
@@ -61,7 +62,10 @@ class LogReturns(CausalEstimator):
         """
         rows, prediction = self.fitted_.run(X, restart)
         columns = prediction.columns
-        if rows.layout.ndim == 1:
+        # Under set_output, scikit-learn wraps the result and needs it to be a table.
+        chosen = getattr(self, "_sklearn_output_config", {})
+        output = chosen.get("transform", get_config()["transform_output"])
+        if rows.layout.ndim == 1 and output == "default":
             return rows.label(columns["return"], "return")
         return rows.label(columns["return"][:, None], ["return"])
 

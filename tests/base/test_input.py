@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+import sklearn
+import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.pipeline import make_pipeline
+
+from sktsvol.preprocessing import LogReturns
 
 from .. import samples
 from .minimal_model import Smoother
@@ -169,3 +174,46 @@ def test_two_tickers_need_a_choice():
         assert_allclose(
             smoother(column=column).fit(frame[:150]).predict(frame), EXPECTED
         )
+
+
+def test_scores_survive_metadata_routing_and_take_weights():
+    prices = samples.prices(200)
+    pipe = make_pipeline(LogReturns(), smoother()).fit(prices[:150])
+    with sklearn.config_context(enable_metadata_routing=True):
+        assert pipe.score(prices[150:]) == pytest.approx(
+            pipe.score_samples(prices[150:]).mean()
+        )
+    model, weights = smoother().fit(RETURNS), np.arange(200)
+    expected = np.average(model.score_samples(RETURNS), weights=weights)
+    assert model.score(RETURNS, sample_weight=weights) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("X", [samples.prices(50), samples.prices(50).to_numpy()])
+def test_polars_output_of_one_series(X):
+    found = LogReturns().set_output(transform="polars").fit_transform(X)
+    assert_allclose(found["return"].to_numpy()[1:], np.diff(np.log(X)))
+
+
+@pytest.mark.parametrize(
+    "item",
+    [
+        pd.Timedelta("1ns"),
+        pd.Timestamp("2024-10-27 01:30", tz="Europe/Berlin"),
+        pd.Period("2024Q1"),
+        pd.Interval(0.5, 1.0),
+        pd.offsets.Minute(5),
+        datetime.date(2024, 1, 1),
+        datetime.time(9, 30),
+        datetime.timedelta(days=1, seconds=2),
+        range(1, 9, 2),
+        pd.date_range("2024", periods=3, name="holidays"),
+        pd.Series({"decay": 0.9}, name="params"),
+    ],
+    ids=lambda item: type(item).__name__,
+)
+def test_skops_saves_pandas_objects_among_the_settings(item):
+    saved = skops.io.dumps(Smoother(column={"within": [(item,)]}))
+    (name,) = skops.io.get_untrusted_types(data=saved)
+    found = skops.io.loads(saved, trusted=[name]).column["within"][0][0]
+    assert type(found) is type(item)
+    assert np.all(found == item)

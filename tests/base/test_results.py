@@ -8,9 +8,9 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from sktsvol import IntervalMLE, base
+from sktsvol import GIGARCH, IntervalMLE, base
 from sktsvol._optimize import covariance, information, minimize
-from sktsvol._utils import csv_text
+from sktsvol._utils import csv_text, residual_tests
 from sktsvol.exceptions import ConvergenceWarning
 
 from .. import samples
@@ -86,3 +86,51 @@ def test_names_stay_text_in_every_format():
     assert r"\textbackslash{}input\{x\}\_\%" in summary.as_latex()
     assert ["Dep. Variable:", "'" + name] in csv.reader(io.StringIO(summary.as_csv()))
     assert [csv_text(x) for x in ("-1.5e-3", "-A1")] == ["-1.5e-3", "'-A1"]
+
+
+@pytest.mark.parametrize("n", [30, 2000])
+def test_residual_tests_equal_statsmodels(n):
+    z, lags = samples.returns(n).to_numpy(), min(10, n // 5)
+    expected = [
+        sm.stats.acorr_ljungbox(z, [lags]).to_numpy()[0],
+        sm.stats.diagnostic.het_arch(z, nlags=lags, result_object=True)[:2],
+        sm.stats.jarque_bera(z)[:2],
+    ]
+    assert_allclose(list(residual_tests(z).values()), expected, rtol=1e-8)
+
+
+def test_the_text_of_a_summary_is_statsmodels_layout():
+    summary = GIGARCH().fit(samples.returns()).summary()
+    ours = summary.as_text()
+    assert len(summary.tables) == 3
+    assert summary.as_text().split() == ours.split()
+    assert [*map(len, summary.as_text().splitlines())] == [*map(len, ours.splitlines())]
+
+
+@pytest.mark.parametrize("unit", [1e-3, 100])
+def test_a_wald_test_does_not_depend_on_the_units(unit):
+    results = GIGARCH().fit(unit * samples.returns()).results_
+    names = ["omega", "nu"]
+    gap = results.params[names] - [0, 6]
+    z = gap / results.bse[names]
+    correlation = results.cov_params().loc[names, names] / np.outer(
+        *[results.bse[names]] * 2
+    )
+    test = results.wald_test("omega = 0, nu = 6", scalar=True)
+    assert test.statistic == pytest.approx(z @ np.linalg.solve(correlation, z))
+    assert test.df_denom == 2
+    assert results.f_test("omega = 0, nu = 6").fvalue == pytest.approx(
+        test.statistic / 2
+    )
+
+
+def test_inherited_methods_work_or_say_why_not(tmp_path):
+    X = samples.returns()
+    model = GIGARCH(ar=1).fit(X)
+    results = model.results_
+    assert results.predict().equals(model.predict(X))
+    results.save(tmp_path / "results")
+    assert type(results).load(tmp_path / "results").bse.equals(results.bse)
+    for name in ("wald_test_terms", "t_test_pairwise", "remove_data", "initialize"):
+        with pytest.raises(NotImplementedError, match=r"\w+ \w+"):
+            getattr(results, name)()

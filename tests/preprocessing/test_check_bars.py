@@ -105,7 +105,8 @@ def test_only_the_spiked_bars_are_blamed(rows, factor):
 def test_a_doubled_last_row(later, kind):
     last = SIMULATED[-1:].shift(freq=later)
     report = check_bars(pd.concat([SIMULATED, last]))
-    assert report.usable and kind in report.faults["kind"].tolist()
+    assert report.usable == (kind == "repeated_bar")
+    assert kind in report.faults["kind"].tolist()
     assert set(report.faults["date"]) == set(last.index)
 
 

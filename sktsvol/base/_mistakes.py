@@ -1,0 +1,267 @@
+"""Warnings of data that can be modelled, but is probably not what was meant.
+
+They are given when ``X`` is read, so once for a whole backtest or combination. No
+series of the benchmark panel raises them for a move that really happened.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._time import Rows, local_times
+from .._utils import Array, Mask, warn
+from ..exceptions import DataWarning
+from ._records import Traits
+from ._stale import looks_like_levels
+
+#: Percent is 100 times decimals, and a crisis moves about 10 times as much as a calm.
+_UNIT_CHANGE = 25.0
+
+#: The ratios of stock splits and of changes of currency unit.
+_SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
+
+#: A split and a bad tick are at least this many local standard deviations in size;
+#: any move of the second size is suspect.
+_JUMP, _ABSURD = 12.0, 60.0
+
+#: Rows on each side of a jump from which its local standard deviation is taken.
+_NEIGHBOURS = 30
+
+
+def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
+    """Look for levels, a change of units, jumps and a daily pattern."""
+    is_volatility, holds = hasattr(model, "value_at_risk"), rows.layout.holds
+    if holds == "values" and not is_volatility:
+        return
+    returns, name = rows.returns()[0], type(model).__name__
+    moves = np.abs(returns) > 0
+    y = returns[moves]
+    if len(y) < 30:
+        return
+    if holds == "values" and (traits.seasons or rows.layout.categories):
+        if looks_like_levels(y):  # which such a model may be given
+            return
+    elif holds == "values" and _are_levels(y, "mean" in traits.predicts):
+        warn(
+            f"X looks like prices or levels, but {name} takes returns, which change "
+            "sign and do not follow the row before. Pass "
+            "sktsvol.preprocessing.LogReturns().fit_transform(X), or use a model with "
+            "a moving mean, such as GIGARCH(ar=1).",
+            DataWarning,
+        )
+        return
+    if traits.ticks:
+        return  # returns over uneven spans have no common size
+    if holds == "values" and (change := _find_unit_change(y)):
+        first = np.arange(len(rows)) == np.flatnonzero(moves)[change[0]]
+        where = rows.describe(first).removeprefix("1 row, at ")
+        _warn_of_units(
+            f"From about {where}, the returns in X", change[1], "the earlier ones"
+        )
+    elif (
+        not _warn_of_jumps(rows, returns, 0)
+        and is_volatility
+        and not traits.daily_pattern
+    ):
+        _warn_of_daily_pattern(name, rows, returns)
+
+
+def warn_of_new_rows(fit: Any, rows: Rows) -> None:
+    """Look for other units than those of the rows seen, and for jumps."""
+    history, holds = fit.history, rows.layout.holds
+    if fit.traits.ticks or (
+        holds == "values" and not hasattr(fit.model, "value_at_risk")
+    ):
+        return
+    if "typical_move" not in fit.cache:
+        sizes = np.abs(history.training().returns()[0][-5000:])
+        sizes = sizes[sizes > 0]
+        fit.cache["typical_move"] = np.median(sizes) if len(sizes) >= 30 else np.nan
+    typical = fit.cache["typical_move"]
+    follows = history.n_kept == history.n_seen > 0 and (
+        rows.stamps is not None
+        and history.stamps is not None
+        and rows.clock == history.clock
+        and rows.stamps[0] > history.last
+    )
+    before = history.head(history.n_kept)[-_NEIGHBOURS:]
+    close = before[-5:].returns()[1] if follows and holds != "values" else np.nan
+    returns = rows.returns(close)[0]
+    sizes = np.abs(returns)
+    sizes = sizes[sizes > 0]
+    if not len(sizes) or np.isnan(typical):
+        return
+    ordinary = typical / 4 < sizes.max() < _JUMP * typical or (
+        len(sizes) < 8 and sizes.max() < typical
+    )
+    if (ordinary and not _wild_extremes(rows, typical).any()) or fit.kind != "return":
+        return
+    earlier = before.returns()[0]
+    if holds == "values":
+        recent = np.abs(earlier[np.abs(earlier) > 0])
+        references = [typical, np.median(recent) if len(recent) > 9 else typical]
+        ratios = np.median(sizes) / np.array(references)
+        larger = ratios.min() > _UNIT_CHANGE * (1 if len(sizes) > 4 else 2)
+        if larger or (len(sizes) >= 8 and ratios.max() < 1 / _UNIT_CHANGE):
+            _warn_of_units("The values of X", ratios[0], "the training returns")
+            return
+        if change := _find_unit_change(returns[np.abs(returns) > 0]):
+            _warn_of_units("The later values of X", change[1], "its earlier ones")
+            return
+    _warn_of_jumps(rows, np.append(earlier, returns), len(earlier))
+
+
+def warn_of_target(name: str, rows: Rows, y: Any) -> None:
+    """Warn unless ``y`` is what the model takes from ``X`` anyway."""
+    try:
+        given = np.asarray(y, dtype=float).reshape(len(rows), -1)
+    except (TypeError, ValueError):
+        given = np.empty((len(rows), 0))
+    for ours in (rows.endog, rows.endog[:, -1:], rows.returns()[0][:, None]):
+        if given.shape == ours.shape and np.allclose(
+            given[1:], ours[1:], 1e-6, 0, True
+        ):
+            return
+    warn(
+        f"y is ignored, and is not the series in X that {name} models. To model y with "
+        "regressors, put them all in one frame, and name them by column= and exog=.",
+        DataWarning,
+    )
+
+
+def _are_levels(y: Array, has_free_mean: bool) -> bool:
+    """Tell values that follow the row before; or, for a mean near 0, keep one sign."""
+    if not has_free_mean and y.min() > 0:
+        return True
+    centred = y - y.mean()
+    return bool(centred[1:] @ centred[:-1] > 0.8 * (centred @ centred))
+
+
+def _find_unit_change(y: Array) -> tuple[int, float] | None:
+    """Find where the typical size of ``y``, which has no zeros, jumps and stays."""
+    size, count = 10, len(y) // 10
+    if count < 4:
+        return None
+    blocks = np.abs(y[len(y) - count * size :]).reshape(count, size)
+    totals = blocks @ np.ones(size)
+    if totals.max() < _UNIT_CHANGE * totals.min():
+        return None
+    # Compare up to five blocks on each side of one that may hold both units.
+    logs = np.log(np.median(blocks, axis=1))
+    sums, middle = np.append(0, logs.cumsum()), np.arange(2, count - 1)
+    start, stop = np.maximum(middle - 5, 0), np.minimum(middle + 6, count)
+    steps = (sums[stop] - sums[middle + 1]) / (stop - middle - 1)
+    steps -= (sums[middle] - sums[start]) / (middle - start)
+    best = int(np.abs(steps).argmax())
+    if abs(steps[best]) < np.log(_UNIT_CHANGE):
+        return None
+    return len(y) - (count - int(middle[best])) * size + size // 2, np.exp(steps[best])
+
+
+def _warn_of_units(subject: str, ratio: float, reference: str) -> None:
+    size = f"{ratio:,.0f} times as large as" if ratio > 1 else f"1/{1 / ratio:,.0f} of"
+    warn(
+        f"{subject} are typically {size} {reference}. Are percent and "
+        "decimals mixed, or prices and returns? Keep to one unit.",
+        DataWarning,
+    )
+
+
+def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
+    """Warn of splits and bad ticks; ``returns`` has ``n_before`` rows before these."""
+    sizes = np.abs(returns)
+    moves = sizes[sizes > 0]
+    if len(moves) < 10:
+        return False
+    overall = 1.25 * moves.mean()  # a standard deviation, if returns are normal
+    is_log = rows.layout.holds != "values"
+    is_split, is_tick = np.zeros(len(rows), bool), _wild_extremes(rows, overall)
+    suspects = np.flatnonzero(sizes[n_before:] > min(_JUMP, len(moves) / 8) * overall)
+    if rows.layout.holds == "bars":
+        # The gap tells a split's ratio so sharply that three for two shows too.
+        gaps = returns[n_before:] - np.log(rows.values[:, 3] / rows.values[:, 0])
+        for i in np.flatnonzero(np.abs(gaps) > max(0.35, _JUMP * overall))[
+            :100
+        ].tolist():
+            distance = np.abs(abs(gaps[i]) - np.log([1.5, *_SPLITS])).min()
+            undone = np.abs(gaps[max(i - 1, 0) : i + 2] + gaps[i]).min() < 0.1
+            is_split[i] = distance < min(overall, 0.05) and not undone
+    for i in (n_before + suspects[:100]).tolist():
+        near = sizes[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]
+        near = np.sort(near[near > 0])[:-2]
+        sd = max(1.25 * near.mean() if len(near) else 0.0, 1.48 * np.median(moves))
+        if sizes[i] < _JUMP * sd:
+            continue
+        beside = np.nan_to_num(returns[[max(i - 1, 0), min(i + 1, len(returns) - 1)]])
+        undone = (
+            np.abs(beside + returns[i]).min() < 4 * sd and sizes[i] > 1.5 * _JUMP * sd
+        )
+        if not undone and _is_split(returns[i], sd, is_log):
+            is_split[i - n_before] = True
+        elif undone or sizes[i] > _ABSURD * sd or (is_log and sizes[i] > np.log(4)):
+            is_tick[i - n_before] = True
+    if is_split.any():
+        warn(
+            f"X jumps by the ratio of a stock split in {rows.describe(is_split, 3)}, "
+            "which counts as a real return. Use prices that are adjusted for splits.",
+            DataWarning,
+        )
+    elif is_tick.any():
+        warn(
+            f"X has an extreme move in {rows.describe(is_tick, 3)}, which counts as a "
+            "real return. If it is a bad tick or a split, mend it or set it to NaN; "
+            "sktsvol.preprocessing.check_bars lists the faults of bars.",
+            DataWarning,
+        )
+    return bool(is_split.any() or is_tick.any())
+
+
+def _is_split(move: float, sd: float, is_log: bool) -> bool:
+    """Tell a move of a split's size: log or simple, in decimals or percent."""
+    for unit in (1.0,) if is_log else (1.0, 100.0):
+        logs = [move / unit]
+        if not is_log and move > -unit:
+            logs.append(np.log1p(move / unit))
+        distance = np.abs(np.abs(logs)[:, None] - np.log(_SPLITS)).min()
+        if sd / unit < 0.1 and distance < min(3 * sd / unit, 0.15 if is_log else 0.06):
+            return True
+    return False
+
+
+def _wild_extremes(rows: Rows, sd: float) -> Mask:
+    """Flag bars whose high or low lies absurdly far from their close."""
+    if rows.layout.holds != "bars":
+        return np.zeros(len(rows), dtype=bool)
+    _, high, low, close = rows.values[:, :4].T
+    reach = max(np.exp(min(_ABSURD * sd, 50)), 2.0)
+    return (high > close * reach) | (low * reach < close)
+
+
+def _warn_of_daily_pattern(name: str, rows: Rows, returns: Array) -> None:
+    """Warn if the variance of some time of day is far from that of the others."""
+    stamps = rows.stamps
+    if stamps is None or stamps.dtype.kind != "M":
+        return
+    n_days = (stamps[-1] - stamps[0]) / np.timedelta64(1, "D")
+    if n_days < 10 or len(rows) < 2 * n_days:
+        return
+    seen = np.flatnonzero(~np.isnan(returns))[-100_000:]
+    minutes = local_times(stamps[seen], rows.clock).astype("M8[m]").view(np.int64)
+    slots, sizes = minutes % 1440 // 15, np.abs(returns[seen])
+    sizes = np.minimum(sizes / sizes.mean(), 10)
+    counts = np.bincount(slots)
+    enough = counts >= 10
+    if enough.sum() < 2:
+        return
+    means = np.bincount(slots, sizes)[enough] / counts[enough]
+    # Move each mean three standard errors towards the others, to discount noise.
+    margin = 1 + 3 * sizes.std() / np.sqrt(counts[enough])
+    low = (means * margin).min()
+    if low and (ratio := (means / margin).max() / low) > 1.5:
+        warn(
+            f"The volatility of X is at least {ratio:.1f} times as high at one time of "
+            f"day as at another. {name} does not follow that pattern, so its risk is "
+            "too low in the busy hours. Wrap it in sktsvol.compose.Deseasonalized, or "
+            "use sktsvol.AutoVolatility.",
+            DataWarning,
+        )
