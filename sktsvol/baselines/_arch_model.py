@@ -1,26 +1,16 @@
 """Any univariate model of the ``arch`` package, under the contract."""
 
-import inspect
-import warnings
+import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from scipy import linalg, optimize
 
-from .._optimize import covariance, information
-from .._utils import (
-    Array,
-    Mask,
-    State,
-    check_choice,
-    check_int,
-    check_real,
-    public,
-)
+from .._utils import Array, State, check_int, public, warn
 from ..base import (
     Estimate,
+    Fitted,
     Future,
+    PathFilter,
     Prediction,
     Range,
     Report,
@@ -28,31 +18,22 @@ from ..base import (
     Traits,
     VolatilityForecaster,
 )
-from ..base._densities import Density, LocationScale
-from ._arch_spec import ArchSpec
-
-#: The orders that each volatility process reads; ``arch`` ignores the others.
-_ORDERS = {
-    "garch": "p o q power",
-    "arch": "p",
-    "egarch": "p o q",
-    "figarch": "p q power",
-    "fiaparch": "p o q",
-    "aparch": "p o q",
-    "ngarch": "p o q",
-    "harch": "p",
-    "constant": "",
-}
+from ..exceptions import ConvergenceWarning, DataWarning
+from ._arch_filter import ArchFilter
+from ._arch_likelihood import ArchLikelihood
+from ._arch_spec import ArchSpec, read_options
 
 
 @public("sktsvol.baselines")
 class ArchModel(VolatilityForecaster):
-    """A model fitted by ``arch``, to compare and backtest like any other.
+    """A model of the ``arch`` package, to compare and backtest like any other.
 
     The settings are those of ``arch.arch_model``. Returns may be in any units: they
-    are scaled for the fit, and all results are scaled back. Missing rows are stepped
-    over. The start of the recursion is fixed by the fit, so that forecasts cannot
-    look ahead; each ``update`` or ``predict`` filters all earlier rows again.
+    are scaled for the fit, and all results are scaled back. The fit leaves out missing
+    rows, and the filter moves over them as a forecast does. The start of the recursion
+    is fixed by the fit, so that forecasts cannot look ahead.
+
+    Read more in the :doc:`guide </baselines>`.
 
     Parameters
     ----------
@@ -67,8 +48,8 @@ class ArchModel(VolatilityForecaster):
         Orders of the symmetric shocks, the asymmetric shocks and the variance.
     power : float, default=2.0
         Power of a GARCH or FIGARCH recursion.
-    dist : {"normal", "t", "skewt", "ged"}, default="normal"
-        Distribution of the errors.
+    dist : {"normal", "t", "skewt", "ged", "empirical"}, default="normal"
+        Distribution of the errors. ``"empirical"`` follows a normal fit.
     column : str or int, optional
         The returns, if ``X`` has several columns.
     fixed_params : dict, optional
@@ -76,10 +57,21 @@ class ArchModel(VolatilityForecaster):
     warm_start : bool, default=False
         Start the search from the previous fit.
     random_state : int, default=0
-        Seeds the 1,000 paths behind a forecast of several steps, where the process
+        Seeds the 10,000 paths behind a forecast of several steps, where the process
         has no closed form for it.
     zeros : {"auto", "keep", "missing"}, default="keep"
         Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
+    truncation : int, default=1000
+        Lags that FIGARCH and FIAPARCH keep of their infinite sum.
+
+    See Also
+    --------
+    sktsvol.GIGARCH : GARCH and GJR with regressors, fitted many times faster.
+
+    References
+    ----------
+    Sheppard, K. and contributors. arch: ARCH models in Python.
+    doi:10.5281/zenodo.593254.
 
     Examples
     --------
@@ -110,6 +102,7 @@ class ArchModel(VolatilityForecaster):
         warm_start: bool = False,
         random_state: int = 0,
         zeros: str = "keep",
+        truncation: int = 1000,
     ) -> None:
         self.mean = mean
         self.lags = lags
@@ -124,238 +117,194 @@ class ArchModel(VolatilityForecaster):
         self.warm_start = warm_start
         self.random_state = random_state
         self.zeros = zeros
+        self.truncation = truncation
+
+    @property
+    def persistence_(self) -> float:
+        """The sum of the recursion's weights, with each shock at its expectation.
+
+        It applies to the log variance under EGARCH, and else to the volatility to the
+        process's power. The fractional processes have none.
+        """
+        estimate = self.fitted_.estimate
+        if "d" in estimate.params:
+            raise AttributeError("A process with long memory has no persistence_.")
+        return _persistence(estimate)
+
+    @property
+    def long_run_volatility_(self) -> float:
+        """The volatility that forecasts tend to, where that has a closed form."""
+        persistence, model = self.persistence_, ArchFilter(self._fit.estimate)
+        if model.recursion.power != 2:
+            raise AttributeError(
+                "Only a recursion in the variance has a long_run_volatility_."
+            )
+        if persistence >= 1:
+            return math.inf
+        return model.unit * math.sqrt(model.recursion.omega / (1 - persistence))
 
     def traits(self) -> Traits:
-        return Traits(joint=() if self.dist == "empirical" else (self.dist,))
+        return Traits(
+            joint=() if self.dist == "empirical" else (self.dist,),
+            seasons=(1,) if np.any(self.lags) else (),
+        )
 
     def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
-        return dict.fromkeys(ArchSpec(self._options()).names, Range())
-
-    def _options(self) -> State:
-        """Check the settings, and return them as arguments of ``arch_model``."""
-        options: State = {
-            "mean": check_choice(
-                "mean", _lower(self.mean), ("constant", "zero", "ar", "har")
-            ),
-            "lags": _check_lags("lags", self.lags),
-            "vol": check_choice("vol", _lower(self.vol), _ORDERS),
-            "p": _check_lags("p", self.p),
-            "o": check_int("o", self.o, 0, limit="lag"),
-            "q": check_int("q", self.q, 0, limit="lag"),
-            "power": check_real("power", self.power, 0),
-            "dist": "normal" if self.dist == "empirical" else _lower(self.dist),
-        }
-        defaults = inspect.signature(ArchModel).parameters
-        for name in ("p", "o", "q", "power"):
-            used = name in _ORDERS[options["vol"]].split()
-            if not used and options[name] not in (0, defaults[name].default):
-                raise ValueError(
-                    f"{name}={options[name]} has no effect with vol={self.vol!r}."
-                )
-        if options["lags"] and options["mean"] not in ("ar", "har"):
-            raise ValueError(f"lags needs mean='ar' or 'har'; got mean={self.mean!r}.")
-        return options
+        return ArchSpec(read_options(self)).ranges()
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        options, y = self._options(), _observed(rows)
+        spec, y = ArchSpec(read_options(self)), _observed(rows)
         seed, unit = check_int("random_state", self.random_state, 0), float(y.std())
-        # Where arch's search stops depends on the last bits of the data, and those on
-        # the units; so it is shown nine decimals.
-        y = np.round(y / unit, 9)
-        spec = ArchSpec(options, y)
-        if len(y) < (
-            least := spec.hold_back + max(len(spec.names), self.traits().min_rows)
-        ):
+        least = spec.hold_back + max(len(spec.names), self.traits().min_rows)
+        if len(y) < least:
             raise ValueError(
                 f"X is too short: this model needs at least {least} observed rows; "
                 f"got n_samples={len(y)}."
             )
-        first = None
-        if start and start.extras["options"] == options:
-            first = spec.rescale(np.array(list(start.params.values())), 1 / unit)
-        x, failure = _fit(spec, first)
-        resid = spec.model.resids(spec.model.starting_values())
-        backcast = float(spec.process.backcast(resid))
-        limits = _Limits(spec, resid)
+        # Where the search stops depends on the last bits of the data, and those on the
+        # units; so it is shown nine decimals.
+        likelihood, warm = ArchLikelihood(spec, np.round(y / unit, 9)), None
+        if start and start.extras["options"] == spec.options:
+            warm = spec.rescale(np.array(list(start.params.values())), 1 / unit)
+        x, failure = likelihood.maximise(warm)
         if fixed:
-            x, failure = _fit_rest(spec, x, y, backcast, limits, fixed, unit)
+            x, failure = likelihood.maximise_rest(x, fixed, unit)
         values = spec.rescale(x, unit).tolist()
-        bound = np.compress(limits.binding(x), spec.names).tolist()
-        return Estimate(
+        bound = np.compress(likelihood.on_bound(x), spec.names).tolist()
+        estimate = Estimate(
             params=dict(zip(spec.names, values, strict=True)) | dict(fixed),
-            initial={"returns": np.empty(0)},
+            initial={},
             extras={
-                "options": options,
+                "options": spec.options,
                 "unit": unit,
-                "backcast": backcast,
+                "backcast": likelihood.backcast,
                 "seed": seed,
                 "std_error": True,
             },
-            failure=failure,
             at_bound=[name for name in bound if name not in fixed],
         )
+        model = _complete(estimate, spec, x)
+        estimate.final = model.run(rows.values[:, 0], estimate.initial, False)[1]
+        estimate.failure = failure or _describe_held(model, rows)
+        for note in _notes(estimate):
+            warn(note, DataWarning)
+        return estimate
+
+    def _restore(self, fit: Fitted, saved_format: int) -> None:
+        if saved_format == 1:  # its state was every return seen, over the unit
+            estimate, returns = fit.estimate, fit.state["model"]["returns"]
+            estimate.extras["options"]["truncation"] = 1000
+            model = _complete(estimate, *_unpack(estimate))
+            after = model.run(model.unit * returns, estimate.initial, False)[1]
+            fit.state["model"] = after
 
     def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
-        new = _observed(rows) / estimate.extras["unit"]
-        return {"returns": np.append(state["returns"], new)}
+        return _run(estimate, rows, state, False)[1]
 
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
-        spec, x = _unpack(estimate)
-        after, y = self.advance_state(estimate, rows, state), rows.values[:, 0]
-        mean, variance = spec.filter(x, after["returns"], estimate.extras["backcast"])
-        seen, unit = ~np.isnan(y), estimate.extras["unit"]
-        at = len(state["returns"]) + np.cumsum(seen) - seen
-        volatility = unit * np.sqrt(variance[at])
-        return Prediction(unit * mean[at], volatility), after
-
-    def predictive_density(self, estimate: Estimate, prediction: Prediction) -> Density:
-        law = estimate.distribution
-        if self.dist != "empirical":
-            spec, x = _unpack(estimate)
-            law = spec.distribution(x)
-        return LocationScale(law, prediction.mean, prediction.spread)
+        return _run(estimate, rows, state, True)
 
     def forecast_rows(
         self, estimate: Estimate, state: State, future: Future
     ) -> Prediction:
-        (spec, x), extras = _unpack(estimate), estimate.extras
-        mean, shock, error = spec.forecast(
-            x, state["returns"], extras["backcast"], future.horizon, extras["seed"]
-        )
-        unit = extras["unit"]
+        # Before the first row the filter waits for one, which a forecast must not.
+        found = _run(estimate, future.rows, state | {"wait": 0}, True)[0]
         # A fit of format 1 had no such column, and gains it only where it differs.
-        shown = extras.get("std_error") or spec.hold_back
-        std_error = unit * np.sqrt(error) if shown else None
-        return Prediction(unit * mean, unit * np.sqrt(shock), std_error=std_error)
+        if estimate.extras.get("std_error"):
+            found.std_error = found.spread
+        return found
+
+    def filter_paths(
+        self, estimate: Estimate, state: State, future: Future, n_paths: int
+    ) -> PathFilter:
+        return ArchFilter(estimate).follow_paths(state, future.horizon, n_paths)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
     ) -> Array:
-        n = future.horizon
-        spec, x = _unpack(estimate)
-        return estimate.extras["unit"] * spec.simulate(x, n, rng)[:, None]
+        from scipy.signal import lfilter
+
+        if self.dist == "empirical":  # which arch cannot draw from
+            return super().simulate_rows(estimate, future, rng)
+        (spec, x), model, burn = _unpack(estimate), ArchFilter(estimate), 500
+        errors = spec.simulate_errors(x, future.horizon + burn, rng)
+        ar = np.append(1.0, -model.recursion.ar)
+        y = lfilter([1.0], ar, model.recursion.constant + errors)
+        return model.unit * y[burn:, None]
 
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        spec, _ = _unpack(estimate)
-        terms = self.score_rows(estimate, prediction)
-        terms = terms[~np.isnan(prediction.actual)][spec.hold_back :]
+        (spec, x), unit = _unpack(estimate), estimate.extras["unit"]
+        terms = _likelihood(estimate, spec, rows).evaluate(x, True) - np.log(unit)
+        is_joint = self.dist != "empirical"
         return Report(
             llf=terms.sum(),
             nobs=len(terms),
-            method="maximum likelihood, by arch",
+            method="maximum likelihood, by arch" if is_joint else "normal, by arch",
             facts={
                 "Volatility": spec.process.name,
-                "Distribution": spec.family.name,
+                "Distribution": spec.family.name if is_joint else "empirical",
                 "Start-up": "arch's backcast",
             },
+            notes=_notes(estimate),
         )
 
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        from statsmodels.tools.numdiff import approx_fprime
-
-        (spec, x), extras = _unpack(estimate), estimate.extras
-        y, free = _observed(rows) / extras["unit"], np.isin(spec.names, estimate.free)
-
-        def derivatives(function: Any, at: Array) -> Array:
-            found = approx_fprime(
-                at, lambda z: function(_put(x, free, z)), 1e-6, centered=True
-            )
-            return found.reshape(-1, len(at))
-
-        def terms(full: Array) -> Array:
-            return spec.log_likelihood(full, y, extras["backcast"])
-
-        try:
-            parts = information(lambda at: derivatives(terms, at), x[free])
-        except ValueError:  # a step left the region in which arch can evaluate
-            return np.full((free.sum(),) * 2, np.nan)
-        scale = derivatives(lambda full: spec.rescale(full, extras["unit"]), x[free])
-        return scale[free] @ covariance(*parts) @ scale[free].T
+        spec, x = _unpack(estimate)
+        free, unit = np.isin(spec.names, estimate.free), estimate.extras["unit"]
+        return _likelihood(estimate, spec, rows).covariance(x, free, unit)
 
 
-class _Limits:
-    """``arch``'s bounds and linear constraints on all the parameters."""
-
-    def __init__(self, spec: ArchSpec, resid: Array) -> None:
-        parts = (spec.model, spec.process, spec.family)
-        ends = spec.model.bounds() + [b for p in parts[1:] for b in p.bounds(resid)]
-        self.low, self.high = np.array(ends, dtype=float).T
-        pairs = [part.constraints() for part in parts]
-        sizes = np.diff([0, *spec.cuts, len(spec.names)])
-        blocks = [
-            np.reshape(a, (len(b), k)) for (a, b), k in zip(pairs, sizes, strict=True)
-        ]
-        self.matrix = linalg.block_diag(*blocks)
-        self.least = np.concatenate([b for _, b in pairs])
-
-    def binding(self, x: Array) -> Mask:
-        """Flag the parameters that sit on a limit of their own."""
-        active = self.matrix[self.matrix @ x - self.least < 1e-6] != 0
-        alone = active[active.sum(axis=1) == 1].any(axis=0)
-        return alone | (x - self.low < 1e-6) | (self.high - x < 1e-6)
+def _complete(estimate: Estimate, spec: ArchSpec, x: Array) -> ArchFilter:
+    """Give an estimate what follows from its parameters, and return its filter."""
+    estimate.distribution = spec.distribution(x)
+    model = ArchFilter(estimate)
+    estimate.extras["moments"] = spec.half_moments(x, model.recursion.power or 1.0)
+    estimate.initial = model.first_state()
+    return model
 
 
-def _fit(spec: ArchSpec, first: Array | None) -> tuple[Array, str]:
-    """Let ``arch`` fit; a warm start that fails is tried again cold."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "Starting values do not satisfy")
-        result = spec.model.fit(disp="off", show_warning=False, starting_values=first)
-    if result.convergence_flag and first is not None:
-        return _fit(spec, None)
-    message = result.optimization_result.message
-    failure = f"arch's optimiser reports {message!r}" if result.convergence_flag else ""
-    return result.params.to_numpy(), failure
-
-
-def _fit_rest(
-    spec: ArchSpec,
-    x: Array,
-    y: Array,
-    backcast: float,
-    limits: _Limits,
-    fixed: Mapping[str, float],
-    unit: float,
-) -> tuple[Array, str]:
-    """Fit around the fixed parameters, which ``arch`` cannot; start from ``x``."""
-    free = ~np.isin(spec.names, list(fixed))
-    given = np.array([fixed.get(name, 0.0) for name in spec.names])
-
-    def full(z: Array) -> Array:
-        # Omega's units can depend on other parameters, so place those first.
-        guess = np.where(free, _put(x, free, z), given)
-        return np.where(free, guess, spec.rescale(guess, 1 / unit))
-
-    for name, value, low, high in zip(
-        spec.names, full(x[free]), limits.low, limits.high, strict=True
-    ):
-        if name in fixed and not low - 1e-6 <= value <= high + 1e-6:
-            raise ValueError(
-                f"fixed_params[{name!r}] must lie within arch's bounds; "
-                f"got {fixed[name]!r}."
-            )
-    if not free.any():
-        return full(x[free]), ""
-    with np.errstate(all="ignore"):
-        found = optimize.minimize(
-            lambda z: -spec.log_likelihood(full(z), y, backcast).mean(),
-            x[free],
-            method="SLSQP",
-            bounds=optimize.Bounds(limits.low[free], limits.high[free]),
-            constraints={
-                "type": "ineq",
-                "fun": lambda z: limits.matrix @ full(z) - limits.least + 1e-8,
-            },
-            tol=1e-10,
+def _run(
+    estimate: Estimate, rows: Rows, state: State, wanted: bool
+) -> tuple[Prediction, State]:
+    model = ArchFilter(estimate)
+    found = model.run(rows.values[:, 0], state, wanted)
+    if not estimate.failure and (problem := _describe_held(model, rows)):
+        warn(
+            f"ArchModel has failed: {problem}. Fit it to more rows, or choose another "
+            "vol.",
+            ConvergenceWarning,
         )
-    return full(
-        found.x
-    ), "" if found.success else f"the search reports {found.message!r}"
+    return found
+
+
+def _describe_held(model: ArchFilter, rows: Rows) -> str:
+    if model.first_held < 0:
+        return ""
+    where = rows.describe(np.arange(len(rows)) == model.first_held)
+    return (
+        f"its variance explodes or vanishes, first in {where}, and the volatility is "
+        "held within a factor of 100 of that of the data"
+    )
+
+
+def _persistence(estimate: Estimate) -> float:
+    return ArchFilter(estimate).recursion.persistence(estimate.extras["moments"])
+
+
+def _notes(estimate: Estimate) -> list[str]:
+    """Say so where NGARCH is not stationary, which arch's constraints allow."""
+    if estimate.extras["options"]["vol"] != "ngarch" or _persistence(estimate) < 1:
+        return []
+    return [
+        f"The persistence of this NGARCH fit is {_persistence(estimate):.4f}, so its "
+        "forecasts of the variance grow without limit."
+    ]
 
 
 def _unpack(estimate: Estimate) -> tuple[ArchSpec, Array]:
@@ -364,21 +313,11 @@ def _unpack(estimate: Estimate) -> tuple[ArchSpec, Array]:
     return spec, spec.rescale(np.array(values), 1 / estimate.extras["unit"])
 
 
+def _likelihood(estimate: Estimate, spec: ArchSpec, rows: Rows) -> ArchLikelihood:
+    likelihood = ArchLikelihood(spec, _observed(rows) / estimate.extras["unit"])
+    likelihood.backcast = estimate.extras["backcast"]
+    return likelihood
+
+
 def _observed(rows: Rows) -> Array:
     return rows.values[~np.isnan(rows.values)]
-
-
-def _put(x: Array, where: Mask, values: Array) -> Array:
-    x = x.copy()
-    x[where] = values
-    return x
-
-
-def _lower(name: Any) -> Any:
-    return name.lower() if isinstance(name, str) else name
-
-
-def _check_lags(name: str, lags: Any) -> int | list[int]:
-    if np.ndim(lags) == 0:
-        return check_int(name, lags, 0, limit="lag")
-    return [check_int(name, lag, limit="lag") for lag in lags]

@@ -1,160 +1,172 @@
-"""An ``arch`` model with given parameters, run on returns of unit variance.
+"""The settings of an ``arch`` model, its parameters, and ``arch``'s own objects."""
 
-``arch``'s own filters take their start and their bounds from all the data that they
-are given. Here both are fixed by the fit, so no row depends on a later one.
-"""
-
+import threading
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._utils import Array, State
-from ..distributions import Distribution
+from .._utils import Array, Range, State, check_choice, check_int, check_real
+from ..distributions import Distribution, GeneralizedError, Normal, SkewT, StudentT
 
-#: Bounds on a variance, wide enough never to bind on returns of unit variance.
-_BOUNDS = np.array([1e-12, 1e100])
+#: The settings that each volatility process reads; ``arch`` ignores the others.
+_READS = {
+    "garch": "p o q power",
+    "arch": "p",
+    "egarch": "p o q",
+    "figarch": "p q power truncation",
+    "fiaparch": "p o q truncation",
+    "aparch": "p o q",
+    "ngarch": "p o q",
+    "harch": "p",
+    "constant": "",
+}
+
+#: ``arch``'s class for each of its names of a distribution.
+_FAMILIES = {
+    "normal": "Normal",
+    "t": "StudentsT",
+    "skewt": "SkewStudent",
+    "ged": "GeneralizedError",
+    "gaussian": "Normal",
+    "studentst": "StudentsT",
+    "skewstudent": "SkewStudent",
+    "generalized error": "GeneralizedError",
+}
+
+#: HARCH's constructor swaps the process's warning filters for a moment.
+_CONSTRUCTING = threading.Lock()
 
 
-class ArchDistribution(Distribution):
-    """One of ``arch``'s distributions, at given shape parameters."""
-
-    def __init__(self, family: Any, shape: Array) -> None:
-        self.family, self.shape = family, shape
-
-    def logpdf(self, z: Any) -> Any:
-        flat = np.atleast_1d(np.asarray(z, dtype=float))
-        terms = self.family.loglikelihood(self.shape, flat, np.ones(len(flat)), True)
-        return terms.reshape(np.shape(z))
-
-    def cdf(self, z: Any) -> Any:
-        return self.family.cdf(z, self.shape)
-
-    def _ppf(self, p: Any) -> Any:
-        return self.family.ppf(p, self.shape)
-
-    def _partial_mean(self, p: Any) -> Any:
-        moment = np.vectorize(lambda z: self.family.partial_moment(1, z, self.shape))
-        return moment(self._ppf(p))
+def read_options(model: Any) -> State:
+    """Check the settings of an ``ArchModel``, and return them as plain data."""
+    dist = _lower(model.dist)
+    dist = "normal" if model.dist == "empirical" else dist
+    if not isinstance(dist, str) or dist not in _FAMILIES:
+        check_choice("dist", model.dist, [*list(_FAMILIES)[:4], "empirical"])
+    options: State = {
+        "mean": check_choice(
+            "mean", _lower(model.mean), ("constant", "zero", "ar", "har")
+        ),
+        "lags": _check_lags("lags", model.lags),
+        "vol": check_choice("vol", _lower(model.vol), _READS),
+        "p": _check_lags("p", model.p),
+        "o": check_int("o", model.o, 0, limit="lag"),
+        "q": check_int("q", model.q, 0, limit="lag"),
+        "power": check_real("power", model.power, 0),
+        "truncation": check_int("truncation", model.truncation, limit="lag"),
+        "dist": dist,
+    }
+    defaults = {"p": 1, "o": 0, "q": 1, "power": 2.0, "truncation": 1000}
+    for name, default in defaults.items():
+        is_read = name in _READS[options["vol"]].split()
+        if not is_read and options[name] not in (0, default):
+            raise ValueError(
+                f"{name}={options[name]} has no effect with vol={model.vol!r}."
+            )
+    if options["lags"] and options["mean"] not in ("ar", "har"):
+        raise ValueError(f"lags needs mean='ar' or 'har'; got mean={model.mean!r}.")
+    return options
 
 
 class ArchSpec:
     """The three parts of an ``arch`` model. Parameter vectors are in its order."""
 
-    def __init__(self, options: State, y: Array | None = None) -> None:
-        from arch import arch_model
+    def __init__(self, options: State) -> None:
+        from arch import univariate
 
-        self.model = arch_model(y, **options, rescale=False)
-        self.process, self.family = self.model.volatility, self.model.distribution
-        self.power = float(getattr(self.process, "power", 2.0))
-        self.is_log = options["vol"] == "egarch"
-        lags = options["lags"]
-        self.lags = (
-            sorted(set(lags)) if isinstance(lags, list) else [*range(1, lags + 1)]
-        )
-        self.is_har = options["mean"] == "har"
+        self.options, vol = options, options["vol"]
+        orders = {name: options[name] for name in _READS[vol].split()}
+        process = getattr(univariate, vol.upper(), univariate.ConstantVariance)
+        with _CONSTRUCTING:
+            self.process = process(orders["p"]) if vol == "harch" else process(**orders)
+        self.family = getattr(univariate, _FAMILIES[options["dist"]])()
+        self.lags, mean = mean_lags(options), options["mean"]
         mean_names = {"zero": [], "constant": ["mu"]}.get(
-            options["mean"], ["const", *(f"{options['mean']}[{k}]" for k in self.lags)]
+            mean, ["const", *(f"{mean}[{k}]" for k in self.lags)]
         )
         process_names = self.process.parameter_names()
         self.names = [*mean_names, *process_names, *self.family.parameter_names()]
         self.cuts = [len(mean_names), len(mean_names) + len(process_names)]
         self.hold_back = max(self.lags, default=0)
 
+    def bounds(self, resid: Array) -> Array:
+        """Return ``arch``'s bounds for a search on these residuals, (parameters, 2)."""
+        mean = [(-np.inf, np.inf)] * self.cuts[0]
+        ends = mean + self.process.bounds(resid) + self.family.bounds(resid)
+        return np.array(ends, dtype=float)
+
+    def ranges(self) -> dict[str, Range]:
+        """Return the values that each parameter may be held at, in any units."""
+        ends = self.bounds(np.array([-1.0, 1.0])).tolist()
+        ranges = {
+            name: Range(low, high, "[]" if np.isfinite(high) else "()")
+            for name, (low, high) in zip(self.names, ends, strict=True)
+        }
+        intercept = (
+            Range() if self.options["vol"] == "egarch" else Range(0, np.inf, "[)")
+        )
+        known = {"omega": intercept, "sigma2": Range(0), "lambda": Range(-1, 1)}
+        return {name: known.get(name, ranges[name]) for name in ranges}
+
     def rescale(self, x: Array, unit: float) -> Array:
         """Return the parameters for returns ``unit`` times as large."""
-        params = dict(zip(self.names, x, strict=True))
-        for name, power in [("mu", 1), ("const", 1), ("sigma2", 2)]:
-            if name in params:
-                params[name] *= unit**power
-        if self.is_log:
-            memory = sum(v for name, v in params.items() if name.startswith("beta"))
-            params["omega"] += (1 - memory) * 2 * np.log(unit)
-        elif "omega" in params:
-            params["omega"] *= unit ** params.get("delta", self.power)
-        return np.array(list(params.values()))
+        params = dict(zip(self.names, x, strict=False))
+        return np.array(list(rescale(self.options, params, unit).values()))
 
-    def autoregression(self, x: Array) -> tuple[float, Array]:
-        """Return the constant of the mean, and its weights on lags 0, 1, ..."""
-        weights = np.zeros(self.hold_back + 1)
-        for lag, value in zip(self.lags, x[1:], strict=False):
-            if self.is_har:
-                weights[1 : lag + 1] += value / lag
-            else:
-                weights[lag] = value
-        return float(x[0]) if self.cuts[0] else 0.0, weights
+    def distribution(self, x: Array) -> Distribution:
+        """Return the law of the standardised errors."""
+        shape, family = x[self.cuts[1] :].tolist(), _FAMILIES[self.options["dist"]]
+        if family == "SkewStudent":  # arch's search may end on a skew of 1
+            return SkewT(shape[0], min(max(shape[1], -1 + 1e-9), 1 - 1e-9))
+        laws = {"StudentsT": StudentT, "GeneralizedError": GeneralizedError}
+        return laws[family](*shape) if shape else Normal()
 
-    def filter(self, x: Array, y: Array, backcast: float) -> tuple[Array, Array]:
-        """Return the mean and variance before each row of ``y`` and after the last.
+    def half_moments(self, x: Array, power: float) -> list[float]:
+        """Return the means of ``|z|**power`` times ``z > 0``, and times ``z < 0``."""
+        if power == 2:
+            fall = float(self.family.partial_moment(2, 0.0, x[self.cuts[1] :]))
+            return [1 - fall, fall]
+        # The trapezoidal rule in log z. It ends at z = 50, since under heavy tails the
+        # moment may be infinite.
+        z, law = np.exp(np.linspace(-16, 4, 1001)), self.distribution(x)
+        terms = 0.02 * z ** (power + 1) * np.exp([law.logpdf(z), law.logpdf(-z)])
+        return terms.sum(axis=1).tolist()
 
-        The rows held back for the first lags take the variance of the next one.
-        """
-        constant, weights = self.autoregression(x)
-        y = np.append(y, 0.0)
-        mean = constant + np.convolve(y, weights)[: len(y)]
-        skipped = min(self.hold_back, len(y) - 1)
-        resid = (y - mean)[skipped:]
-        variance = self.process.compute_variance(
-            np.split(x, self.cuts)[1],
-            resid,
-            np.zeros(len(resid)),
-            backcast,
-            self._bounds(len(resid)),
-        )
-        return mean, np.append(np.full(skipped, variance[0]), variance)
+    def simulate_errors(self, x: Array, n: int, rng: np.random.Generator) -> Array:
+        """Let ``arch`` draw the errors of a new series, from a variance of 1."""
+        _, process, shape = np.split(x, self.cuts)
+        shocks = type(self.family)(seed=rng).simulate(shape)
+        return self.process.simulate(process, n, shocks, 0, 1.0)[0]
 
-    def distribution(self, x: Array) -> ArchDistribution:
-        """Return the distribution of the standardised errors."""
-        return ArchDistribution(self.family, x[self.cuts[1] :])
 
-    def log_likelihood(self, x: Array, y: Array, backcast: float) -> Array:
-        """Return the term of each row that is not held back."""
-        mean, variance = self.filter(x, y, backcast)
-        sd = np.sqrt(variance[:-1])
-        terms = self.distribution(x).logpdf((y - mean[:-1]) / sd) - np.log(sd)
-        return terms[self.hold_back :]
+def mean_lags(options: State) -> list[int]:
+    """Return the lags of the mean, in the order of their parameters."""
+    lags = options["lags"]
+    return sorted(set(lags)) if isinstance(lags, list) else [*range(1, lags + 1)]
 
-    def forecast(
-        self, x: Array, y: Array, backcast: float, horizon: int, seed: int
-    ) -> tuple[Array, Array, Array]:
-        """Return the mean, the shock's variance and the forecast error's variance."""
-        from scipy.signal import fftconvolve, lfilter, lfiltic
 
-        mean, variance = self.filter(x, y, backcast)
-        if horizon == 1:
-            return mean[-1:], variance[-1:], variance[-1:]
-        resid = (y - mean[:-1])[self.hold_back :]
-        closed = not (self.is_log or "delta" in self.names or self.power != 2)
-        shocks = self.process.forecast(
-            np.split(x, self.cuts)[1],
-            resid,
-            backcast,
-            self._bounds(len(resid)),
-            start=len(resid) - 1,
-            horizon=horizon,
-            method="analytic" if closed else "simulation",
-            rng=self.shocks(x, np.random.default_rng(seed)),
-        ).forecasts[-1]
-        constant, weights = self.autoregression(x)
-        if not self.hold_back:
-            return np.full(horizon, constant), shocks, shocks
-        ar = np.append(1.0, -weights[1:])
-        past = lfiltic([1.0], ar, y[::-1])
-        mean = lfilter([1.0], ar, np.full(horizon, constant), zi=past)[0]
-        response = lfilter([1.0], ar, np.eye(1, horizon)[0])
-        return mean, shocks, fftconvolve(response**2, shocks)[:horizon]
+def rescale(
+    options: State, params: Mapping[str, float], unit: float
+) -> dict[str, float]:
+    """Return the parameters for returns ``unit`` times as large."""
+    params = dict(params)
+    for name, power in [("mu", 1), ("const", 1), ("sigma2", 2)]:
+        if name in params:
+            params[name] *= unit**power
+    if options["vol"] == "egarch":
+        memory = sum(v for name, v in params.items() if name.startswith("beta"))
+        params["omega"] += (1 - memory) * 2 * np.log(unit)
+    elif "omega" in params:
+        params["omega"] *= unit ** params.get("delta", options["power"])
+    return params
 
-    def simulate(self, x: Array, n: int, rng: np.random.Generator) -> Array:
-        """Draw returns, after 500 rows of burn-in."""
-        from scipy.signal import lfilter
 
-        constant, weights = self.autoregression(x)
-        process = np.split(x, self.cuts)[1]
-        errors, _ = self.process.simulate(process, n + 500, self.shocks(x, rng), 0, 1.0)
-        return lfilter([1.0], np.append(1.0, -weights[1:]), constant + errors)[500:]
+def _lower(name: Any) -> Any:
+    return name.lower() if isinstance(name, str) else name
 
-    def shocks(self, x: Array, rng: np.random.Generator) -> Any:
-        """Return ``arch``'s sampler of standardised errors, driven by ``rng``."""
-        return type(self.family)(seed=rng).simulate(x[self.cuts[1] :])
 
-    def _bounds(self, n: int) -> Array:
-        return np.tile(_BOUNDS ** (self.power / 2), (n, 1))
+def _check_lags(name: str, lags: Any) -> int | list[int]:
+    if np.ndim(lags) == 0:
+        return check_int(name, lags, 0, limit="lag")
+    return [check_int(name, lag, limit="lag") for lag in lags]
