@@ -4,8 +4,10 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from .compose import AutoVolatility
     from .functional import DayAhead, FunctionalAR
     from .gigarch import GIGARCH
+    from .har import HAR
     from .interval import IntervalMLE
     from .lms import LMSVolatility
     from .multiscale import MultiscaleSV
@@ -14,6 +16,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "GIGARCH",
+    "HAR",
+    "AutoVolatility",
     "DayAhead",
     "FunctionalAR",
     "IntervalMLE",
@@ -22,9 +26,11 @@ __all__ = [
 ]
 
 _FOLDERS = {
+    "AutoVolatility": "compose",
     "DayAhead": "functional",
     "FunctionalAR": "functional",
     "GIGARCH": "gigarch",
+    "HAR": "har",
     "IntervalMLE": "interval",
     "LMSVolatility": "lms",
     "MultiscaleSV": "multiscale",

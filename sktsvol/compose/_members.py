@@ -1,0 +1,359 @@
+"""The models inside a composed estimator, each fed what it takes of the same rows."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+
+from .._steps import require_model, split_steps
+from .._time import Layout
+from .._utils import OHLC, Array, State, Table
+from ..base import (
+    Forecaster,
+    Future,
+    PathFilter,
+    PathStep,
+    Prediction,
+    Rows,
+    Traits,
+    VolatilityForecaster,
+)
+from ..base._reading import choose_columns
+from ..har import check_measure, choose_measure, row_measures
+from ..preprocessing import LogReturns
+from ._pipeline import Pipeline
+
+
+def gives_risk(model: Any) -> bool:
+    """Tell a volatility model; a combination of levels is of that class but is none."""
+    return isinstance(model, VolatilityForecaster) and hasattr(model, "value_at_risk")
+
+
+class Candidate(NamedTuple):
+    """A member as it was given: a model, or a pipeline of LogReturns and a model."""
+
+    name: str
+    estimator: Any
+    model: Forecaster
+    log_returns: LogReturns | None
+
+    @classmethod
+    def read(cls, name: str, estimator: Any, argument: str) -> Self:
+        """Check an estimator, which messages call ``argument``."""
+        steps, model = split_steps(estimator)
+        require_model(model, argument)
+        if steps and [type(step) for step in steps] != [LogReturns]:
+            raise ValueError(
+                f"{argument} may have no step but LogReturns before its model, since "
+                f"paths cannot pass through any other; got {steps!r}. Put such steps "
+                "before the whole estimator."
+            )
+        return cls(name, estimator, model, steps[0] if steps else None)
+
+    @property
+    def takes(self) -> str:
+        """What it takes, in the terms of ``Traits``."""
+        return self.model.traits().takes if self.log_returns is None else "closes"
+
+    @property
+    def column(self) -> Any:
+        """The column that it asks for, or None."""
+        if self.log_returns is not None:
+            return self.log_returns.column
+        return _setting(self.model, "column")
+
+    @property
+    def regressors(self) -> dict[str, Any]:
+        """The columns that each of its settings names as regressors."""
+        own = self.model.traits().regressors
+        return dict(own or {"exog": getattr(self.model, "exog", None)})
+
+    def fit(self, rows: Rows) -> "Member":
+        """Fit a copy of the model to its part of the rows."""
+        layout, columns, as_returns = self._share(rows.layout)
+        member = Member(self.name, copy_settings(self.model), columns, as_returns)
+        member.model.fit(member.feed(rows, np.nan, layout)[0])
+        first = member.model.fitted_.history.head(50)
+        measures = member.measure(first)
+        shared = row_measures(rows[:50])
+        if measures is None:
+            return member
+        is_shared = shared is not None and np.array_equal(measures, shared, True)
+        return member._replace(measures="shared" if is_shared else "own")
+
+    def _share(self, whole: Layout) -> tuple[Layout, list[int], bool]:
+        """Return its layout, its columns of the values, and if it takes returns."""
+        takes, holds = self.takes, whole.holds
+        columns = list(range(whole.n_modelled))
+        if holds == "bars" and (
+            takes not in ("bars", "any") or self.column is not None
+        ):
+            holds, columns = "closes", [3]
+        elif takes != "curves" and holds != "bars":
+            columns = columns if _setting(self.model, "measure") is not None else [0]
+        as_returns = holds == "closes" and (takes != "any" or bool(self.log_returns))
+        taken, categories = [whole.taken[i] for i in columns], []
+        settings = {
+            setting: whole.regressors.get(f"{self.name}__{setting}", [])
+            for setting in self.regressors
+        }
+        # A categorical regressor fills one column of the values with each dummy.
+        first, sources = whole.n_modelled, {}
+        positions = whole.taken[whole.n_modelled :]
+        for position, levels in zip(positions, whole.categories, strict=True):
+            width = len(levels) - 1 if levels else 1
+            sources[first] = position, levels
+            first += width
+        for i in dict.fromkeys(i for group in settings.values() for i in group):
+            columns.append(i)
+            if i in sources:
+                taken.append(sources[i][0])
+                categories.append(sources[i][1])
+        regressors = {k: [*map(columns.index, v)] for k, v in settings.items() if v}
+        if as_returns and not categories:  # so that, fitted, it takes any one series
+            labels = None if whole.labels is None else ["return"]
+            return Layout(1, 1, labels, [0]), columns, True
+        holds = "values" if as_returns else holds
+        layout = replace(
+            whole,
+            taken=taken,
+            holds=holds,
+            categories=categories,
+            regressors=regressors,
+        )
+        return layout, columns, as_returns
+
+
+def _setting(model: Any, name: str) -> Any:
+    """Return a setting of a model or, if it is None there, of the models in it."""
+    value = getattr(model, name, None)
+    if value is None and isinstance(model, Composed):
+        inner = [
+            c.column if name == "column" else _setting(c.model, name)
+            for c in model.list_members()
+        ]
+        if name != "column" or None not in inner:
+            return next((x for x in inner if x is not None), None)
+    return value
+
+
+class Member(NamedTuple):
+    """A fitted member. Its state holds the model's, and the last close before it.
+
+    Attributes
+    ----------
+    columns : list of int
+        Its columns of the composed estimator's ``Rows.values``.
+    as_returns : bool
+        Whether the first of those holds prices, of which it takes the log returns.
+    measures : {"none", "shared", "own"}
+        What it reads of a path besides the return: nothing, the bar or realised
+        variance of the rows, or measures that it makes itself.
+    """
+
+    name: str
+    model: Forecaster
+    columns: list[int]
+    as_returns: bool
+    measures: str = "none"
+
+    @property
+    def initial(self) -> State:
+        """The state before the first row."""
+        return {"close": np.nan, "fit": self.model.fitted_.initial}
+
+    def feed(
+        self, rows: Rows, close: float, layout: Layout | None = None
+    ) -> tuple[Rows, float]:
+        """Return its part of the rows, and the last close."""
+        values = rows.values
+        if self.columns != list(range(values.shape[1])) or self.as_returns:
+            values = values.take(self.columns, axis=1)
+        if self.as_returns:
+            values[:, 0], close = rows.returns(close)
+        layout = layout or self.model.fitted_.history.layout
+        return Rows(values, layout, rows.stamps, rows.clock, rows.index), close
+
+    def filter(self, rows: Rows, state: State) -> tuple[Prediction, State]:
+        """Return its one-step forecasts, and its next state."""
+        fit, (own, close) = self.model.fitted_, self.feed(rows, state["close"])
+        found, after = fit.filter(fit.read(own), state["fit"])
+        return found, {"close": close, "fit": after}
+
+    def advance(self, rows: Rows, state: State) -> State:
+        """Return its next state."""
+        fit, (own, close) = self.model.fitted_, self.feed(rows, state["close"])
+        return {"close": close, "fit": fit.advance(fit.read(own), state["fit"])}
+
+    def future(self, future: Future) -> Future:
+        """Return its part of the rows to come."""
+        return Future(self.feed(future.rows, np.nan)[0], self.model.fitted_)
+
+    def forecast(self, state: State, future: Future) -> Prediction:
+        """Forecast the rows to come."""
+        return self.model.fitted_.forecast(state["fit"], self.future(future))
+
+    def paths(
+        self, state: State, future: Future, n_paths: int, rng: np.random.Generator
+    ) -> Iterator[PathStep]:
+        """Draw paths of its own."""
+        return self.model.fitted_.paths(state["fit"], self.future(future), n_paths, rng)
+
+    def filter_paths(self, state: State, future: Future, n_paths: int) -> PathFilter:
+        """Follow paths that are drawn elsewhere."""
+        fit = self.model.fitted_
+        return fit.filter_paths(state["fit"], self.future(future), n_paths)
+
+    def measure(self, own: Rows) -> Array | None:
+        """Return what its paths draw beside the return, for rows that it was fed."""
+        fit = self.model.fitted_
+        if not gives_risk(self.model):
+            return None
+        return fit.model.measure_rows(fit.estimate, own)
+
+    def brought_up_to(self, rows: Rows, n_train: int) -> Forecaster:
+        """Return a copy of the model that has also seen the rows after its training."""
+        model = copy.copy(self.model)
+        if len(rows) > n_train:
+            model.update(self.feed(rows, np.nan)[0][n_train:])
+        return model
+
+
+def as_given(candidate: Candidate, model: Forecaster, rows: Rows) -> Any:
+    """Return a member that has seen ``rows`` in the form in which it was given."""
+    if candidate.log_returns is None:
+        return model
+    whole = rows.layout
+    close = 3 if whole.holds == "bars" else 0
+    layout = Layout(
+        whole.ndim, whole.n_columns, whole.labels, [whole.taken[close]], "closes"
+    )
+    prices = Rows(rows.values[:, [close]], layout, rows.stamps, rows.clock)
+    steps = [clone(candidate.log_returns).fit(prices), model]
+    names = [name for name, _ in getattr(candidate.estimator, "steps", ())]
+    names = names if len(names) == 2 else ["logreturns", candidate.name]
+    return Pipeline(list(zip(names, steps, strict=True)))
+
+
+def stack_measures(
+    members: Sequence[Member], rows: Rows
+) -> tuple[Array | None, list[slice | None]]:
+    """Return the rows' measures, then the members' own; and each member's columns."""
+    shared = row_measures(rows)
+    blocks, spans = [] if shared is None else [shared], []
+    for member in members:
+        span = None
+        if member.measures == "own":
+            start = sum(block.shape[1] for block in blocks)
+            blocks.append(np.asarray(member.measure(member.feed(rows, np.nan)[0])))
+            span = slice(start, start + blocks[-1].shape[1])
+        elif member.measures == "shared":
+            span = slice(blocks[0].shape[1])
+        spans.append(span)
+    return np.hstack(blocks) if blocks else None, spans
+
+
+def part_of(step: PathStep, span: slice | None) -> PathStep:
+    """Return a drawn row with the measures of one member alone."""
+    if span is None or step.measures is None:
+        return PathStep(step.values, step.volatility)
+    measures = np.ascontiguousarray(step.measures[:, span])
+    return PathStep(step.values, step.volatility, measures)
+
+
+class Composed(VolatilityForecaster):
+    """An estimator that takes whatever its members take, and feeds each its part."""
+
+    column: Any
+
+    def list_members(self) -> list[Candidate]:
+        """Check the members that the settings name, and return them."""
+        raise NotImplementedError
+
+    def _joint_traits(self) -> Traits:
+        """Return what follows from the members' traits."""
+        candidates = self.list_members()
+        takes, traits = (
+            {c.takes for c in candidates},
+            [c.model.traits() for c in candidates],
+        )
+        kind: Any = "bars" if "bars" in takes else "any"
+        if not all(gives_risk(c.model) for c in candidates):
+            if takes - {"series", "curves"}:
+                raise ValueError(
+                    "estimators must all forecast the same thing, but "
+                    f"{[c.name for c in candidates]} mix models of the returns of "
+                    "prices with models of levels or curves."
+                )
+            kind = "curves" if takes == {"curves"} else "series"
+        return Traits(
+            kind,
+            regressors={
+                f"{c.name}__{setting}": names
+                for c in candidates
+                for setting, names in c.regressors.items()
+            },
+            missing_regressors=all(t.missing_regressors for t in traits),
+            ticks=all(t.ticks for t in traits),
+            sees_open=any(t.sees_open for t in traits),
+            min_rows=min(t.min_rows for t in traits),
+            few_rows=0,  # the members warn
+        )
+
+    def _select(self, table: Table, traits: Traits) -> Layout:
+        candidates = self.list_members()
+        column, closes = self.column, table.named("close")
+        asked = [(c, c.column) for c in candidates if c.column is not None]
+        wants_bars = all(map(table.named, OHLC)) and any(
+            c.column is None and c.takes in ("bars", "any") for c in candidates
+        )
+        if column is None and asked and not wants_bars:
+            column = asked[0][1]
+        if (measure := _setting(self, "measure")) is None:
+            layout = choose_columns(table, traits, column, traits.regressors or {})
+        elif traits.takes == "bars":
+            raise ValueError(
+                f"A member with measure={measure!r} takes closes or returns, and "
+                "cannot be combined with one that needs bars."
+            )
+        else:
+            layout = choose_measure(table, traits, column, measure)
+        if layout.holds == "values" and any(c.takes == "closes" for c in candidates):
+            layout = replace(layout, holds="closes")
+        series = layout.taken[3:4] if layout.holds == "bars" else layout.taken[:1]
+        for candidate, name in [(None, column), *asked]:
+            is_named = name is not None and table.n_columns > 1
+            if is_named and table.locate_group(name, "column")[:1] != series:
+                owner = "" if candidate is None else f" of {candidate.name!r}"
+                raise ValueError(
+                    f"All members must model one series, {table.names(series)[0]!r}, "
+                    f"but the column{owner} is {name!r}."
+                )
+        if layout.holds == "values" and layout.n_modelled > 2 and closes:
+            raise ValueError(
+                f"X has the columns {table.show_labels()}, which are bars and not a "
+                "curve; choose one series with column= (a name or a position)."
+            )
+        return layout
+
+    def _check_rows(self, rows: Rows) -> Rows:
+        if (
+            rows.layout.n_modelled == 2
+            and (measure := _setting(self, "measure")) is not None
+        ):
+            check_measure(rows, measure)
+        return rows
+
+
+def copy_settings(given: Any) -> Any:
+    """Copy the estimators in a setting, so that a later ``set_params`` misses them."""
+    if isinstance(given, list | tuple):
+        return type(given)(map(copy_settings, given))
+    if isinstance(given, dict):
+        return {name: copy_settings(item) for name, item in given.items()}
+    if isinstance(given, Forecaster) and not given.__sklearn_is_fitted__():
+        return copy.copy(given)  # far quicker than clone
+    return clone(given) if isinstance(given, BaseEstimator) else given

@@ -1,0 +1,93 @@
+"""The weights of a combination: the best in training, pulled towards equal ones."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._utils import Array, Mask
+
+#: The loss, summed over rows, gains this times minus the mean log weight. That keeps
+#: every weight positive, and matters only where the rows cannot tell members apart.
+PULL = 20.0
+
+#: One squared return counts for at most this many times its forecast.
+_OUTLIER_CAP = 100.0
+
+#: Maps weights to the summed loss, each row's gradient (n, k) and a Hessian (k, k).
+Loss = Callable[[Array], tuple[float, Array, Array]]
+
+
+def qlike_loss(variances: Array, squares: Array) -> Loss:
+    """Return the QLIKE of a weighted mean of ``variances``, of shape (n, k)."""
+
+    def loss(weights: Array) -> tuple[float, Array, Array]:
+        mixed = variances @ weights
+        ratio, shares = squares / mixed, variances / mixed[:, None]
+        capped = np.minimum(ratio, _OUTLIER_CAP)
+        # Past the cap the loss goes on as a straight line in the log forecast.
+        excess = _OUTLIER_CAP * np.log(ratio[ratio > capped] / _OUTLIER_CAP).sum()
+        total = np.log(mixed).sum() + capped.sum() + excess
+        # The Hessian is the expected one, which is never indefinite.
+        return total, shares * (1 - capped)[:, None], shares.T @ shares
+
+    return loss
+
+
+def squared_loss(errors: Array) -> Loss:
+    """Return n log(mean squared error), given errors of shape (n, bins, k).
+
+    That is a Gaussian deviance, as QLIKE is, so the same pull suits both.
+    """
+    errors = errors / (np.abs(errors).max() or 1.0)
+    products = np.einsum("nbi,nbj->nij", errors, errors)
+    mean = products.mean(axis=0)
+
+    def loss(weights: Array) -> tuple[float, Array, Array]:
+        n, size = len(errors), weights @ mean @ weights + 1e-300
+        return n * np.log(size), 2 * products @ weights / size, 2 * n * mean / size
+
+    return loss
+
+
+def fit_weights(loss: Loss, start: Array, free: Mask) -> Array:
+    """Minimise the pulled loss over the ``free`` weights, keeping their sum."""
+
+    def pulled(weights: Array) -> tuple[float, Array, Array]:
+        total, scores, hessian = loss(weights)
+        pull, own = PULL / len(weights), weights[free]
+        gradient = scores.sum(axis=0)[free] - pull / own
+        hessian = hessian[np.ix_(free, free)] + np.diag(pull / own**2)
+        return total - pull * np.log(own).sum(), gradient, hessian
+
+    weights = start.copy()
+    if free.sum() < 2 or not weights[free].all():
+        return weights
+    total, gradient, hessian = pulled(weights)
+    for _ in range(200):
+        step = np.zeros(len(weights))
+        step[free] = -_constrained_inverse(hessian) @ gradient
+        if -gradient @ step[free] < 1e-9:
+            break
+        step /= max(1.0, (-step[free] / weights[free]).max() / 0.8)  # stay positive
+        while (trial := pulled(weights + step))[0] > total:
+            step /= 2
+        if np.abs(step).max() < 1e-12:
+            break
+        weights, (total, gradient, hessian) = weights + step, trial
+    return weights
+
+
+def weight_covariance(loss: Loss, weights: Array, free: Mask) -> Array:
+    """Return the sandwich covariance of the ``free`` weights, given the members."""
+    _, scores, hessian = loss(weights)
+    pull = np.diag(PULL / len(weights) / weights[free] ** 2)
+    bread = _constrained_inverse(hessian[np.ix_(free, free)] + pull)
+    scores = scores[:, free] - scores[:, free].mean(axis=0)
+    return bread @ (scores.T @ scores) @ bread
+
+
+def _constrained_inverse(hessian: Array) -> Array:
+    """Return the inverse within the directions that leave the sum unchanged."""
+    inverse = np.linalg.inv(hessian)
+    sums = inverse.sum(axis=1)
+    return inverse - np.outer(sums, sums) / sums.sum()

@@ -1,0 +1,104 @@
+"""Each row's measure of volatility: from its bar, its realised variance or its return.
+
+Rows with realised variance hold it as a second modelled column, after the return or
+the close.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._time import Layout
+from .._utils import Array, Table, assemble_bars
+from ..base import Future, PathStep, Rows, Traits
+from ..base._reading import choose_columns
+
+#: Parkinson's (1980) factor: times the squared log range, it estimates the variance.
+_PARKINSON = 1 / (4 * math.log(2))
+
+
+def choose_measure(table: Table, traits: Traits, column: Any, measure: Any) -> Layout:
+    """Find the returns or closes, the column ``measure``, and any regressors."""
+    position = table.locate(measure, "measure")
+    if table.n_columns < 2:
+        raise ValueError(
+            f"X must hold returns or closing prices beside measure={measure!r}, but "
+            "has no other column."
+        )
+    named = traits.regressors or {}
+    if column is None and table.named("close"):
+        column = table.named("close")[0]
+    elif column is None:
+        column = table.single(None, [position])
+    layout = choose_columns(table, traits, column, named)
+    if position in layout.taken:
+        raise ValueError(
+            f"measure must name a column of its own; got {measure!r}, which is also "
+            "the series or a regressor."
+        )
+    return replace(
+        layout,
+        taken=[layout.taken[0], position, *layout.taken[1:]],
+        regressors={k: [i + 1 for i in v] for k, v in layout.regressors.items()},
+    )
+
+
+def check_measure(rows: Rows, measure: Any) -> Rows:
+    """Refuse a negative realised variance."""
+    if (bad := rows.values[:, 1] < 0).any():
+        raise ValueError(
+            f"The column measure={measure!r} of X must hold variances, but is negative "
+            f"in {rows.describe(bad)}."
+        )
+    return rows
+
+
+def source_of(layout: Layout) -> str:
+    """Say where the measure comes from: "bars", "realized" or "returns"."""
+    if layout.holds == "bars":
+        return "bars"
+    return "realized" if layout.n_modelled == 2 else "returns"
+
+
+def row_measures(rows: Rows) -> Array | None:
+    """Return what a path draws beside each return, in the units of that return."""
+    source = source_of(rows.layout)
+    if source == "bars":
+        return np.log(rows.values[:, 1:4] / rows.values[:, :1])
+    return np.sqrt(rows.values[:, 1:2]) if source == "realized" else None
+
+
+def measured_volatility(returns: Array, measures: Array | None) -> Array:
+    """Return each row's own estimate of its volatility, given :func:`row_measures`.
+
+    A bar's variance is its squared opening gap plus Parkinson's estimate, so a flat
+    bar falls back on its squared return.
+    """
+    if measures is None:
+        return np.abs(returns)
+    if measures.shape[1] == 1:
+        return measures[:, 0]
+    high, low, close = measures.T
+    return np.sqrt((returns - close) ** 2 + _PARKINSON * (high - low) ** 2)
+
+
+def draw_series(steps: Iterator[PathStep], future: Future) -> Array:
+    """Return the modelled columns of one path whose measures begin with those above.
+
+    Prices start from the last close of the training rows.
+    """
+    layout, drawn = future.rows.layout, [next(steps) for _ in range(future.horizon)]
+    returns, source = np.array([step.values[0] for step in drawn]), source_of(layout)
+    moves = np.zeros((len(drawn), 3))
+    if source != "returns":
+        moves = np.array([np.asarray(step.measures)[0, :3] for step in drawn])
+    series = returns
+    if layout.holds != "values":
+        close = future.fit.history.training().returns()[1]
+        if source == "bars":
+            return assemble_bars(np.nan_to_num(moves), returns, close)
+        series = assemble_bars(np.zeros((len(drawn), 3)), returns, close)[:, 3]
+    return np.column_stack([series, moves[:, 0] ** 2])[:, : layout.n_modelled]

@@ -1,0 +1,69 @@
+"""The time scales of HAR, and the slopes that a fit is shrunk towards.
+
+The slopes are medians over 39 daily series of bars and 8 of realised variance.
+``python -m benchmarks.study_har_pooling`` finds them, and checks them on series that
+were left out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._utils import Array
+
+
+class Pooled(NamedTuple):
+    """The constants for one source of the measure.
+
+    Attributes
+    ----------
+    half_lives : tuple of float
+        In rows, of the four means of the measure, the mean squared return and the two
+        means of the standardised return.
+    slopes : tuple of float
+        In the order of :attr:`labels`.
+    penalty : float
+        The weight of their squared distance from a fit's slopes. A measure with less
+        noise says more about the slopes, and so needs less.
+    share : float
+        The measure's share of the target; the squared return has the rest.
+    """
+
+    half_lives: tuple[float, ...]
+    slopes: tuple[float, ...]
+    penalty: float
+    share: float
+
+    @property
+    def labels(self) -> list[str]:
+        """The names of the slopes."""
+        names = [*["measure"] * 4, "squares", *["leverage"] * 2, *["trend"] * 2]
+        spans = [*self.half_lives, *self.half_lives[-2:]]
+        return [f"{name}[{span:g}]" for name, span in zip(names, spans, strict=True)]
+
+    @property
+    def rates(self) -> Array:
+        """The weight of the newest row in each mean."""
+        return 1 - 0.5 ** (1 / np.array(self.half_lives))
+
+
+POOLED = {
+    "bars": Pooled(
+        (1.5, 6, 25, 125, 25, 2, 15),
+        (0.35, 0.37, 0.15, -0.01, 0.08, -0.25, -0.15, 0.16, 0.3),
+        100.0,
+        2 / 3,
+    ),
+    "returns": Pooled(
+        (1.5, 6, 25, 125, 25, 2, 15),
+        (0.0, 0.44, 0.1, -0.09, 0.27, -0.3, -0.4, 0.14, 0.5),
+        100.0,
+        0.0,
+    ),
+    "realized": Pooled(
+        (0.7, 4, 20, 125, 25, 2, 15),
+        (0.35, 0.37, 0.15, -0.01, 0.08, -0.25, -0.15, 0.16, 0.3),
+        15.0,
+        1.0,
+    ),
+}
