@@ -1,12 +1,11 @@
 """Estimators made of estimators."""
 
-from ._auto import AutoVolatility
+from ._auto import AutoVolatility as AutoVolatility
 from ._combination import Combination
 from ._deseasonalized import Deseasonalized
 from ._pipeline import Pipeline, make_pipeline
 
 __all__ = [
-    "AutoVolatility",
     "Combination",
     "Deseasonalized",
     "Pipeline",

@@ -128,14 +128,14 @@ class AutoVolatility(Wrapper):
 
     def _build(self, rows: Rows) -> Forecaster:
         """Return the unfitted estimator that the recipe gives for these rows."""
-        own = {
+        own: State = {
             "dist": self.dist,
             "zeros": self.zeros,
             "fixed_params": self.fixed_params,
         }
         n_moves = np.count_nonzero(np.nan_to_num(rows.returns()[0]))
         # The members need no tails of their own, and the combination sees to zeros.
-        plain = {"dist": "normal", "zeros": "keep"}
+        plain: State = {"dist": "normal", "zeros": "keep"}
         members: list[tuple[str, Forecaster]] = [("har", HAR(**plain))]
         if rows.layout.holds == "bars":
             labels, close = rows.layout.labels, rows.layout.taken[3]

@@ -550,7 +550,7 @@ def _level_spreads(found: list[Prediction], weights: Array) -> State:
 def _mix(estimate: Estimate, found: list[Prediction]) -> Prediction:
     """Return the weighted mean of the members' means, and of their variances."""
     weights, extras = _weights(estimate), estimate.extras
-    used = np.flatnonzero(weights)  # or a NaN of no weight would spread
+    used = np.flatnonzero(weights).tolist()  # or a NaN of no weight would spread
 
     def pooled(spreads: Sequence[Any]) -> Array:
         return extras["spread"] * np.sqrt(

@@ -10,7 +10,7 @@ CASES = [
     # Its forecast is of returns, so it does not follow the units of the prices.
     Case("auto-bars", AutoVolatility(), samples.bars, unit_free=False),
     Case("combination", Combination([HAR(), GIGARCH()]), samples.returns, checks=FIRST),
-    Case("deseasonalized", Deseasonalized(HAR(), period=5), samples.returns, checks=FIRST),
-    Case("deseasonalized-bars", Deseasonalized(IntervalMLE(), period=5), samples.bars),
+    Case("pattern", Deseasonalized(HAR(), period=5), samples.returns, checks=FIRST),
+    Case("pattern-bars", Deseasonalized(IntervalMLE(), period=5), samples.bars),
 ]
 # fmt: on
