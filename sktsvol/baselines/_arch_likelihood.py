@@ -42,12 +42,22 @@ class ArchLikelihood:
         self.matrix = linalg.block_diag(np.empty((0, spec.cuts[0])), *blocks)
         self.least = np.concatenate([b for _, b in pairs])
 
-    def evaluate(self, x: Array, by_row: bool = False) -> Any:
-        """Return the log likelihood, or each row's term of it."""
+    def loss(self, x: Array) -> float:
+        """Return minus the log likelihood."""
+        return -self.spec.family.loglikelihood(*self._arguments(x))
+
+    def terms(self, x: Array) -> Array:
+        """Return each row's term of the log likelihood."""
+        shape, resid, variance = self._arguments(x)
+        sd, ones = np.sqrt(variance), np.ones(len(resid))
+        return self.spec.family.loglikelihood(shape, resid / sd, ones, True) - np.log(
+            sd
+        )
+
+    def _arguments(self, x: Array) -> tuple[Array, Array, Array]:
         first, second = self.spec.cuts
         resid = self.y - self.regressors.dot(x[:first])
-        variance = self._variance(x[first:second], resid)
-        return self.spec.family.loglikelihood(x[second:], resid, variance, by_row)
+        return x[second:], resid, self._variance(x[first:second], resid)
 
     def _variance(self, params: Array, resid: Array) -> Array:
         return self.spec.process.compute_variance(
@@ -107,7 +117,7 @@ class ArchLikelihood:
         low, high = self.bounds[free].T
         with np.errstate(all="ignore"):
             found = optimize.minimize(
-                lambda z: -self.evaluate(complete(z)) / divisor,
+                lambda z: self.loss(complete(z)) / divisor,
                 start,
                 method="SLSQP",
                 bounds=optimize.Bounds(low, high),
@@ -134,7 +144,7 @@ class ArchLikelihood:
             return found.reshape(-1, len(at))
 
         def scores(at: Array) -> Array:
-            return derivatives(lambda full: self.evaluate(full, True), at)
+            return derivatives(self.terms, at)
 
         if not free.any():
             return np.empty((0, 0))

@@ -240,7 +240,7 @@ class ArchModel(VolatilityForecaster):
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
         (spec, x), unit = _unpack(estimate), estimate.extras["unit"]
-        terms = _likelihood(estimate, spec, rows).evaluate(x, True) - np.log(unit)
+        terms = _likelihood(estimate, spec, rows).terms(x) - np.log(unit)
         is_joint = self.dist != "empirical"
         return Report(
             llf=terms.sum(),

@@ -158,7 +158,7 @@ def rescale(
         memory = sum(v for name, v in params.items() if name.startswith("beta"))
         params["omega"] += (1 - memory) * 2 * np.log(unit)
     elif "omega" in params:
-        params["omega"] *= unit ** params.get("delta", options["power"])
+        params["omega"] *= unit ** params.get("delta", float(options["power"]))
     return params
 
 
