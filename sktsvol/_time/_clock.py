@@ -17,10 +17,11 @@ from .._utils import Mask, as_dates, describe_rows
 
 Stamps = NDArray[Any]
 
+_NOT_A_TIME = np.iinfo(np.int64).min
 _HOUR = np.timedelta64(1, "h")
 
 #: A day on which the clock goes forward is this long.
-_MOST_OF_A_DAY = 23 * _HOUR
+MOST_OF_A_DAY = 23 * _HOUR
 
 
 def read_clock(
@@ -35,8 +36,8 @@ def read_clock(
     if (dates := as_dates(times)) is not None:
         times = dates
     if isinstance(times, pd.DatetimeIndex):
-        stamps = (times if times.tz is None else times.tz_convert(None)).to_numpy()
-        clock = "datetime" if times.tz is None else f"zoned:{_zone_name(times.tz)}"
+        stamps, zone = times.asi8.view(f"M8[{times.unit}]"), times.tz
+        clock = "datetime" if zone is None else f"zoned:{_zone_name(zone)}"
     elif isinstance(times, pd.PeriodIndex):
         stamps, clock = times.asi8, f"period:{times.freqstr}"
     elif isinstance(times, pd.TimedeltaIndex):
@@ -45,13 +46,21 @@ def read_clock(
         stamps, clock = times.to_numpy(), "number"
     else:
         return None, ""
-    if times.hasnans or (stamps.dtype.kind == "f" and np.isinf(stamps).any()):
-        bad = times.isna() | (np.isinf(stamps) if clock == "number" else False)
+    order = stamps.view(np.int64) if stamps.dtype.kind in "mM" else stamps
+    in_order = (
+        len(order) < 2
+        or (order[1:] >= order[:-1] if ticks else order[1:] > order[:-1]).all()
+    )
+    # A missing date is the least integer, so among sorted stamps it can only be first.
+    is_suspect = clock == "number" or not in_order or _NOT_A_TIME in order[:1].tolist()
+    if (
+        is_suspect
+        and (bad := times.isna() | (clock == "number" and np.isinf(stamps))).any()
+    ):
         raise ValueError(
             f"The index of {name} lacks a stamp in {describe_rows(None, bad)}."
         )
-    order = stamps.view(np.int64) if stamps.dtype.kind in "mM" else stamps
-    if not (order[1:] >= order[:-1] if ticks else order[1:] > order[:-1]).all():
+    if not in_order:
         bad = np.append(False, order[1:] < order[:-1])
         rule = "be sorted, oldest first, but steps back"
         if not bad.any():
@@ -135,10 +144,10 @@ def repeated_days(stamps: Stamps, clock: str) -> Mask | None:
     """
     if stamps.dtype.kind != "M" or len(stamps) < 10:
         return None
-    if stamps[-1] - stamps[0] < _MOST_OF_A_DAY * (len(stamps) // 2):
+    if stamps[-1] - stamps[0] < MOST_OF_A_DAY * (len(stamps) // 2):
         return None
     hour = int(_HOUR.astype(f"m8[{np.datetime_data(stamps.dtype)[0]}]").view(np.int64))
-    gaps: Any = np.diff(stamps.view(np.int64))
+    gaps: Any = stamps[1:].view(np.int64) - stamps[:-1].view(np.int64)
     if (
         gaps.min() >= 23 * hour
         or ((gaps + hour) % (24 * hour) <= 2 * hour).mean() < 0.8

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._utils import State, format_label
 from ._clock import (
+    MOST_OF_A_DAY,
     check_one_row_per_day,
     check_same_clock,
     continue_index,
@@ -20,6 +21,9 @@ from ._rows import Layout, Rows
 
 #: An update of fewer undated rows than this is never taken for rows already seen.
 _LEAST_REPEAT = 5
+
+#: Labels made beyond those asked for, since pandas is slow to make a range.
+_SPARE_LABELS = 250
 
 
 class History:
@@ -37,7 +41,8 @@ class History:
         self.stamps = None if rows.stamps is None else rows.stamps.copy()
         self.last = None if self.stamps is None or not len(rows) else self.stamps[-1]
         self._index = rows.index  # for residuals; not saved, as the stamps rebuild it
-        self._frequency: tuple[Any, int] = None, 0  # and of how many rows it holds
+        #: The frequency of the first so many rows, and labels that follow those.
+        self._ahead: tuple[Any, int, Any] = None, 0, None
 
     def __copy__(self) -> "History":
         # The copy's buffers are full, so its next row moves it to buffers of its own.
@@ -122,22 +127,31 @@ class History:
             self.last = last
 
     def future_index(self, n: int) -> Any:
-        """Return the next ``n`` labels if the stamps are regular, or else None."""
+        """Return the next ``n`` labels if the stamps are regular, or else None.
+
+        Only the rows since the last call are looked at, so that its cost stays flat.
+        """
         if self.stamps is None or self.n_kept < self.n_seen:
             return None
-        stamps, (frequency, n_checked) = self.stamps[: self.n_kept], self._frequency
-        if n_checked < min(len(stamps), 30):  # a few weekdays look like calendar days
-            frequency = infer_frequency(stamps, self.clock)
-        elif frequency is not None and n_checked < len(stamps):
-            # Only the new rows are looked at, so that a forecast's cost stays flat.
-            count, last = len(stamps) - n_checked, stamps[n_checked - 1 : n_checked]
-            labels = continue_index(last, self.clock, frequency, count + n)
-            new = to_index(stamps[n_checked:], self.clock)
-            if labels is not None and np.array_equal(labels.asi8[:count], new.asi8):
-                self._frequency = frequency, len(stamps)
-                return labels[count:]
-            frequency = infer_frequency(stamps, self.clock)
-        self._frequency = frequency, len(stamps)
+        stamps, (frequency, n_checked, labels) = self.stamps[: self.n_kept], self._ahead
+        count = len(stamps) - n_checked
+        if n_checked >= 30:  # fewer weekdays can look like calendar days
+            if frequency is None:
+                return None
+            if labels is None or len(labels) < count + n:
+                last, size = (
+                    stamps[n_checked - 1 : n_checked],
+                    count + n + _SPARE_LABELS,
+                )
+                labels = continue_index(last, self.clock, frequency, size)
+            if (
+                labels is not None
+                and labels.asi8[:count].tobytes() == stamps[n_checked:].tobytes()
+            ):
+                self._ahead = frequency, len(stamps), labels[count:]
+                return labels[count : count + n]
+        frequency = infer_frequency(stamps, self.clock)
+        self._ahead = frequency, len(stamps), None
         if frequency is None:
             return None
         return continue_index(stamps[-1:], self.clock, frequency, n)
@@ -174,7 +188,7 @@ class History:
         """Refuse a first stamp on the last date seen of a daily series."""
         if self.stamps is None or self.stamps.dtype.kind != "M" or self.last is None:
             return
-        if stamp - self.last < np.timedelta64(23, "h") and self.n_kept == self.n_seen:
+        if stamp - self.last < MOST_OF_A_DAY and self.n_kept == self.n_seen:
             recent = self.stamps[max(self.n_kept - 20, 0) : self.n_kept]
             check_one_row_per_day(np.append(recent, stamp), self.clock, name)
 

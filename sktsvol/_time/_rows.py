@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._utils import Array, Data, Mask, Table, describe_rows, previous_prices
+from .._utils import Array, Columns, Data, Mask, Table, describe_rows, previous_prices
 from ._clock import Stamps, check_one_row_per_day, read_clock, to_index
 
 
@@ -198,3 +199,14 @@ class Rows:
         if values.ndim == 1:
             return pd.Series(values, self.index, name=names, copy=False)
         return pd.DataFrame(values, self.index, names, copy=False)
+
+
+@lru_cache(maxsize=64)
+def _column_index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names)
+
+
+def make_frame(columns: Columns, index: pd.Index | None) -> pd.DataFrame:
+    """Return named columns as a frame, in a fraction of pandas' own time."""
+    names = _column_index(tuple(columns)).view()
+    return pd.DataFrame(np.array([*columns.values()]).T, index, names, copy=False)

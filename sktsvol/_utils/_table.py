@@ -197,16 +197,18 @@ class Table:
             values = data if whole else data[:, positions]
         elif isinstance(data, pd.Series):
             values = self._numbers(data, 0)[:, None]
-        elif whole and (data.dtypes == np.float64).all():
-            values = data.to_numpy()
+        elif (whole or data.size < 1000) and (
+            values := data.to_numpy()
+        ).dtype.kind in "fiu":
+            values = values if whole else values[:, positions]
         else:
             values = np.column_stack(
                 [self._numbers(data.iloc[:, i], i) for i in positions]
             )
-        values = np.require(values, np.float64, ["C", "A"])
+        values = np.ascontiguousarray(values, np.float64)
+        values = values if values.flags.aligned else values.copy()
         flat = values.ravel()
-        with np.errstate(all="ignore"):
-            plain = flat @ flat < LARGEST**2  # one quick pass clears most input
+        plain = np.vdot(flat, flat) < LARGEST**2  # one quick pass clears most input
         if not plain and (bad := np.abs(values) > LARGEST).any():
             k = int(bad.any(axis=0).argmax())
             raise ValueError(
@@ -343,7 +345,7 @@ def _split_dates(X: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index, int | None]:
 
 def _flatten(columns: pd.Index) -> pd.Index:
     """Drop the levels that tell no columns apart, such as yfinance's one ticker."""
-    for level in reversed(range(columns.nlevels)):
+    for level in reversed(range(columns.nlevels if columns.nlevels > 1 else 0)):
         if columns.nlevels > 1 and columns.get_level_values(level).nunique() == 1:
             columns = columns.droplevel(level)
     return columns

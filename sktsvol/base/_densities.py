@@ -1,6 +1,7 @@
 """Predictive densities: one distribution for each forecast row."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Protocol
 
 import numpy as np
@@ -49,11 +50,20 @@ class LocationScale:
 
     def quantile(self, p: Any) -> Array:
         """Return the ``p`` quantile of each row."""
-        return self.mean + self.scale * self.distribution.ppf(p)
+        law = self.distribution
+        return self.mean + self.scale * (
+            _ppf(law, p) if type(p) is float else law.ppf(p)
+        )
 
     def tail_mean(self, p: Any) -> Array:
         """Return the mean of each row below its ``p`` quantile."""
         return self.mean + self.scale * self.distribution.tail_mean(p)
+
+
+@lru_cache(maxsize=16)
+def _ppf(law: Distribution, p: float) -> float:
+    """Remember a quantile, which costs as much as the rest of a one-step forecast."""
+    return law.ppf(p)
 
 
 @dataclass(frozen=True, slots=True)

@@ -219,7 +219,7 @@ class Fitted:
         elif not pd.api.types.is_list_like(index):
             raise TypeError(f"index must be a sequence of labels; got {index!r}.")
         if index is None:
-            labels = pd.RangeIndex(1, horizon + 1, name="horizon")
+            labels = pd.RangeIndex.from_range(range(1, horizon + 1), "horizon")
             return Future(Rows(values, history.layout, index=labels), self)
         labels = index if isinstance(index, pd.Index) else pd.Index(index)
         if len(labels) != horizon:

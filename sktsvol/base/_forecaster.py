@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._time import Rows
+from .._time import Rows, make_frame
 from .._utils import (
     Array,
     Data,
@@ -296,9 +296,7 @@ class Forecaster(CausalEstimator):
         future = fit.future(horizon, index, exog)
         ahead, labels = fit.forecast(fit.state, future), future.rows.index
         if ahead.mean.ndim == 1:
-            columns = fit.columns(ahead, coverage)
-            values = np.column_stack([*columns.values()])
-            return pd.DataFrame(values, labels, list(columns), copy=False)
+            return make_frame(fit.columns(ahead, coverage), labels)
         if coverage != 0.9:
             raise ValueError(
                 f"coverage={coverage!r} has no effect on a forecast of curves, which "

@@ -4,6 +4,7 @@ They are given when ``X`` is read, so once for a whole backtest or combination. 
 series of the benchmark panel raises them for a move that really happened.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._time import Rows, local_times
 from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
 from ._records import Traits
+from ._scan import describe_moves
 from ._stale import looks_like_levels
 
 #: Percent is 100 times decimals, and a crisis moves about 10 times as much as a calm.
@@ -24,6 +26,11 @@ _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 #: any move of the second size is suspect.
 _JUMP, _ABSURD = 12.0, 60.0
 
+#: The standard deviation of normal returns over their mean size.
+_SD_PER_SIZE = 1.25
+
+_DAY = np.timedelta64(1, "D")
+
 #: Rows on each side of a jump from which its local standard deviation is taken.
 _NEIGHBOURS = 30
 
@@ -34,14 +41,17 @@ def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
     if holds == "values" and not is_volatility:
         return
     returns, name = rows.returns()[0], type(model).__name__
-    moves = np.abs(returns) > 0
-    y = returns[moves]
-    if len(y) < 30:
+    n, lowest, mean_size, largest, autocorrelation, block_ratio = describe_moves(
+        returns
+    )
+    if n < 30:
         return
     if holds == "values" and (traits.seasons or rows.layout.categories):
-        if looks_like_levels(y):  # which such a model may be given
+        if looks_like_levels(returns[~np.isnan(returns)]):  # which this model may take
             return
-    elif holds == "values" and _are_levels(y, "mean" in traits.predicts):
+    elif holds == "values" and (
+        autocorrelation > 0.8 or (lowest > 0 and "mean" not in traits.predicts)
+    ):
         warn(
             f"X looks like prices or levels, but {name} takes returns, which change "
             "sign and do not follow the row before. Pass "
@@ -52,17 +62,19 @@ def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
         return
     if traits.ticks:
         return  # returns over uneven spans have no common size
-    if holds == "values" and (change := _find_unit_change(y)):
-        first = np.arange(len(rows)) == np.flatnonzero(moves)[change[0]]
-        where = rows.describe(first).removeprefix("1 row, at ")
-        _warn_of_units(
-            f"From about {where}, the returns in X", change[1], "the earlier ones"
-        )
-    elif (
-        not _warn_of_jumps(rows, returns, 0)
-        and is_volatility
-        and not traits.daily_pattern
-    ):
+    if holds == "values" and block_ratio > _UNIT_CHANGE:
+        moves = np.flatnonzero(np.abs(returns) > 0)
+        if change := _find_unit_change(returns[moves]):
+            first = np.arange(len(rows)) == moves[change[0]]
+            where = rows.describe(first).removeprefix("1 row, at ")
+            subject = f"From about {where}, the returns in X"
+            _warn_of_units(subject, change[1], "the earlier ones")
+            return
+    sd = _SD_PER_SIZE * mean_size
+    jumps = largest > min(_JUMP, n / 8) * sd or _wild_extremes(rows, sd).any()
+    if jumps and _warn_of_jumps(rows, returns, 0):
+        return
+    if is_volatility and not traits.daily_pattern:
         _warn_of_daily_pattern(name, rows, returns)
 
 
@@ -78,25 +90,28 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
         sizes = sizes[sizes > 0]
         fit.cache["typical_move"] = np.median(sizes) if len(sizes) >= 30 else np.nan
     typical = fit.cache["typical_move"]
-    follows = history.n_kept == history.n_seen > 0 and (
-        rows.stamps is not None
-        and history.stamps is not None
+    follows = (
+        history.n_kept == history.n_seen > 0
+        and rows.stamps is not None
         and rows.clock == history.clock
         and rows.stamps[0] > history.last
     )
-    before = history.head(history.n_kept)[-_NEIGHBOURS:]
-    close = before[-5:].returns()[1] if follows and holds != "values" else np.nan
-    returns = rows.returns(close)[0]
-    sizes = np.abs(returns)
-    sizes = sizes[sizes > 0]
-    if not len(sizes) or np.isnan(typical):
-        return
-    ordinary = typical / 4 < sizes.max() < _JUMP * typical or (
-        len(sizes) < 8 and sizes.max() < typical
+    close, recent_rows = (
+        np.nan,
+        slice(max(history.n_kept - _NEIGHBOURS, 0), history.n_kept),
     )
+    if follows and holds != "values":
+        closes = history.values[recent_rows, 3 if holds == "bars" else 0]
+        close = next((x for x in closes[::-1] if x == x), np.nan)
+    returns = rows.returns(close)[0]
+    n, _, _, largest, _, _ = describe_moves(returns)
+    if not n or typical != typical:
+        return
+    ordinary = largest < _JUMP * typical and (n < 8 or largest > typical / 4)
     if (ordinary and not _wild_extremes(rows, typical).any()) or fit.kind != "return":
         return
-    earlier = before.returns()[0]
+    earlier = history.head(history.n_kept)[recent_rows].returns()[0]
+    sizes = np.abs(returns[np.abs(returns) > 0])
     if holds == "values":
         recent = np.abs(earlier[np.abs(earlier) > 0])
         references = [typical, np.median(recent) if len(recent) > 9 else typical]
@@ -129,23 +144,12 @@ def warn_of_target(name: str, rows: Rows, y: Any) -> None:
     )
 
 
-def _are_levels(y: Array, has_free_mean: bool) -> bool:
-    """Tell values that follow the row before; or, for a mean near 0, keep one sign."""
-    if not has_free_mean and y.min() > 0:
-        return True
-    centred = y - y.mean()
-    return bool(centred[1:] @ centred[:-1] > 0.8 * (centred @ centred))
-
-
 def _find_unit_change(y: Array) -> tuple[int, float] | None:
     """Find where the typical size of ``y``, which has no zeros, jumps and stays."""
     size, count = 10, len(y) // 10
     if count < 4:
         return None
     blocks = np.abs(y[len(y) - count * size :]).reshape(count, size)
-    totals = blocks @ np.ones(size)
-    if totals.max() < _UNIT_CHANGE * totals.min():
-        return None
     # Compare up to five blocks on each side of one that may hold both units.
     logs = np.log(np.median(blocks, axis=1))
     sums, middle = np.append(0, logs.cumsum()), np.arange(2, count - 1)
@@ -173,7 +177,7 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
     moves = sizes[sizes > 0]
     if len(moves) < 10:
         return False
-    overall = 1.25 * moves.mean()  # a standard deviation, if returns are normal
+    overall = _SD_PER_SIZE * moves.mean()
     is_log = rows.layout.holds != "values"
     is_split, is_tick = np.zeros(len(rows), bool), _wild_extremes(rows, overall)
     suspects = np.flatnonzero(sizes[n_before:] > min(_JUMP, len(moves) / 8) * overall)
@@ -189,7 +193,9 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
     for i in (n_before + suspects[:100]).tolist():
         near = sizes[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]
         near = np.sort(near[near > 0])[:-2]
-        sd = max(1.25 * near.mean() if len(near) else 0.0, 1.48 * np.median(moves))
+        sd = max(
+            _SD_PER_SIZE * near.mean() if len(near) else 0.0, 1.48 * np.median(moves)
+        )
         if sizes[i] < _JUMP * sd:
             continue
         beside = np.nan_to_num(returns[[max(i - 1, 0), min(i + 1, len(returns) - 1)]])
@@ -233,7 +239,7 @@ def _wild_extremes(rows: Rows, sd: float) -> Mask:
     if rows.layout.holds != "bars":
         return np.zeros(len(rows), dtype=bool)
     _, high, low, close = rows.values[:, :4].T
-    reach = max(np.exp(min(_ABSURD * sd, 50)), 2.0)
+    reach = max(math.exp(min(_ABSURD * sd, 50)), 2.0)
     return (high > close * reach) | (low * reach < close)
 
 
@@ -242,7 +248,7 @@ def _warn_of_daily_pattern(name: str, rows: Rows, returns: Array) -> None:
     stamps = rows.stamps
     if stamps is None or stamps.dtype.kind != "M":
         return
-    n_days = (stamps[-1] - stamps[0]) / np.timedelta64(1, "D")
+    n_days = (stamps[-1] - stamps[0]) / _DAY
     if n_days < 10 or len(rows) < 2 * n_days:
         return
     seen = np.flatnonzero(~np.isnan(returns))[-100_000:]

@@ -116,9 +116,12 @@ def find_again(table: Table, seen: Layout, by_column: bool, model: str) -> Layou
     """Find the training columns in new data: by name where both have names."""
     taken = seen.taken
     wanted = seen.taken_labels
-    if table.labels is not None and table.labels == seen.labels:
-        pass
-    elif seen.holds == "bars" and (table.labels or wanted):
+    if table.labels is not None and (table.labels, table.ndim) == (
+        seen.labels,
+        seen.ndim,
+    ):
+        return seen
+    if seen.holds == "bars" and (table.labels or wanted):
         taken = select_bars(table) + _by_name(table, (wanted or taken)[4:])
     elif seen.holds == "closes" and not by_column and _has_close(table):
         taken = [find_price(table, "close"), *_by_name(table, (wanted or taken)[1:])]

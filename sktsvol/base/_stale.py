@@ -16,6 +16,7 @@ import numpy as np
 from .._time import Rows, Steps
 from .._utils import Array, Mask, State, check_choice
 from ._records import Prediction
+from ._scan import count_zeros
 
 ZEROS = ("auto", "keep", "missing")
 
@@ -31,20 +32,25 @@ def choose_rule(zeros: str, rows: Rows) -> State | None:
     """Return the rule for a model of these training rows; None keeps every zero."""
     if check_choice("zeros", zeros, ZEROS) != "auto":
         return None if zeros == "keep" else {"run": 1, "share": None}
-    returns = rows.returns()[0]
-    if (
-        len(returns) and returns[0] > 0 and not (returns < 0).any()
-    ):  # so a level, where 0 is a value
-        return None
-    if np.count_nonzero(returns == 0) < min(_LONG_RUN, _COMMON * len(returns) or 1):
-        return {"run": _LONG_RUN, "share": 1.0}
-    returns = returns[~np.isnan(returns)]
-    if looks_like_levels(returns) and rows.layout.holds == "values":
-        return None
-    is_zero = returns == 0
-    if is_zero.mean() < _COMMON and _run_lengths(is_zero, 0).max() < _LONG_RUN:
-        return {"run": _LONG_RUN, "share": 1.0}
-    return {"run": 1, "share": float(1 - is_zero.mean())}
+    n_zeros, n, longest, _, _ = _count_zeros(rows, np.nan, 0)
+    is_stale = longest >= _LONG_RUN or 0 < _COMMON * n <= n_zeros
+    if rows.layout.holds == "values" and n >= 3:
+        # Returns soon change sign; only other series need the whole test.
+        y = rows.values[:, 0]
+        unsure = is_stale or not np.fmin.reduce(y[:32]) < 0 < np.fmax.reduce(y[:32])
+        if unsure and looks_like_levels(y[~np.isnan(y)]):
+            return None  # zero is a value of a level
+    if is_stale:
+        return {"run": 1, "share": 1 - n_zeros / n}
+    return {"run": _LONG_RUN, "share": 1.0}
+
+
+def _count_zeros(
+    rows: Rows, close: float, run: int
+) -> tuple[int, int, int, int, float]:
+    holds = rows.layout.holds
+    column = rows.values[:, 3 if holds == "bars" else 0]
+    return count_zeros(column, holds != "values", close, run)
 
 
 def looks_like_levels(y: Array) -> bool:
@@ -83,20 +89,13 @@ def hide_stale(
     """Return the rows with NaN for the stale ones, and what was found."""
     if rule is None or state is None or not len(rows):
         return rows, Staleness(state)
-    returns, close = rows.returns(state["close"])
-    n_zeros = np.count_nonzero(returns == 0)
-    if state["share"] == 1 and not n_zeros + state["run"]:
-        return rows, Staleness(state | {"close": close})
-    seen = ~np.isnan(returns)
-    runs = _run_lengths(returns[seen] == 0, state["run"])
-    after = state | {
-        "close": close,
-        "run": int(runs[-1]) if len(runs) else state["run"],
-    }
-    stale = np.zeros(len(rows), dtype=bool)
-    stale[seen] = runs >= rule["run"]
-    if state["share"] == 1 and not stale.any():
+    _, _, longest, run, close = _count_zeros(rows, state["close"], state["run"])
+    after = state | {"close": close, "run": run}
+    if state["share"] == 1 and longest < rule["run"]:
         return rows, Staleness(after)
+    returns = rows.returns(state["close"])[0]
+    seen, stale = ~np.isnan(returns), np.zeros(len(rows), dtype=bool)
+    stale[seen] = _run_lengths(returns[seen] == 0, state["run"]) >= rule["run"]
     values = rows.values.copy()
     values[stale, : rows.layout.n_modelled] = np.nan
     rows = replace(rows, values=values)

@@ -1,0 +1,6 @@
+from .._utils import Array
+
+def count_zeros(
+    values: Array, prices: bool, close: float, run: int
+) -> tuple[int, int, int, int, float]: ...
+def describe_moves(returns: Array) -> tuple[int, float, float, float, float, float]: ...

@@ -1,0 +1,67 @@
+"""One pass over a series, so that ordinary data clears base's checks at once."""
+
+from libc.math cimport INFINITY, fabs
+
+#: Moves in a block; ``_mistakes`` looks for a change of units between such blocks.
+cdef int BLOCK = 10
+
+
+def count_zeros(const double[:] values, bint prices, double close, Py_ssize_t run):
+    """Count the returns of zero, going on from ``run`` of them and a last ``close``.
+
+    With ``prices``, a zero is a price that equals the one before. Returns the numbers
+    of zeros and of returns, the longest and the last run of zeros, and the last close.
+    """
+    cdef Py_ssize_t t, n_zeros = 0, n = 0, longest = 0
+    cdef double x, change
+    with nogil:
+        for t in range(values.shape[0]):
+            x = change = values[t]
+            if prices and x == x:
+                change, close = x - close, x
+            if change == 0:
+                n_zeros += 1
+                run += 1
+                longest = max(longest, run)
+            elif change == change:
+                run = 0
+            n += change == change
+    return n_zeros, n, longest, run, close
+
+
+def describe_moves(const double[:] returns):
+    """Describe the returns that are neither zero nor missing.
+
+    Returns their count, lowest value, mean size and largest size; their lag-one
+    autocorrelation; and the ratio of the largest to the smallest total size of a block.
+    """
+    cdef Py_ssize_t t, n = 0, in_block = 0
+    cdef double x, previous = 0, origin = 0, low = INFINITY, largest = 0
+    cdef double total = 0, sizes = 0, squares = 0, products = 0
+    cdef double block = 0, least = INFINITY, most = 0
+    with nogil:
+        for t in range(returns.shape[0]):
+            x = returns[t]
+            if not fabs(x) > 0:
+                continue
+            if not n:
+                origin = x  # moments about it do not cancel for prices
+            n += 1
+            low, largest = min(low, x), max(largest, fabs(x))
+            sizes += fabs(x)
+            block += fabs(x)
+            in_block += 1
+            if in_block == BLOCK:
+                least, most = min(least, block), max(most, block)
+                block, in_block = 0, 0
+            x -= origin
+            total += x
+            squares += x * x
+            products += x * previous
+            previous = x
+    if not n:
+        return 0, 0.0, 0.0, 0.0, 0.0, 0.0
+    cdef double mean = total / n, spread = squares - total * mean
+    products += mean * (previous - total - mean)
+    cdef double autocorrelation = products / spread if spread > 0 else 0.0
+    return n, low, sizes / n, largest, autocorrelation, most / least

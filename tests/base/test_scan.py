@@ -1,0 +1,46 @@
+"""The one-pass scans against plain NumPy."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from sktsvol.base._scan import count_zeros, describe_moves
+
+pytestmark = pytest.mark.kernel
+
+
+def series(seed, n):
+    rng = np.random.default_rng(seed)
+    return np.choose(
+        rng.choice(3, n, p=[0.6, 0.3, 0.1]), [rng.normal(size=n), 0, np.nan]
+    )
+
+
+@given(st.integers(0, 999), st.integers(0, 60), st.booleans())
+def test_count_zeros(seed, n, prices):
+    y = series(seed, n)
+    values = np.where(np.isnan(y), np.nan, 100 + np.nancumsum(y)) if prices else y
+    is_zero = y[~np.isnan(y)] == 0
+    runs = [len(list(group)) * zero for zero, group in itertools.groupby(is_zero)] or [
+        0
+    ]
+    found = count_zeros(values, prices, 100.0, 0)
+    assert found[:4] == (is_zero.sum(), len(is_zero), max(runs), runs[-1])
+
+
+@given(st.integers(0, 999), st.integers(40, 200), st.sampled_from([0, 1e8]))
+def test_describe_moves(seed, n, level):
+    y = series(seed, n)
+    y[np.abs(y) > 0] += level
+    moves = y[np.abs(y) > 0]
+    centred, sizes = moves - moves.mean(), np.abs(moves)
+    blocks = sizes[: len(moves) // 10 * 10].reshape(-1, 10).sum(axis=1)
+    correlation = centred[1:] @ centred[:-1] / (centred @ centred)
+    expected = [len(moves), moves.min(), sizes.mean(), sizes.max(), correlation]
+    assert_allclose(
+        describe_moves(y), [*expected, blocks.max() / blocks.min()], atol=1e-6
+    )
