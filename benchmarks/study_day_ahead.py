@@ -45,27 +45,39 @@ def markets(folder: Path) -> Iterator[Market]:
     yield Market("bike, holidays", bike[["rentals"]], 365, holidays)
 
 
-def backtest(market: Market, every: int = 1) -> pd.DataFrame:
+def backtest_week(market: Market, start: int, per_day: int) -> pd.DataFrame:
+    """Fit on the rows before ``start``, and forecast the week from there."""
+    column, *exog = market.rows.columns
+    model = DayAhead(column, exog, market.holidays).fit(market.rows[:start])
+    fit, week = model.fitted_, model.read_rows(market.rows[start:][: 7 * per_day])
+    prediction = fit.filter(week, fit.state)[0]
+    found = {q: fit.density(prediction).quantile(q) for q in QUANTILES}
+    far = fit.columns(fit.forecast(fit.state, fit.future_of(week)), 0.9)
+    state, rng, holds = fit.state, np.random.default_rng(start), []
+    for i in range(0, len(week), per_day):
+        day = week[i : i + per_day]
+        paths = [step.values for step in fit.paths(state, fit.future_of(day), 364, rng)]
+        low, high = np.quantile(np.mean(paths, axis=0), [0.05, 0.95])
+        holds += [low <= day.endog.mean() <= high] * per_day
+        state = fit.advance(day, state)
+    found |= {"mean": prediction.mean, "actual": prediction.actual, "day's mean": holds}
+    return pd.DataFrame(found | {f"week's {k}": x for k, x in far.items()}, week.index)
+
+
+def backtest(market: Market, every: int, cache: Path | None) -> pd.DataFrame:
     """Return the forecasts of each row of every so-manyth week."""
-    rows, weeks = market.rows, []
-    per_day = pd.Timedelta("1D") // (rows.index[1] - rows.index[0])
-    column, *exog = rows.columns
-    first = len(rows) - market.n_days * per_day
-    for start in range(first, len(rows), 7 * per_day * every):
-        model = DayAhead(column, exog, market.holidays).fit(rows[:start])
-        week, days = rows[start : start + 7 * per_day], []
-        far = model.forecast(len(week), exog=week if exog else None)
-        for _, day in week.groupby(week.index.date):
-            known = {"exog": day if exog else None}
-            found = model.forecast_quantiles(per_day, QUANTILES, **known)
-            found["mean"] = model.forecast(per_day, **known)["mean"]
-            paths = model.forecast_paths(per_day, 1000, random_state=0, **known)
-            ends = np.quantile(paths.mean(axis=1), [0.05, 0.95])
-            found["day's mean"] = ends[0] <= day[column].mean() <= ends[1]
-            days.append(found)
-            model.update(day)
-        weeks.append(pd.concat(days).join(far.add_prefix("week's ")))
-    return pd.concat(weeks).assign(actual=rows[column])
+    times, weeks = market.rows.index, []
+    per_day = pd.Timedelta("1D") // (times[1] - times[0])
+    first = len(times) - market.n_days * per_day
+    for start in range(first, len(times), 7 * per_day * every):
+        file = cache and cache / f"{market.name} {start}.pkl"
+        if file and file.exists():
+            weeks.append(pd.read_pickle(file))
+            continue
+        weeks.append(backtest_week(market, start, per_day))
+        if file:
+            weeks[-1].to_pickle(file)
+    return pd.concat(weeks)
 
 
 def score(market: Market, found: pd.DataFrame) -> pd.Series:
@@ -96,8 +108,12 @@ def score(market: Market, found: pd.DataFrame) -> pd.Series:
             np.sqrt((errors**2).mean()).add_prefix("RMSE: "),
             pd.Series(
                 {
-                    "MAE, 1 to 7 days ahead": (actual - found["week's mean"]).abs().mean(),
-                    "pinball loss": (misses * (QUANTILES - (misses < 0))).mean(axis=None),
+                    "MAE, 1 to 7 days ahead": (actual - found["week's mean"])
+                    .abs()
+                    .mean(),
+                    "pinball loss": (misses * (QUANTILES - (misses < 0))).mean(
+                        axis=None
+                    ),
                 }
             ),
             100 * pd.Series(covers).add_prefix("covers: "),
@@ -116,10 +132,13 @@ def functional(series: pd.Series, times: pd.DatetimeIndex) -> pd.Series:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", default="../shared/data", type=Path)
-    parser.add_argument("--every", type=int, default=1, help="test every so-manyth week")
+    parser.add_argument(
+        "--every", type=int, default=1, help="test every so-manyth week"
+    )
+    parser.add_argument("--cache", type=Path, help="a folder to resume a run from")
     options = parser.parse_args()
     table = {
-        market.name: score(market, backtest(market, options.every))
+        market.name: score(market, backtest(market, options.every, options.cache))
         for market in markets(options.data)
     }
     print(pd.DataFrame(table).round(3).to_string(na_rep=""))

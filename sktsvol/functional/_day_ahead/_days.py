@@ -65,6 +65,24 @@ class Cut(NamedTuple):
             total[longer] += curves[self.day[longer], self.first[longer] + k]
         return total / self.length
 
+    def refined(self) -> Array:
+        """Return the days, with the detail of the fine ones added to the coarse ones.
+
+        When a market goes from hours to quarter-hours, the years of flat hours would
+        otherwise teach the model that prices do not move within an hour.
+        """
+        days, lengths = self.days.copy(), np.ones(len(self.days), dtype=int)
+        lengths[self.day] = self.length
+        fine = days[(lengths == 1) & ~np.isnan(days).any(axis=(1, 2))]
+        for length in np.unique(lengths[lengths > 1]).tolist():
+            # Dividing by one day more shrinks a pattern that was seen on few.
+            usual = fine.sum(axis=0).reshape(days.shape[1], -1, length) / (
+                len(fine) + 1
+            )
+            detail = usual - usual.mean(axis=2, keepdims=True)
+            days[lengths == length] += detail.reshape(days.shape[1:])
+        return days
+
 
 class DayGrid(NamedTuple):
     """The bins of a day: ``width`` long, the first of them ``offset`` past midnight."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._time import Stamps
+from ..._time import Stamps, Steps
 from ..._time._day_grid import DAY, show_length
 from ..._utils import Array, State, format_number, public, warn
 from ...base import (
@@ -251,7 +251,7 @@ def _warn_of_filled_regressors(rows: Rows) -> None:
         )
 
 
-def _warn_of_unknown_times(estimate: Estimate, rows: Rows, wall: Any) -> None:
+def _warn_of_unknown_times(estimate: Estimate, rows: Rows, wall: Steps) -> None:
     """Warn of rows at times of day that training had no observation of."""
     width, offset = estimate.extras["grid"]
     bins, within = np.divmod((wall - offset) % DAY, width)

@@ -21,7 +21,7 @@ from ._inputs import N_RUNS, Inputs, Past, measure_units
 from ._regressions import fit_run
 
 #: With fewer days than these, a fit is refused, and warns.
-_LEAST_DAYS, _FEW_DAYS = 28, 56
+_LEAST_DAYS, _FEW_DAYS = 28, 42
 
 #: The regressions learn from this many days at most: the kernel's cost is their cube.
 _MOST_DAYS = 1456
@@ -40,7 +40,7 @@ def estimate_model(rows: Rows, holidays: Any) -> Estimate:
     holidays = read_holidays(holidays, first, first + len(cut.days))
     # A blank week at the end lets every origin be forecast a week ahead.
     blank = np.full((N_LEADS, *cut.days.shape[1:]), np.nan)
-    given = np.concatenate([cut.days, blank])
+    given = np.concatenate([cut.refined(), blank])
     actual, seen = given[:, 0], ~np.isnan(given[:, 0])
     targets = _choose_targets(rows, given)
     start = Past.start(usual_week(given))
@@ -66,7 +66,7 @@ def estimate_model(rows: Rows, holidays: Any) -> Estimate:
         "past": list(start),
         "sizes": latest,
         "lead": 1.0,
-        "nonnegative": not (actual < 0).any(),
+        "nonnegative": not (rows.endog < 0).any(),
         "day": None,
         "wall": wall[:0].copy(),
         "values": rows.values[:0].copy(),

@@ -60,19 +60,27 @@ class Past(NamedTuple):
 
     def along(self, days: Array) -> "Past":
         """Return, on a new first axis, the past before each day and after the last."""
+        if not len(days):
+            return self.at(None)
         lined_up = np.concatenate([np.moveaxis(self.week, -3, 0), days])
         weeks = np.moveaxis(sliding_window_view(lined_up, 7, axis=0), -1, -3)
         n_days = np.add.outer(np.arange(len(days) + 1), self.n_days)
         # A running mean hands over to the exponential one, so the start is unbiased.
         least = 1 / n_days[1:, ..., None]
         levels = days.mean(axis=-1)
-        levels[..., 0] = np.median(days[..., 0, :], axis=-1)
+        levels[..., 0] = _median(days[..., 0, :])
         gains = np.maximum(gain(_CENTRE_HALF_LIVES), least)[..., None]
         centres = exponential_means(self.centres, levels[..., None, :], gains)
         distances = np.abs(days[..., :1, :] - centres[:-1, ..., :1])
         gains = np.maximum(gain(_SCALE_HALF_LIVES), least)
-        scales = exponential_means(self.scales, _MAD * np.median(distances, -1), gains)
+        scales = exponential_means(self.scales, _MAD * _median(distances), gains)
         return Past(weeks, centres, scales, n_days)
+
+
+def _median(values: Array) -> Array:
+    """Return medians along the last axis; sorting short rows beats np.median."""
+    ordered, n = np.sort(values), values.shape[-1]
+    return (ordered[..., (n - 1) // 2] + ordered[..., n // 2]) / 2
 
 
 def gain(half_life: Any) -> Any:
@@ -82,10 +90,11 @@ def gain(half_life: Any) -> Any:
 
 def exponential_means(first: Array, values: Array, gains: Array) -> Array:
     """Return ``first``, and the mean after each of ``values`` along the first axis."""
-    means, kept, added = [first], 1 - gains, gains * values
-    for keep, add in zip(kept, added, strict=True):
-        means.append(keep * means[-1] + add)
-    return np.array(means)
+    means = np.concatenate([first[None], gains * values])
+    kept = np.broadcast_to(1 - gains, means[1:].shape).copy()
+    for before, keep, mean in zip(means, kept, means[1:], strict=False):
+        mean += keep * before
+    return means
 
 
 def measure_units(days: Array) -> State:
@@ -158,8 +167,8 @@ class Inputs:
             ]
         )
 
-    def bin_by_bin(self) -> Array:
-        """Return the inputs of each bin's own regression, (bins, days, inputs)."""
+    def bin_by_bin(self) -> tuple[Array, Array]:
+        """Return each bin's own inputs, (days, inputs, bins), and the shared ones."""
         (n, _, n_bins), yesterday = self.week.shape, self.week[:, -1]
         recent = self.regressors[:, :2].reshape(n, -1, n_bins)
         own = [
@@ -172,10 +181,7 @@ class Inputs:
         shared = np.column_stack(
             [*summaries, yesterday[:, -1], recent.mean(axis=2), self.calendar]
         )
-        common = np.broadcast_to(shared, (n_bins, *shared.shape))
-        inputs = np.empty((n_bins, n, sum(x.shape[1] for x in [*own, shared])))
-        parts = [part.transpose(2, 0, 1) for part in own]
-        return np.concatenate([*parts, common], axis=2, out=inputs)
+        return np.concatenate(own, axis=1), shared
 
 
 @lru_cache(maxsize=8)

@@ -13,7 +13,7 @@ A run's coefficients are plain data:
 ``weights``, ``slopes``
     The Gaussian and the linear part, (training days, bins) and (inputs, bins).
 ``by_bin``
-    Each bin's slopes, (bins, inputs, 1).
+    Each bin's slopes, (bins, inputs).
 ``limits``
     The least and greatest standardised value in training.
 """
@@ -54,11 +54,13 @@ def fit_run(
     ``curves``, of shape (days, bins), are complete, and ``seen`` flags their observed
     bins. ``days`` are their numbers.
     """
-    targets, by_bin = inputs.standardise(curves), inputs.bin_by_bin()
+    targets, (own, shared) = inputs.standardise(curves), inputs.bin_by_bin()
+    by_bin = np.empty((own.shape[2], own.shape[1] + shared.shape[1], len(days)))
+    by_bin[:, : own.shape[1]], by_bin[:, own.shape[1] :] = own.T, shared.T
     half_life = _BIN_HALF_LIVES[run]
     # One step of reweighted least squares brings the fit near least absolute errors.
     [pilot] = _ridge(by_bin, targets, seen.astype(float), days, [len(days)], np.inf)
-    errors = np.abs(targets - (by_bin @ pilot)[:, :, 0].T) * seen + 1e-9
+    errors = np.abs(targets - (pilot[:, None] @ by_bin)[:, 0].T) * seen + 1e-9
     typical = np.median(errors[seen])
     bin_weights = seen * np.minimum(
         1, np.maximum(np.median(errors, 0), typical / 4) / errors
@@ -67,6 +69,10 @@ def fit_run(
     day_weights = seen.mean(axis=1) * np.minimum(1, np.median(daily) / daily) ** 1.25
     kernels = _kernel_ridge(inputs.whole_curves(), targets, day_weights, days, cuts)
     slopes = _ridge(by_bin, targets, bin_weights, days, cuts, half_life)
+    # The last fit is the one that is kept. In double precision, its forecast of a day
+    # does not depend on how many days are forecast with it.
+    for name in ("inputs", "weights", "slopes"):
+        kernels[-1][name] = kernels[-1][name].astype(float)
     return [
         kernel | {"by_bin": bins, "limits": [targets[:n].min(), targets[:n].max()]}
         for kernel, bins, n in zip(kernels, slopes, cuts, strict=True)
@@ -81,18 +87,21 @@ def _ridge(
     cuts: Sequence[int],
     half_life: float,
 ) -> list[Array]:
-    """Solve every bin's regression at each cut, carrying the normal equations on."""
+    """Solve every bin's regression at each cut, carrying the normal equations on.
+
+    ``inputs`` has the shape (bins, inputs, days).
+    """
     gram, moments, found = np.zeros(()), np.zeros(()), []
-    penalty = _BIN_PENALTY * np.eye(inputs.shape[2])
+    penalty = _BIN_PENALTY * np.eye(inputs.shape[1])
     for start, end in zip([0, *cuts], cuts, strict=False):
         ages = days[end - 1] - days[start:end]
-        block = inputs[:, start:end]
+        block = inputs[:, :, start:end]
         aged = weights[start:end].T * 0.5 ** (ages / half_life)
-        weighted = (block * aged[:, :, None]).swapaxes(1, 2)
+        weighted = block * aged[:, None]
         decay = 0.5 ** ((days[end - 1] - days[max(start - 1, 0)]) / half_life)
-        gram = decay * gram + weighted @ block
+        gram = decay * gram + weighted @ block.swapaxes(1, 2)
         moments = decay * moments + weighted @ targets[start:end].T[:, :, None]
-        found.append(np.linalg.solve(gram + penalty, moments))
+        found.append(np.linalg.solve(gram + penalty, moments)[:, :, 0])
     return found
 
 
@@ -102,16 +111,18 @@ def _kernel_ridge(
     """Solve the kernel regression at each cut.
 
     The Cholesky factor of the first days' kernel matrix is the leading block of that
-    of all days, so one factorisation serves every cut.
+    of all days, so one factorisation serves every cut. The penalty keeps the matrix
+    well enough conditioned for single precision, which is twice as quick.
     """
+    inputs, targets = inputs.astype(np.float32), targets.astype(np.float32)
     n, n_bins = targets.shape
     some = inputs[:: n // 200 + 1]
     squares = (some**2).sum(axis=1)
     distances = squares[:, None] + squares - 2 * some @ some.T
     bandwidth = _BANDWIDTH * float(np.median(distances)) + 1e-9
     # For an earlier day i and a later j, the decay between them is fade_i / fade_j.
-    fade = 0.5 ** ((days[-1] - days) / _KERNEL_HALF_LIFE)
-    matrix = np.empty((n, n))
+    fade = (0.5 ** ((days[-1] - days) / _KERNEL_HALF_LIFE)).astype(inputs.dtype)
+    matrix = np.zeros((n, n), inputs.dtype)
     for start in range(0, n, 128):  # the lower triangle, in blocks that stay in cache
         end = min(start + 128, n)
         products = inputs[start:end] @ inputs[:end].T
@@ -154,12 +165,13 @@ def forecast_days(
     curves, error_units = np.zeros((2, len(calendar), past.week.shape[-1]))
     for run, found in enumerate(runs):
         inputs = Inputs(past, regressors, calendar, run, units)
-        whole, known = inputs.whole_curves(), found["inputs"]
+        known, (own, shared) = found["inputs"], inputs.bin_by_bin()
+        whole = inputs.whole_curves().astype(known.dtype, copy=False)
         kernel = _gaussian(whole @ known.T, whole, known, found["bandwidth"])
-        values = _KERNEL_SHARE * (kernel @ found["weights"] + whole @ found["slopes"])
-        values += (1 - _KERNEL_SHARE) * (inputs.bin_by_bin() @ found["by_bin"])[
-            ..., 0
-        ].T
+        nonlinear = kernel @ found["weights"] + whole @ found["slopes"]
+        of_own, of_shared = np.split(found["by_bin"].T, [own.shape[1]])
+        linear = np.einsum("nkj,kj->nj", own, of_own) + shared @ of_shared
+        values = _KERNEL_SHARE * nonlinear + (1 - _KERNEL_SHARE) * linear
         low, high = found["limits"]
         values = values.clip(low - 1, high + 1)
         curves += inputs.restore(values) / N_RUNS
