@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._time import Steps
 from .._time._day_grid import ClockChanges, microseconds
-from .._utils import Array, Data, Mask, Table, describe_rows, find_price
+from .._utils import Array, Data, Mask, Table, as_dates, describe_rows, find_price
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +50,33 @@ class Timed:
         return microseconds(pd.DatetimeIndex([local]))
 
 
+def several_series(X: Data, column: Any) -> dict[Any, int] | None:
+    """Return the positions by name of the series wanted; None if just one is."""
+    if not isinstance(column, list) and (
+        column is not None or not hasattr(X, "columns")
+    ):
+        return None
+    if column is None and len(X.columns) == 1:
+        return None
+    table = Table(X)
+    positions = [i for i in range(table.n_columns) if i != table.date_position]
+    if column is not None:
+        positions = [table.locate(name) for name in column]
+    elif len(positions) == 1 or table.named("close"):
+        return None
+    names = dict(zip(table.names(positions), positions, strict=True))
+    if not names or len(names) < len(positions):
+        raise ValueError(
+            f"column must name each series once; got {table.names(positions)}."
+        )
+    return names
+
+
 def read_timed(X: Data, column: Any, tz: Any) -> Timed:
     """Check ``X``, and show its times on the clock of ``tz``."""
     values = None
     if isinstance(X, pd.DataFrame):
-        dated = [name for name, dtype in X.dtypes.items() if dtype.kind == "M"]
+        dated = [name for name, cells in X.items() if _is_dated(cells)]
         if column in dated or (dated and column is None and X.shape[1] == 1):
             X, column = X[dated[0] if column is None else column], None
     if _holds_values(X):
@@ -62,7 +84,15 @@ def read_timed(X: Data, column: Any, tz: Any) -> Timed:
         if column is None and table.n_columns > 1 and table.named("close"):
             column = find_price(table, "close")
         values = table.take([table.single(column)])[:, 0]
-        times = _as_times(table.times, "The index of X", tz)
+        # The table has put UTC offsets into UTC, but here they need a zone.
+        labels = (
+            table.times
+            if table.index is None or not _is_dated(table.index)
+            else table.index
+        )
+        if isinstance(X, pd.DataFrame) and table.date_position is not None:
+            labels = X.iloc[:, table.date_position]
+        times = _as_times(labels, "The index of X", tz)
     elif column is not None:
         raise ValueError(f"column={column!r} has no effect, as X holds event times.")
     else:
@@ -79,9 +109,12 @@ def read_timed(X: Data, column: Any, tz: Any) -> Timed:
 
 def _holds_values(X: Data) -> bool:
     if isinstance(X, pd.Series):
-        dated = isinstance(X.index, pd.DatetimeIndex | pd.PeriodIndex)
-        return X.dtype.kind in "biufc" or (dated and X.dtype.kind != "M")
+        return X.dtype.kind in "biufc" or (_is_dated(X.index) and not _is_dated(X))
     return hasattr(X, "columns")
+
+
+def _is_dated(labels: pd.Index | pd.Series) -> bool:
+    return isinstance(as_dates(labels), pd.DatetimeIndex | pd.PeriodIndex)
 
 
 def _read_zone(tz: Any) -> Any:
@@ -94,6 +127,8 @@ def _read_zone(tz: Any) -> Any:
 
 
 def _as_times(given: Any, name: str, tz: Any) -> pd.DatetimeIndex:
+    if isinstance(given, pd.MultiIndex) and _is_dated(given):
+        given = as_dates(given)
     if not pd.api.types.is_list_like(given) or np.ndim(given) != 1:
         raise TypeError(
             f"{name} must be a sequence of times, or a Series with a time index; got "
@@ -105,6 +140,12 @@ def _as_times(given: Any, name: str, tz: Any) -> pd.DatetimeIndex:
         index = index.tz_localize("UTC").tz_convert(zone)
     if not len(index):
         raise ValueError(f"{name} must not be empty.")
+    if isinstance(index, pd.CategoricalIndex):
+        index = pd.Index(index.astype(object).to_list())
+    # Text and datetime objects are read below, which asks what UTC offsets mean.
+    is_text = index.inferred_type in ("string", "datetime")
+    if not is_text and (dates := as_dates(index)) is not None:
+        index = dates
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if index.dtype.kind not in "MO" or isinstance(index, pd.MultiIndex):

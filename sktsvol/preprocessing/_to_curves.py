@@ -1,5 +1,7 @@
 """Event times, a series or intraday prices as one curve a day."""
 
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial as bind
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from .._utils import (
     Mask,
     check_choice,
     check_limit,
+    collect_warnings,
     describe_rows,
     format_label,
     warn,
@@ -20,18 +23,19 @@ from .._utils import (
 from ..exceptions import DataWarning
 from . import _binning
 from ._binning import Pieces
-from ._timed import Timed, read_timed
+from ._timed import Timed, read_timed, several_series
 
 _HOWS = ("count", "mean", "sum", "realized_variance")
 _EMPTY = ("missing", "zero")
+_WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 
 
 def to_curves(
     X: Data,
     freq: Any = None,
     *,
-    how: str | None = None,
-    column: str | int | None = None,
+    how: str | Mapping[Any, str] | None = None,
+    column: str | int | Sequence[str | int] | None = None,
     hours: tuple[Any, Any] | None = None,
     tz: Any = None,
     empty_bins: str | None = None,
@@ -39,6 +43,7 @@ def to_curves(
     partial: str = "warn",
     start: Any = None,
     end: Any = None,
+    period: str = "day",
 ) -> pd.DataFrame:
     """Cut event times, a series or intraday prices into one curve a day.
 
@@ -57,10 +62,11 @@ def to_curves(
         What a bin holds: by default the count of events, or the mean of values.
         A value longer than a bin is repeated under "mean" and divided under "sum".
         "realized_variance" sums the squared log returns of prices that end in the
-        bin, without the overnight return.
-    column : str or int, optional
-        The values of a frame, or the name of its event times. By default its only
-        column, or ``close``.
+        bin, without the overnight return. For several series it may be a mapping from
+        their names.
+    column : str, int or list of them, optional
+        The values of a frame, or the name of its event times. By default ``close`` if
+        there is one, and otherwise every column.
     hours : pair of str, optional
         Opening and close, such as ``("09:30", "16:00")``; all else is left out.
         Hours that pass midnight are dated by the day on which they open.
@@ -69,8 +75,9 @@ def to_curves(
         a zone are read as that clock's.
     empty_bins : {"missing", "zero"}, optional
         What the lack of a row means on a day that has some: by default zero for
-        events and missing otherwise. A regular series' sum is then NaN unless the
-        bin is whole. A NaN in ``X`` is never taken as zero.
+        events and for sums of irregular amounts, such as sales, and missing otherwise.
+        A regular series' sum is then NaN unless the bin is whole. A NaN in ``X`` is
+        never taken as zero.
     empty_days : {"missing", "zero"}, default="missing"
         What a day without any row is. Missing days stay as rows of NaN, except on a
         weekday that comes twice or more and is always missing: that is left out.
@@ -83,11 +90,16 @@ def to_curves(
         of the others, and the last if it ends earlier. Unless the series is regular,
         they must also average more than five rows in the bins that it lacks. A lone
         day that is kept ends at its last row.
+    period : {"day", "week"}, default="day"
+        What a curve spans. A week joins the days from Monday, without any weekday
+        that is always closed, and ``partial`` then applies to weeks.
 
     Returns
     -------
     DataFrame
-        One row a date. The columns name the start of each bin, such as ``"09:30"``.
+        One row per day or week. The columns name the start of each bin, such as
+        ``"09:30"`` or ``"Mon 09:30"``. Several series give (series, bin) columns, which
+        is how :class:`~sktsvol.FunctionalAR` takes its regressors.
 
     Examples
     --------
@@ -101,19 +113,26 @@ def to_curves(
     2024-05-07    NaN    NaN    NaN
     2024-05-08    1.0    0.0    1.0
     """
+    if (names := several_series(X, column)) is not None:
+        options = {"hours": hours, "tz": tz, "start": start, "end": end}
+        options |= {"empty_bins": empty_bins, "empty_days": empty_days}
+        one = bind(to_curves, X, freq, partial=partial, period=period, **options)
+        return _side_by_side(one, names, how)
     day = Hours.read(hours)
+    check_choice("period", period, ("day", "week"))
     check_choice("empty_days", empty_days, _EMPTY)
     check_choice("partial", partial, ("warn", "drop", "keep"))
     timed = read_timed(X, column, tz)
     how = _check_how(how, timed)
-    if empty_bins is None:
-        empty_bins = "zero" if how == "count" else "missing"
-    zero = check_choice("empty_bins", empty_bins, _EMPTY) == "zero"
+    if empty_bins is not None:
+        check_choice("empty_bins", empty_bins, _EMPTY)
     bounds = [
         None if time is None else int(day.to_open(timed.to_wall(name, time))[0])
         for name, time in [("start", start), ("end", end)]
     ]
-    pieces, width, regular = _cut(timed, how, day, freq, zero)
+    pieces, width, regular = _cut(timed, how, day, freq, empty_bins == "zero")
+    is_log = how in ("count", "sum") and not regular  # of events, or their amounts
+    zero = is_log if empty_bins is None else empty_bins == "zero"
     n_bins = day.span // width
     cells = _cells(pieces, bounds, width, n_bins)
     exposure = timed.changes.exposure(day, width, cells)
@@ -138,9 +157,43 @@ def to_curves(
     frame = pd.DataFrame(curves, index, day.labels(width))
     _warn_of_spoilt(np.isnan(curves) & (rows > 0) & ~unseen.reshape(rows.shape), index)
     if empty_days == "missing":
-        frame = _without_closed_weekdays(frame, rows, how)
+        frame = _without_closed_weekdays(frame, rows, is_log)
     ragged = frame.index.isin(index[[0, -1]][[low > 0, high < len(cells)]])
-    return frame if partial == "keep" else _drop(frame, ragged, partial == "warn")
+    if period == "week":
+        frame, ragged = _to_weeks(frame, ragged)
+    if partial == "keep":
+        return frame
+    return _drop(frame, ragged, partial == "warn", period)
+
+
+def _side_by_side(
+    one: Callable[..., pd.DataFrame], names: dict[Any, int], how: Any
+) -> pd.DataFrame:
+    """Cut each series by ``one``; a date that one of them lacks is NaN there."""
+    hows = how if isinstance(how, Mapping) else dict.fromkeys(names, how)
+    if unknown := [name for name in hows if name not in names]:
+        raise ValueError(f"how names {unknown[0]!r}, but the series are {list(names)}.")
+    with collect_warnings() as caught:
+        parts = {k: one(column=i, how=hows.get(k)) for k, i in names.items()}
+    for message in dict.fromkeys(map(str, caught)):  # most hold for every series
+        warn(message, DataWarning)
+    return pd.concat(parts, axis=1, names=["series", "bin"], sort=True)
+
+
+def _to_weeks(days: pd.DataFrame, ragged: Mask) -> tuple[pd.DataFrame, Mask]:
+    """Join days into weeks; also flag those that lack days, or have a ragged one."""
+    weeks, weekdays = np.divmod(days.index.to_numpy("M8[D]").view(np.int64) + 3, 7)
+    # A weekday is closed if two weeks have gone by without it.
+    is_long = days.index[-1] - days.index[0] >= pd.Timedelta(days=11)
+    kept = np.unique(weekdays) if is_long else np.arange(7)
+    rows, places = weeks - weeks[0], np.searchsorted(kept, weekdays)
+    values = np.full((rows[-1] + 1, len(kept), days.shape[1]), np.nan)
+    values[rows, places] = days.to_numpy()
+    mondays = (7 * (weeks[0] + np.arange(len(values))) - 3).astype("M8[D]")
+    index = pd.DatetimeIndex(mondays.astype("M8[us]"), name="date")
+    labels = [f"{_WEEKDAYS[day]} {time}" for day in kept for time in days.columns]
+    frame = pd.DataFrame(values.reshape(len(index), -1), index, labels)
+    return frame, np.bincount(rows, ~ragged) < len(kept)
 
 
 def _check_how(how: Any, timed: Timed) -> str:
@@ -165,6 +218,10 @@ def _cut(
     values = np.ones(len(wall)) if timed.values is None else timed.values
     order = np.argsort(wall, kind="stable") if how in ("mean", "sum") else None
     found = None if order is None else find_steps(wall[order])
+    if how == "sum" and freq is not None and timed.times.duplicated().mean() > 0.05:
+        # Amounts that share stamps are a log of events, timed to the minute, say.
+        repeats = np.unique(wall, return_counts=True)[1]
+        found = found if repeats.max() <= 2 else None
     if found is None and freq is None:
         raise ValueError(
             "freq must be given, such as '30min', unless X is a regular series."
@@ -269,13 +326,13 @@ def _warn_of_spoilt(spoilt: Mask, index: pd.Index) -> None:
 
 
 def _without_closed_weekdays(
-    frame: pd.DataFrame, rows: Array, how: str
+    frame: pd.DataFrame, rows: Array, is_log: bool
 ) -> pd.DataFrame:
     weekdays, is_open = frame.index.day_of_week, rows.any(axis=1)
     never = np.bincount(weekdays, is_open, 7) == 0
     keep = ~(never & (np.bincount(weekdays, minlength=7) >= 2))[weekdays]
     n_empty = int((keep & ~is_open).sum())
-    if how == "count" and n_empty > 1 and rows.sum() < 5 * is_open.sum():
+    if is_log and n_empty > 1 and rows.sum() < 5 * is_open.sum():
         warn(
             f"{n_empty} days without an event are taken as missing, though events are "
             "rare on the others too. If they were observed, pass empty_days='zero'.",
@@ -284,10 +341,10 @@ def _without_closed_weekdays(
     return frame[keep]
 
 
-def _drop(frame: pd.DataFrame, ragged: Mask, loudly: bool) -> pd.DataFrame:
+def _drop(frame: pd.DataFrame, ragged: Mask, loudly: bool, period: str) -> pd.DataFrame:
     advice = "Pass partial='keep', or say when observation ran with start= and end=."
     if ragged.all():
-        raise ValueError(f"X must hold a whole day, but does not. {advice}")
+        raise ValueError(f"X must hold a whole {period}, but does not. {advice}")
     if loudly and ragged.any():
         dates = " and ".join(map(format_label, frame.index[ragged]))
         warn(

@@ -281,3 +281,85 @@ HOURLY = clock_series("2024-03-30", 3)
 def test_bad_input_is_named(X, options, error, message):
     with pytest.raises(error, match=message):
         to_curves(X, **options)
+
+
+@pytest.mark.parametrize(("a_day", "unit"), [(48, "s"), (3000, "min")])
+def test_a_bin_without_a_sale_sums_to_zero(a_day, unit):
+    times = events(10, a_day).floor(unit)
+    span = {"start": "2024-05-06", "end": "2024-05-16"}
+    sums = to_curves(pd.Series(2.5, times), "5min", how="sum", **span)
+    assert_frame_equal(sums, 2.5 * to_curves(times, "5min", **span))
+
+
+def test_several_series_give_series_and_bin_columns():
+    price = clock_series("2024-03-28", 6, tz=BERLIN)
+    X = pd.DataFrame({"price": price[:-24], "load": 2 * price})
+    curves = to_curves(X)
+    assert curves.columns.names == ["series", "bin"]
+    assert_array_equal(curves["load"], to_curves(X["load"]))
+    assert_array_equal(curves["price"][:-1], to_curves(price[:-24]))
+    assert curves["price"].iloc[-1].isna().all()
+    assert_frame_equal(to_curves(X.assign(x="a"), column=["price", "load"]), curves)
+    mixed = to_curves(X, "6h", how={"load": "sum"})
+    assert_allclose(mixed.iloc[0, [0, 4]], [-2.5, -30])
+    assert_frame_equal(
+        to_curves(X.set_axis(["close", "b"], axis=1)), to_curves(X["price"])
+    )
+    with pytest.raises(ValueError, match="how names 'wind'"):
+        to_curves(X, how={"wind": "sum"})
+    with pytest.raises(ValueError, match="each series once"):
+        to_curves(X, column=["load", "load"])
+    with pytest.warns(DataWarning, match="partly observed") as caught:
+        to_curves(X[5:])
+    assert len(caught) == 1
+
+
+def test_curves_of_a_week():
+    index = stamps("2024-05-01", 28)  # from a Wednesday
+    series = pd.Series(np.arange(len(index), dtype=float), index)
+    with pytest.warns(DataWarning, match="2024-04-29 and 2024-05-27"):
+        weeks = to_curves(series, period="week")
+    assert_array_equal(
+        weeks, series["2024-05-06":"2024-05-26"].to_numpy().reshape(3, 168)
+    )
+    assert list(weeks.columns[[0, -1]]) == ["Mon 00:00", "Sun 23:00"]
+    assert list(weeks.index.day) == [6, 13, 20]
+    kept = to_curves(series, period="week", partial="keep")
+    assert_array_equal(kept.stack().dropna(), series)
+    working = to_curves(
+        series[index.day_of_week < 5], "1D", period="week", partial="drop"
+    )
+    assert_allclose(working, weeks.to_numpy().reshape(3, 7, 24).mean(axis=2)[:, :5])
+    with pytest.raises(ValueError, match="whole week"):
+        to_curves(series[:72], period="week")
+
+
+@pytest.mark.parametrize("tz", [None, BERLIN])
+def test_dates_in_any_form(tz):
+    series = clock_series("2024-03-29", 4, tz=tz).rename("x").rename_axis("time")
+    times, expected, counts = (
+        series.index,
+        to_curves(series),
+        to_curves(series.index, "2h"),
+    )
+    arrow = pd.Series(times).convert_dtypes(dtype_backend="pyarrow")
+    for form in (pd.Index(arrow), pd.CategoricalIndex(times), times.astype(object)):
+        assert_frame_equal(to_curves(series.set_axis(form), tz=tz), expected)
+        assert_frame_equal(to_curves(form, "2h", tz=tz), counts)
+        frame = pd.DataFrame(
+            {"time": pd.Series(form, dtype=form.dtype), "x": series.values}
+        )
+        assert_frame_equal(to_curves(frame, tz=tz), expected)
+        assert_frame_equal(to_curves(frame, "2h", column="time", tz=tz), counts)
+    levels = pd.MultiIndex.from_product([["DE"], times])
+    assert_frame_equal(to_curves(series.set_axis(levels)), expected)
+    assert_frame_equal(to_curves(levels, "2h"), counts)
+
+
+def test_offsets_in_an_index_need_a_zone():
+    series = clock_series("2024-03-29", 4, tz=BERLIN)
+    text = series.set_axis(series.index.astype(str))
+    assert_frame_equal(to_curves(text, tz=BERLIN), to_curves(series))
+    for X in (text, text.to_frame("x").reset_index()):
+        with pytest.raises(ValueError, match="UTC offsets"):
+            to_curves(X)
