@@ -2,12 +2,15 @@
 
 The state holds, for each day of the season, its ``baseline``, its plain ``means`` and
 its ``counts`` of observed days; the ``recent`` scores, oldest first; the ``last`` step
-seen; and whether all values so far were ``nonnegative``.
+seen, and the last ``observed``; whether all values so far were ``nonnegative``; and,
+once training is over, the one-step ``errors`` on the bins since then, in blocks.
+
+The autoregression runs on the series less the effects of its regressors.
 """
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +19,7 @@ from .._utils import Array, Mask, State, check_limit
 from ..base import Estimate, Future, Rows
 from ._basis import Smoother, get_smoother, interpolate_gaps
 from ._kernels import run_baseline
+from ._regressors import regressors_on_bins
 
 LINKS = ("identity", "sqrt", "log1p")
 
@@ -23,13 +27,19 @@ LINKS = ("identity", "sqrt", "log1p")
 def apply_link(link: str, rows: Rows, name: str = "X") -> Array:
     """Return the values on the scale that is modelled."""
     if link == "identity":
-        return rows.values
-    if (bad := np.asarray((rows.values < 0).any(axis=1))).any():
+        return rows.endog
+    if (bad := np.asarray((rows.endog < 0).any(axis=1))).any():
         raise ValueError(
             f"{name} must not be negative under link={link!r}, but is in "
             f"{rows.describe(bad)}."
         )
-    return np.sqrt(rows.values) if link == "sqrt" else np.log1p(rows.values)
+    return np.sqrt(rows.endog) if link == "sqrt" else np.log1p(rows.endog)
+
+
+def place_days(calendar: State, rows: Rows, last: int | None) -> tuple[Steps, Mask]:
+    """Return the steps of the open days, and which rows those are."""
+    series = replace(rows, values=rows.endog) if rows.layout.categories else rows
+    return place_rows(calendar, series, last)
 
 
 def fill_days(
@@ -53,7 +63,7 @@ def fill_days(
 
 
 @dataclass(frozen=True, slots=True)
-class Pass:
+class DayPass:
     """One pass over days, in coordinates. Rows on closed weekdays are left out.
 
     ``scored`` flags the days that are observed and have a baseline of earlier days.
@@ -81,28 +91,47 @@ class Dynamics:
         )
         #: Coordinates of the eigenfunctions, one a column.
         self.vectors: Array = extras["eigenvectors"]
-        k = self.vectors.shape[1]
         #: Coefficients by lag, forecast component and earlier component.
-        self.operator = np.reshape([*estimate.params.values()], (len(self.lags), k, k))
+        self.operator: Array = extras["operator"]
+        #: Each regressor's columns, and its effect on the bins.
+        self.groups, self.effects = extras["regressors"], extras["effects"]
 
-    def run(self, rows: Rows, state: State) -> Pass:
-        """Pass over ``rows``, which follow ``state``."""
-        steps, is_open = place_rows(self.calendar, rows, state["last"])
+    def offsets(self, rows: Rows) -> Array:
+        """Return what the regressors add to each bin; zeros if there are none."""
+        if not self.groups:
+            return np.zeros((len(rows), 1))
+        regressors = regressors_on_bins(rows, self.groups)
+        return np.einsum("nkj,kj->nj", regressors, self.effects)
+
+    def adjusted(self, rows: Rows) -> Array:
+        """Return the series on the scale that is modelled, less those effects."""
         values = apply_link(self.link, rows)
+        return values - self.offsets(rows) if self.groups else values
+
+    def run(self, rows: Rows, state: State) -> DayPass:
+        """Pass over ``rows``, which follow ``state``."""
+        steps, is_open = place_days(self.calendar, rows, state["last"])
+        values = self.adjusted(rows)
         values = values if is_open.all() else values[is_open]
         curves = self.smoother.project(values)
         means = fill_days(self.smoother, values, curves, steps, state)
-        nonnegative = state["nonnegative"] and not (rows.values < 0).any()
+        nonnegative = state["nonnegative"] and not (rows.endog < 0).any()
         state = state | {"means": means, "nonnegative": nonnegative}
-        return self.recurse(curves, steps, is_open, state)
+        done = self.recurse(curves, steps, is_open, state)
+        if state["errors"] is not None and done.scored.any():
+            errors = (values - done.forecasts @ self.smoother.on_bins)[done.scored]
+            done.state["errors"] = (*state["errors"], errors)
+        return done
 
-    def recurse(self, curves: Array, steps: Steps, is_open: Mask, state: State) -> Pass:
+    def recurse(
+        self, curves: Array, steps: Steps, is_open: Mask, state: State
+    ) -> DayPass:
         """Run the baseline and the autoregression over smoothed days."""
         baseline, counts = state["baseline"].copy(), state["counts"].copy()
         before, started = run_baseline(curves, steps, self.weight, baseline, counts)
         scored = started & ~np.isnan(curves[:, 0])
         if not len(steps):
-            return Pass(is_open, steps, curves, before, before, scored, state)
+            return DayPass(is_open, steps, curves, before, before, scored, state)
         reach, last = max(self.lags), state["last"]
         at = reach + steps - (steps[0] if last is None else last + 1)
         scores = np.full((at[-1] + 1, self.vectors.shape[1]), np.nan)
@@ -112,14 +141,16 @@ class Dynamics:
         for i in np.flatnonzero(np.isnan(scores).any(axis=1)).tolist():
             scores[i] = sum(block @ scores[i - lag] for lag, block in terms)
         expected = sum(scores[at - lag] @ block.T for lag, block in terms)
+        observed = steps[~np.isnan(curves[:, 0])]
         state = state | {
             "baseline": baseline,
             "counts": counts,
             "recent": scores[-reach:].copy(),
             "last": int(steps[-1]),
+            "observed": int(observed[-1]) if len(observed) else state["observed"],
         }
         forecasts = before + expected @ self.vectors.T
-        return Pass(is_open, steps, curves, before, forecasts, scored, state)
+        return DayPass(is_open, steps, curves, before, forecasts, scored, state)
 
     def check_size(self, name: str, n_curves: int) -> None:
         """Refuse more curves than memory is meant to hold."""
@@ -149,6 +180,11 @@ class Dynamics:
             gain = max(self.weight, 1 / counts[slot])
             baseline[slot] = baseline[slot] + gain * departure
             recent.append(departure @ self.vectors)
+
+    def respond(self, state: State, shocks: Iterable[Array]) -> Iterator[Array]:
+        """Yield how far shocks move the days after the last one that was observed."""
+        at_rest = {name: np.zeros_like(state[name]) for name in ("baseline", "recent")}
+        return self.walk(state | at_rest | {"last": state["observed"]}, shocks)
 
     def unlink(self, values: Array, nonnegative: bool | Mask) -> Array:
         """Return values in the data's units, cut at zero where ``nonnegative``."""

@@ -5,15 +5,14 @@ They are on the scale that is modelled, and leave out the days of the start-up.
 
 import copy
 import math
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
-from .._time import History, Steps
+from .._time import Steps
 from .._utils import Array, State
 from ..base import Fitted, Rows
-from ._dynamics import Dynamics, Pass, apply_link
+from ._dynamics import DayPass, Dynamics
 from ._fitting import rows_needed, search
 
 #: Each refit has this many times the days of the one before.
@@ -28,46 +27,49 @@ _WARM_UP = 7
 #: Share of the day's mean variance in each bin's, which steadies the quiet bins.
 _POOLING = 0.1
 
-#: The refits' forecasts of each fit's training days. They cost several fits and never
-#: change, so they are kept for as long as the fit lives, but not saved with it.
-_REFITS: WeakKeyDictionary[History, Array] = WeakKeyDictionary()
-
 
 def fitted_errors(model: Dynamics, rows: Rows) -> tuple[Array, State]:
     """Return the in-sample errors, and the state after them."""
     done = model.run(rows, model.initial)
-    days = _responses(model, done)
-    return _on_bins(model, rows, done, days, done.forecasts), done.state
+    errors = _on_bins(model, rows, done, _responses(model, done), done.forecasts)
+    return _fill(errors), done.state
 
 
-def forward_errors(fit: Fitted) -> Array:
-    """Return out-of-sample errors, each of a model fitted on earlier days only.
-
-    In-sample errors make bands too narrow, so the weight, the components and the
-    operator are chosen afresh as the training days grow. Days that came by
-    ``update`` are out of sample already.
-    """
-    model, extras, history = Dynamics(fit.estimate), fit.estimate.extras, fit.history
-    rows = history.head(history.n_kept)
-    done = model.run(rows, model.initial)
-    days, forecasts = _responses(model, done), done.forecasts
-    n_fitted = int((days < history.n_train).sum())
-    needed = rows_needed(extras["rule"], model.lags)
-    first = size = min(max(10, 2 * needed, n_fitted // 4), n_fitted)
-    if (lack := first + _WARM_UP + 3 - len(days)) > 0:
+def forward_errors(fit: Fitted, state: State) -> Array:
+    """Return the out-of-sample errors up to ``state``, without gaps."""
+    if "forward errors" not in fit.cache:  # they cost several fits
+        fit.cache["forward errors"] = _training_errors(fit)
+    errors = np.vstack([fit.cache["forward errors"], *(state["errors"] or ())])
+    if (lack := _WARM_UP + 3 - len(errors)) > 0:
         raise ValueError(
             "Too few days have been seen to measure the errors of forecasts; "
             f"at least {lack} more are needed."
         )
-    if history not in _REFITS:
-        while size < n_fitted:
-            later = min(math.ceil(size * _GROWTH), n_fitted)
-            start, end = days[size], days[later - 1] + 1
-            curves, steps = done.curves[:end], done.steps[:end]
-            forecasts[start:end] = _refit(model, extras, curves, steps, start)[start:]
-            size = later
-        _REFITS[history] = forecasts[: history.n_train]
-    forecasts[: history.n_train] = _REFITS[history]
+    return _fill(errors)
+
+
+def _training_errors(fit: Fitted) -> Array:
+    """Return errors on the training days, each of a model fitted on earlier days only.
+
+    In-sample errors make bands too narrow, so the weight, the components and the
+    operator are chosen afresh as the training days grow. The effects of regressors,
+    which are far better determined, are kept.
+    """
+    model, extras, rows = (
+        Dynamics(fit.estimate),
+        fit.estimate.extras,
+        fit.history.training(),
+    )
+    done = model.run(rows, model.initial)
+    days, forecasts = _responses(model, done), done.forecasts
+    needed = rows_needed(extras["rule"], model.lags)
+    first = size = min(max(10, 2 * needed, len(days) // 4), len(days))
+    while size < len(days):
+        later = min(math.ceil(size * _GROWTH), len(days))
+        start, end = days[size], days[later - 1] + 1
+        curves, steps = done.curves[:end], done.steps[:end]
+        forecasts[start:end] = _refit(model, extras, curves, steps, start)[start:]
+        size = later
     return _on_bins(model, rows, done, days[first:], forecasts)
 
 
@@ -86,35 +88,56 @@ def _refit(
     return twin.recurse(curves, steps, np.ones(len(steps), dtype=bool), state).forecasts
 
 
-def _responses(model: Dynamics, done: Pass) -> Steps:
+def _responses(model: Dynamics, done: DayPass) -> Steps:
     first = done.steps[done.scored][0] + max(model.lags)
     return np.flatnonzero(done.scored & (done.steps >= first))
 
 
 def _on_bins(
-    model: Dynamics, rows: Rows, done: Pass, days: Steps, forecasts: Array
+    model: Dynamics, rows: Rows, done: DayPass, days: Steps, forecasts: Array
 ) -> Array:
+    values = model.adjusted(rows)[np.flatnonzero(done.is_open)[days]]
+    return values - forecasts[days] @ model.smoother.on_bins
+
+
+def _fill(errors: Array) -> Array:
     """Fill a gap from the same bin of the day before, or else from the bins beside."""
-    values = apply_link(model.link, rows)[np.flatnonzero(done.is_open)[days]]
-    errors = values - forecasts[days] @ model.smoother.on_bins
     if not np.isnan(errors).any():
         return errors
     return pd.DataFrame(errors).ffill().bfill().ffill(axis=1).bfill(axis=1).to_numpy()
 
 
-def rescale(errors: Array) -> tuple[Array, Array]:
-    """Return errors as large as they would be now, and the present scale of each bin.
+class ErrorPool:
+    """Past errors, as large as they would be now.
 
-    Each is divided by the scale that was known the day before it.
+    Attributes
+    ----------
+    scale : ndarray of shape (bins,)
+        The present root mean square of the errors.
     """
-    decay = 0.5 ** (1 / _HALF_LIFE)
-    squares = errors**2
-    squares = (1 - _POOLING) * squares + _POOLING * squares.mean(axis=1, keepdims=True)
-    floor = 1e-6 * squares.mean()  # for a run of days that were forecast exactly
-    if not floor:
-        return errors[_WARM_UP:], np.zeros(errors.shape[1])
-    for i in range(1, len(squares)):
-        squares[i] += decay * squares[i - 1]
-    weights = np.cumsum(decay ** np.arange(len(squares)))
-    scales = np.sqrt(squares / weights[:, None] + floor)
-    return errors[_WARM_UP:] / scales[_WARM_UP - 1 : -1] * scales[-1], scales[-1]
+
+    def __init__(self, errors: Array) -> None:
+        decay, squares = 0.5 ** (1 / _HALF_LIFE), errors**2
+        daily = squares.mean(axis=1, keepdims=True)
+        squares = (1 - _POOLING) * squares + _POOLING * daily
+        floor = 1e-6 * squares.mean()  # for a run of days that were forecast exactly
+        for i in range(1, len(squares)):
+            squares[i] += decay * squares[i - 1]
+        weights = np.cumsum(decay ** np.arange(len(squares)))
+        scales = np.sqrt(squares / weights[:, None] + floor)
+        self.scale, self._errors = scales[-1], errors[_WARM_UP:]
+        self._factors = self.scale / (scales[_WARM_UP - 1 : -1] if floor else 1.0)
+        self._factors = np.broadcast_to(self._factors, self._errors.shape)
+
+    def __len__(self) -> int:
+        return len(self._errors)
+
+    def after(self, origins: Steps, n_days: int) -> Array:
+        """Return the errors ``n_days`` after each origin; past the end, from the start.
+
+        Each is divided by the scale that was known at its origin, and multiplied by
+        the present one.
+        """
+        days = origins + n_days
+        origins = np.where(days < len(self), origins, 0)
+        return self._errors[days % len(self)] * self._factors[origins]

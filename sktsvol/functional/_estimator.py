@@ -1,32 +1,51 @@
-"""The public estimator: its settings, and all that it says beyond the contract."""
+"""The public estimator: its hooks, and all that it says beyond the contract."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._time import Layout
 from .._utils import (
     Array,
     Columns,
     Data,
     Mask,
     Seed,
+    State,
+    Table,
     check_bool,
     check_int,
+    check_limit,
     check_real,
     check_rng,
     public,
 )
+from ..base import (
+    Estimate,
+    Fitted,
+    Forecaster,
+    Future,
+    PathStep,
+    Prediction,
+    Report,
+    Rows,
+    Traits,
+)
+from . import _report
 from ._dynamics import Dynamics
+from ._errors import fitted_errors
+from ._fitting import check_settings, estimate_model
 from ._functionals import NAMES, Functionals
-from ._model import CurveModel
 from ._outlook import Bands, Outlook
+from ._regressors import check_curves, warn_of_missing_regressors
 from ._today import read_today
 
 
 @public("sktsvol")
-class FunctionalAR(CurveModel):
+class FunctionalAR(Forecaster):
     """Functional autoregression: tomorrow's curve from the curves before it.
 
     Each row of ``X`` is one day on equal bins, as
@@ -38,6 +57,7 @@ class FunctionalAR(CurveModel):
     Dated rows are placed by their dates: an absent date is a missing day, and shifts
     no weekday. Missing bins are filled from earlier days and the bins beside them.
     Forecasts are cut at zero for as long as no negative value has been seen.
+    Read more in :doc:`the guide </functional>`.
 
     Parameters
     ----------
@@ -69,11 +89,19 @@ class FunctionalAR(CurveModel):
         under "log1p" depend on the units.
     method : {"ols", "moments"}, default="ols"
         Least squares, or the paper's ratio of moments, which takes one lag.
+    column : str, optional
+        The series to model, where ``X`` has (series, bin) columns. By default, all
+        the columns that are not regressors.
+    exog : str, int or sequence of them, optional
+        Regressors in ``X``. A name of (series, bin) columns is a curve, and any other
+        column is one number a day. Each adds its value times a smooth effect to every
+        bin. Their future values are passed as ``exog=`` to the forecasting methods.
 
     Attributes
     ----------
     params_ : Series
-        ``ar[q][u,v]``, the effect of component v, q rows earlier, on component u.
+        ``ar[q][u,v]``, the effect of component v, q rows earlier, on component u;
+        and under each regressor's name, its effect averaged over the day.
     n_components_ : int
         Components in the autoregression.
     baseline_weight_, penalty_ : float
@@ -82,10 +110,29 @@ class FunctionalAR(CurveModel):
         Variance along every component, kept or not.
     eigenfunctions_ : DataFrame of shape (bins, components)
         The components kept.
+    scores_ : DataFrame of shape (days, components)
+        Each training day's departure from its baseline, along those components.
+    effects_ : DataFrame of shape (bins, regressors)
+        What one unit of each regressor adds to each bin.
+    lags_ : list of int
+        The lags, in rising order.
     kernel_ : ndarray of shape (lags, bins, bins)
         The kernel of each lag, in rising order; the earlier day's time comes first.
     n_missing_ : int
         Days with no observed bin, and dates absent from the index.
+
+    See Also
+    --------
+    DayAhead : More accurate a day ahead; it takes and gives rows.
+    sktsvol.preprocessing.to_curves : Cuts a series, or events, into curves.
+
+    References
+    ----------
+    Laukaitis, A. and Račkauskas, A. (2002). Functional data analysis of payment
+    systems. Nonlinear Analysis: Modelling and Control 7.
+
+    Aue, A., Dubart Norinho, D. and Hörmann, S. (2015). On the prediction of stationary
+    functional time series. Journal of the American Statistical Association 110.
 
     Examples
     --------
@@ -109,6 +156,8 @@ class FunctionalAR(CurveModel):
         baseline_weight: str | float = "auto",
         link: str = "identity",
         method: str = "ols",
+        column: str | None = None,
+        exog: str | int | Sequence[str | int] | None = None,
     ) -> None:
         self.season = season
         self.n_components = n_components
@@ -119,6 +168,116 @@ class FunctionalAR(CurveModel):
         self.baseline_weight = baseline_weight
         self.link = link
         self.method = method
+        self.column = column
+        self.exog = exog
+
+    # The hooks
+
+    def traits(self) -> Traits:
+        return Traits("curves", missing_regressors=True, few_rows=42)
+
+    def _select(self, table: Table, traits: Traits) -> Layout:
+        return check_curves(super()._select(table, traits))
+
+    def _check_rows(self, rows: Rows) -> Rows:
+        warn_of_missing_regressors(rows)
+        return rows
+
+    def _restore(self, fit: Fitted, saved_format: int) -> None:
+        """Add what format 1 lacked: regressors, and the errors since training."""
+        if saved_format > 1:
+            return
+        estimate, history, extras = fit.estimate, fit.history, fit.estimate.extras
+        shape = len(extras["lags"]), *extras["eigenvectors"].shape[1:] * 2
+        extras["operator"] = np.reshape([*estimate.params.values()], shape)
+        extras["effects"] = np.empty((0, extras["n_bins"]))
+        extras |= {"regressors": {}, "effects_covariance": np.empty((0, 0))}
+        estimate.initial |= {"observed": None, "errors": None}
+        state = self.advance_state(estimate, history.training(), estimate.initial)
+        state["errors"] = ()
+        if len(later := history.head(history.n_kept)[history.n_train :]):
+            state = self.advance_state(estimate, later, state)
+        fit.state["model"] = state | fit.state["model"]
+
+    def estimate_params(
+        self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
+    ) -> Estimate:
+        given = self.get_params()
+        return estimate_model(rows, check_settings(given, rows.layout.n_modelled))
+
+    def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
+        return Dynamics(estimate).run(rows, state).state
+
+    def filter_rows(
+        self, estimate: Estimate, rows: Rows, state: State
+    ) -> tuple[Prediction, State]:
+        model = Dynamics(estimate)
+        done = model.run(rows, state)
+        curves, forecasts = np.full((2, len(rows), model.smoother.size), np.nan)
+        curves[done.is_open], forecasts[done.is_open] = done.curves, done.forecasts
+        # Whether no value is negative before each row, and then after the last.
+        negative = (rows.endog < 0).any(axis=1)
+        cut = np.cumsum(np.append(not state["nonnegative"], negative)) == 0
+        offsets = model.offsets(rows)
+        mean = model.unlink(
+            forecasts @ model.smoother.on_bins + offsets, cut[:-1, None]
+        )
+        if model.groups:
+            curves += model.smoother.project(offsets)
+        scores = np.full((len(rows), model.vectors.shape[1]), np.nan)
+        departures = (done.curves - done.baselines)[done.scored]
+        scores[np.flatnonzero(done.is_open)[done.scored]] = departures @ model.vectors
+        latent = {
+            "coordinates": curves,
+            "scores": scores,
+            "nonnegative": cut[1:].astype(float),
+        }
+        return Prediction(mean, latent=latent), done.state
+
+    def forecast_rows(
+        self, estimate: Estimate, state: State, future: Future
+    ) -> Prediction:
+        model = Dynamics(estimate)
+        ahead = model.days_ahead(state, future)
+        curves = np.array([*model.walk(state, repeat(0.0, ahead[-1] + 1))])
+        values = curves[ahead] @ model.smoother.on_bins + model.offsets(future.rows)
+        return Prediction(model.unlink(values, state["nonnegative"]))
+
+    def draw_paths(
+        self,
+        estimate: Estimate,
+        state: State,
+        future: Future,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[PathStep]:
+        outlook = Outlook(state, future)
+        for row, day in enumerate(outlook.days(n_paths, rng)):
+            yield PathStep(outlook.in_units(day.paths, row))
+
+    def simulate_rows(
+        self, estimate: Estimate, future: Future, rng: np.random.Generator
+    ) -> Array:
+        n = future.horizon
+        model = Dynamics(estimate)
+        model.check_size("n", n)
+        errors, state = fitted_errors(model, future.fit.history.training())
+        drift = model.smoother.project(errors.mean(axis=0)) @ model.smoother.on_bins
+        errors = (errors - drift)[rng.integers(len(errors), size=n)]
+        shocks = model.smoother.project(errors)
+        expected = np.array([*model.walk(state, shocks)]) - shocks
+        values = expected @ model.smoother.on_bins + errors + model.offsets(future.rows)
+        return model.unlink(values, state["nonnegative"])
+
+    def report_fit(
+        self, estimate: Estimate, rows: Rows, prediction: Prediction
+    ) -> Report:
+        return _report.report(estimate, rows, rows.endog - prediction.mean)
+
+    def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        return _report.covariance(estimate, rows)
+
+    # Beyond the contract
 
     def forecast(
         self,
@@ -144,6 +303,9 @@ class FunctionalAR(CurveModel):
             What has been seen of the first day: its first bins, or any bins by label
             or with NaN in the others. They come back as given, and correct the rest
             of that day and the days after it. The model does not keep them.
+        exog : DataFrame, dict or array-like, optional
+            The regressors of those days, if the model has any: one row per day, with
+            their columns as in ``X``.
 
         Returns
         -------
@@ -161,7 +323,7 @@ class FunctionalAR(CurveModel):
         """
         frame = super().forecast(horizon, index=index, coverage=coverage, exog=exog)
         if today is not None:
-            frame[:] = self._outlook(horizon, index, today)[0].forecast()
+            frame[:] = self._outlook(horizon, index, today, exog)[0].forecast()
         return frame
 
     def forecast_bands(
@@ -174,6 +336,7 @@ class FunctionalAR(CurveModel):
         today: Data = None,
         n_paths: int = 1000,
         random_state: Seed = None,
+        exog: Data = None,
     ) -> Bands:
         """Return bootstrap bands for the bins of the days ahead.
 
@@ -182,7 +345,7 @@ class FunctionalAR(CurveModel):
 
         Parameters
         ----------
-        horizon, index, today
+        horizon, index, today, exog
             As in :meth:`forecast`.
         coverage : float, default=0.9
             Chance that a bin lies within the band.
@@ -208,11 +371,11 @@ class FunctionalAR(CurveModel):
         True
         """
         simultaneous = check_bool("simultaneous", simultaneous)
-        outlook, labels = self._outlook(horizon, index, today)
+        outlook, labels = self._outlook(horizon, index, today, exog)
         coverage = check_real("coverage", coverage, 0, 1)
         n_paths = check_int("n_paths", n_paths, 20)
         edges = outlook.bands(coverage, simultaneous, n_paths, check_rng(random_state))
-        bins = self.fitted_.history.layout.taken_labels
+        bins = self.fitted_.history.layout.bins
         return Bands(*(pd.DataFrame(edge, labels, bins) for edge in edges))
 
     def forecast_functionals(
@@ -224,12 +387,13 @@ class FunctionalAR(CurveModel):
         today: Data = None,
         n_paths: int = 1000,
         random_state: Seed = None,
+        exog: Data = None,
     ) -> pd.DataFrame:
         """Forecast the figures of :meth:`functionals`, with bootstrap intervals.
 
         Parameters
         ----------
-        horizon, index, today
+        horizon, index, today, exog
             As in :meth:`forecast`.
         coverage : float, default=0.9
             Chance that a figure lies within its interval.
@@ -251,7 +415,7 @@ class FunctionalAR(CurveModel):
         >>> list(model.forecast_functionals(random_state=0)["peak"])
         ['forecast', 'lower', 'upper']
         """
-        outlook, labels = self._outlook(horizon, index, today)
+        outlook, labels = self._outlook(horizon, index, today, exog)
         coverage = check_real("coverage", coverage, 0, 1)
         n_paths = check_int("n_paths", n_paths, 20)
         figures = outlook.functionals(coverage, n_paths, check_rng(random_state))
@@ -284,7 +448,7 @@ class FunctionalAR(CurveModel):
         rows, prediction = self.fitted_.run(X, restart)
         columns = prediction.latent
         values = self._smooth_bins(columns)
-        return rows.label(values, rows.layout.taken_labels)
+        return rows.label(values, rows.layout.bins)
 
     def functionals(self, X: Data, *, restart: bool = False) -> Data:
         """Return the peak, time of peak, total and squared integral of each day.
@@ -312,25 +476,111 @@ class FunctionalAR(CurveModel):
         """
         rows, prediction = self.fitted_.run(X, restart)
         columns = prediction.latent
-        whole = np.where(np.isnan(rows.values), self._smooth_bins(columns), rows.values)
-        measure = Functionals(Dynamics(self._fit.estimate))
+        whole = np.where(np.isnan(rows.endog), self._smooth_bins(columns), rows.endog)
+        measure = Functionals(Dynamics(self.fitted_.estimate))
         figures = measure(columns["coordinates"], whole.sum(axis=1), _cut(columns))
         return rows.label(figures, NAMES)
 
+    def component_scores(self, X: Data, *, restart: bool = False) -> Data:
+        """Return each day's departure from its baseline, along each component.
+
+        Parameters
+        ----------
+        X, restart
+            As in :meth:`smooth`.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            One column per component kept. A missing day is NaN, as are the days of
+            the first season, which have no baseline.
+
+        Examples
+        --------
+        >>> from statsmodels.datasets import elnino
+        >>> from sktsvol import FunctionalAR
+        >>> years = elnino.load().data.drop(columns="YEAR")
+        >>> model = FunctionalAR(season=1, n_components=2).fit(years[:-5])
+        >>> model.component_scores(years[-5:]).shape
+        (5, 2)
+        """
+        rows, prediction = self.fitted_.run(X, restart)
+        return rows.label(prediction.latent["scores"], _numbered(self.n_components_))
+
     def _smooth_bins(self, columns: Columns) -> Array:
-        model = Dynamics(self._fit.estimate)
+        model = Dynamics(self.fitted_.estimate)
         values = columns["coordinates"] @ model.smoother.on_bins
         return model.unlink(values, _cut(columns))
 
     def _outlook(
-        self, horizon: int, index: Any, today: Data
+        self, horizon: int, index: Any, today: Data, exog: Data
     ) -> tuple[Outlook, pd.Index]:
         fit, rows = self.fitted_, None
         if today is not None:
             layout = fit.history.layout
-            rows = read_today(today, layout.taken_labels, len(layout.taken))
-        future = fit.future(horizon, index)
+            rows = read_today(today, layout)
+        future = fit.future(horizon, index, exog)
         return Outlook(fit.state["model"], future, rows), future.rows.index
+
+    @property
+    def n_components_(self) -> int:
+        """Number of components in the autoregression; 0 is the baseline alone."""
+        return self.fitted_.estimate.extras["eigenvectors"].shape[1]
+
+    @property
+    def lags_(self) -> list[int]:
+        """The lags of the fit, in rising order."""
+        return list(self.fitted_.estimate.extras["lags"])
+
+    @property
+    def scores_(self) -> pd.DataFrame:
+        """The :meth:`component_scores` of the training days."""
+        rows, prediction = self.fitted_.in_sample()
+        columns = _numbered(self.n_components_)
+        return pd.DataFrame(prediction.latent["scores"], rows.index, columns)
+
+    @property
+    def effects_(self) -> pd.DataFrame:
+        """What a unit of each regressor adds to each bin, on the scale of ``link``."""
+        model, bins = Dynamics(self.fitted_.estimate), self.fitted_.history.layout.bins
+        return pd.DataFrame(model.effects.T, bins, list(model.groups), copy=True)
+
+    @property
+    def baseline_weight_(self) -> float:
+        """Weight of the newest day in the baseline."""
+        return self.fitted_.estimate.extras["baseline_weight"]
+
+    @property
+    def penalty_(self) -> float:
+        """Weight of the roughness penalty in the smoothing."""
+        return self.fitted_.estimate.extras["penalty"]
+
+    @property
+    def eigenvalues_(self) -> pd.Series:
+        """Variance along every component, kept or not, numbered from 1."""
+        values = self.fitted_.estimate.extras["eigenvalues"]
+        return pd.Series(values.copy(), _numbered(len(values)), name="eigenvalue")
+
+    @property
+    def eigenfunctions_(self) -> pd.DataFrame:
+        """The components kept, bins by components, each of unit L2 norm."""
+        model = Dynamics(self.fitted_.estimate)
+        values = model.smoother.on_bins.T @ model.vectors
+        bins = self.fitted_.history.layout.bins
+        return pd.DataFrame(values, bins, _numbered(values.shape[1]))
+
+    @property
+    def kernel_(self) -> Array:
+        """The operator's kernel by lag, earlier day's bin and forecast day's bin."""
+        shapes = self.eigenfunctions_.to_numpy()
+        operator = Dynamics(self.fitted_.estimate).operator
+        size = len(operator) * len(shapes) ** 2
+        check_limit("The size of kernel_", size, "curve values")
+        return shapes @ operator.transpose(0, 2, 1) @ shapes.T
+
+
+def _numbered(n: int) -> pd.Index:
+    return pd.RangeIndex(1, n + 1, name="component")
 
 
 def _cut(columns: Columns) -> Mask:

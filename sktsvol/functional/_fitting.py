@@ -1,6 +1,7 @@
 """From settings and training days to an estimate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from numbers import Integral, Real
 from typing import Any
@@ -8,21 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._time import Steps, infer_calendar, place_rows
+from .._time import Steps, infer_calendar
 from .._utils import Array, State, check_choice, check_int, check_real, warn
 from ..base import Estimate, Rows
 from ..exceptions import DataWarning
 from ._basis import BASES, Smoother, get_smoother, interpolate_gaps
-from ._dynamics import LINKS, Dynamics, apply_link, fill_days
+from ._dynamics import LINKS, Dynamics, apply_link, fill_days, place_days
 from ._kernels import run_baseline
 from ._operator import RULES, Components, held_out, spectral_radius
+from ._regressors import estimate_effects, group_regressors, regressors_on_bins
 
 #: The baseline weights that "auto" tries.
 WEIGHTS = (0.0, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
 
+#: Times that the effects of the regressors and the autoregression are fitted in turn.
+_ROUNDS = 3
+
 
 @dataclass(frozen=True, slots=True)
-class Settings:
+class CurveSettings:
     """The estimator's settings, checked; a penalty of None is chosen by GCV."""
 
     season: int
@@ -36,7 +41,7 @@ class Settings:
     method: str
 
 
-def check_settings(given: dict[str, Any], n_bins: int) -> Settings:
+def check_settings(given: dict[str, Any], n_bins: int) -> CurveSettings:
     """Check the constructor's arguments for curves of ``n_bins``."""
     basis = check_choice("basis", given["basis"], BASES)
     method = check_choice("method", given["method"], ("ols", "moments"))
@@ -49,7 +54,7 @@ def check_settings(given: dict[str, Any], n_bins: int) -> Settings:
     if method == "moments" and len(lags) > 1:
         raise ValueError(f"method='moments' takes one lag; got lags={tuple(lags)}.")
     weight = _number_or("auto", "baseline_weight", given["baseline_weight"], 1.0)
-    return Settings(
+    return CurveSettings(
         season=check_int("season", given["season"], limit="lag"),
         rule=_check_rule(given["n_components"], n_basis),
         lags=lags,
@@ -95,28 +100,71 @@ def _check_rule(rule: Any, n_basis: int) -> str | float:
     return count
 
 
-def estimate_model(rows: Rows, settings: Settings) -> Estimate:
-    """Smooth the days, then choose the baseline weight and the components."""
+def estimate_model(rows: Rows, settings: CurveSettings) -> Estimate:
+    """Fit the autoregression, by turns with the effects of any regressors."""
     calendar = infer_calendar(rows, settings.season)
-    steps, is_open = place_rows(calendar, rows, None)
-    values = apply_link(settings.link, rows)
+    steps, is_open = place_days(calendar, rows, None)
+    values, groups = apply_link(settings.link, rows), group_regressors(rows.layout)
+    regressors = regressors_on_bins(rows, groups)
+    if not is_open.all():
+        values, regressors = values[is_open], regressors[is_open]
+    nonnegative = bool(np.fmin.reduce(values, None) >= 0)
+    if groups:
+        lacks = np.isnan(regressors[:, :, 0]).any(axis=1)
+        values = np.where(lacks[:, None], np.nan, values)
+        if (lacks | np.isnan(values).all(axis=1)).all():
+            raise ValueError(
+                "X must have a day with the series and all its regressors."
+            )
     smoother = _choose_smoother(values, settings)
-    curves = smoother.project(values)
-    initial = _initial_state(smoother, values, curves, calendar["season"], settings)
+    extras = {
+        "calendar": calendar,
+        "regressors": groups,
+        "effects": np.zeros(regressors.shape[1:]),
+        "effects_covariance": np.empty((0, 0)),
+    }
+    estimate = _autoregress(values, steps, smoother, settings, extras)
+    for _ in range(_ROUNDS if groups else 0):
+        model = Dynamics(estimate)
+        extras["effects"], extras["effects_covariance"] = estimate_effects(
+            smoother,
+            _complete(model, values, regressors, steps),
+            regressors,
+            partial(_innovations, model, steps),
+        )
+        adjusted = values - np.einsum("nkj,kj->nj", regressors, extras["effects"])
+        estimate = _autoregress(adjusted, steps, smoother, settings, extras)
+    _warn_of(estimate.extras["operator"], settings)
+    means = estimate.extras["effects"].mean(axis=1).tolist()
+    estimate.params |= dict(zip(groups, means, strict=True))
+    assert estimate.final is not None
+    estimate.initial["nonnegative"] = nonnegative
+    estimate.final |= {"nonnegative": nonnegative, "errors": ()}
+    return estimate
+
+
+def _autoregress(
+    values: Array,
+    steps: Steps,
+    smoother: Smoother,
+    settings: CurveSettings,
+    extras: State,
+) -> Estimate:
+    """Smooth the days, then choose the baseline weight and the components."""
+    curves, season = smoother.project(values), extras["calendar"]["season"]
+    initial = _initial_state(smoother, values, curves, season, settings)
     means = fill_days(smoother, values, curves, steps, initial)
     choices = settings.weights, settings.rule, settings.lags
     weight, components, k, fpe = search(curves, steps, initial, *choices)
     operator = components.operator(k, settings.method)
-    _warn_of(operator, settings)
     numbers = range(1, k + 1)
     labels = [f"ar[{q}][{u},{v}]" for q, u, v in product(settings.lags, *[numbers] * 2)]
     initial["recent"] = np.zeros((max(settings.lags), k))
-    initial["nonnegative"] = bool(np.fmin.reduce(values, None) >= 0)
     estimate = Estimate(
         params=dict(zip(labels, operator.ravel().tolist(), strict=True)),
         initial=initial,
         extras={
-            "calendar": calendar,
+            **extras,
             "link": settings.link,
             "basis": settings.basis,
             "n_bins": values.shape[1],
@@ -129,17 +177,31 @@ def estimate_model(rows: Rows, settings: Settings) -> Estimate:
             "weights": settings.weights,
             "eigenvalues": components.values,
             "eigenvectors": components.vectors[:, :k].copy(),
+            "operator": operator,
             "fpe": fpe,
         },
         n_missing=int(steps[-1] + 1 - steps[0] - np.isfinite(curves[:, 0]).sum()),
     )
-    done = Dynamics(estimate).recurse(
-        curves, steps, is_open, initial | {"means": means}
-    )
-    return replace(estimate, final=done.state)
+    is_open, state = np.ones(len(steps), dtype=bool), initial | {"means": means}
+    estimate.final = Dynamics(estimate).recurse(curves, steps, is_open, state).state
+    return estimate
 
 
-def _choose_smoother(values: Array, settings: Settings) -> Smoother:
+def _complete(model: Dynamics, values: Array, regressors: Array, steps: Steps) -> Array:
+    """Return the values with their missing bins filled as the model fills them."""
+    offsets = np.einsum("nkj,kj->nj", regressors, model.effects)
+    curves = model.smoother.project(values - offsets)
+    fill_days(model.smoother, values - offsets, curves, steps, model.initial)
+    return np.where(np.isnan(values), curves @ model.smoother.on_bins + offsets, values)
+
+
+def _innovations(model: Dynamics, steps: Steps, curves: Array) -> Array:
+    """Return the one-step errors of the days that have a baseline."""
+    done = model.recurse(curves, steps, np.ones(len(steps), dtype=bool), model.initial)
+    return (curves - done.forecasts)[done.scored]
+
+
+def _choose_smoother(values: Array, settings: CurveSettings) -> Smoother:
     shape = settings.basis, values.shape[1], settings.n_basis
     if settings.penalty is not None:
         return get_smoother(*shape, settings.penalty)
@@ -151,7 +213,11 @@ def _choose_smoother(values: Array, settings: Settings) -> Smoother:
 
 
 def _initial_state(
-    smoother: Smoother, values: Array, curves: Array, season: int, settings: Settings
+    smoother: Smoother,
+    values: Array,
+    curves: Array,
+    season: int,
+    settings: CurveSettings,
 ) -> State:
     """Start every day of the season at the mean curve, which its first day replaces."""
     least = season + max(settings.lags) + rows_needed(settings.rule, settings.lags)
@@ -167,6 +233,8 @@ def _initial_state(
         "means": np.tile(mean, (season, 1)),
         "counts": np.zeros(season, dtype=np.int64),
         "last": None,
+        "observed": None,
+        "errors": None,
     }
 
 
@@ -208,7 +276,7 @@ def search(
     return found[0]
 
 
-def _warn_of(operator: Array, settings: Settings) -> None:
+def _warn_of(operator: Array, settings: CurveSettings) -> None:
     k = operator.shape[1]
     if isinstance(settings.rule, int) and k < settings.rule:
         warn(

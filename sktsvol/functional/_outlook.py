@@ -1,22 +1,29 @@
 """The days ahead as bootstrap paths, and the bands that they give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import tee
+from itertools import count, islice, tee
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._time import check_same_clock, place_rows
 from .._utils import Array, State, warn
 from ..base import Future, Rows
 from ..exceptions import DataWarning
 from ._dynamics import Dynamics, apply_link
-from ._errors import forward_errors, rescale
+from ._errors import ErrorPool, forward_errors
 from ._functionals import Functionals
 from ._today import regress_rest
+
+#: The width of the bands is measured this many days ahead; later days keep its factor.
+_WEEK = 7
+
+#: Errors of shape (paths, bins), and the root mean square of each bin's.
+Draw = tuple[Array, Array]
 
 
 class Bands(NamedTuple):
@@ -27,7 +34,7 @@ class Bands(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Day:
+class DayPaths:
     """One day ahead on the modelled scale: its forecast, paths, and spread by bin."""
 
     centre: Array
@@ -42,6 +49,7 @@ class Outlook:
         self._fit, self._state = future.fit, state
         self.model = model = Dynamics(self._fit.estimate)
         self._ahead = model.days_ahead(self._state, future)
+        self._offsets = model.offsets(future.rows)
         self.nonnegative = self._state["nonnegative"]
         n_bins = model.smoother.on_bins.shape[1]
         self._known = np.full(n_bins, np.nan) if today is None else today.values[0]
@@ -71,14 +79,14 @@ class Outlook:
 
     @cached_property
     def _errors(self) -> Array:
-        return forward_errors(self._fit)
+        return forward_errors(self._fit, self._state)
 
     def _centres(self) -> Array:
         smoother, first = self.model.smoother, self._ahead[0]
         shock = smoother.project(self._surprise)
         shocks = (shock * (day == first) for day in range(self._ahead[-1] + 1))
         curves = np.array([*self.model.walk(self._state, shocks)])[self._ahead]
-        centres = curves @ smoother.on_bins
+        centres = curves @ smoother.on_bins + self._offsets
         centres[0] += self._surprise - shock @ smoother.on_bins
         return centres
 
@@ -95,50 +103,89 @@ class Outlook:
         return values
 
     @cached_property
-    def _pool(self) -> tuple[Array, Array]:
-        return rescale(self._errors)
+    def _pool(self) -> ErrorPool:
+        return ErrorPool(self._errors)
 
-    def _first_pool(self) -> tuple[Array, Array]:
-        if not self._seen.any():
-            return self._pool
-        errors, scale = (np.zeros_like(part) for part in self._pool)
-        if not self._seen.all():
-            errors[:, ~self._seen], scale[~self._seen] = rescale(self._rest)
-        return errors, scale
+    @property
+    def _n_unobserved(self) -> int:
+        """Missing days between the last observed one and the first to be forecast."""
+        return self._state["last"] - self._state["observed"]
 
-    def days(self, n_paths: int, rng: np.random.Generator) -> Iterator[Day]:
+    def _draw(self, n_paths: int, rng: np.random.Generator) -> Iterator[Draw]:
+        """Yield errors and their scale for each day after the last one observed."""
+        pool, seen = self._pool, self._seen
+        for day in count(-self._n_unobserved):
+            # Each past day is drawn equally often, which lessens the noise.
+            picks = rng.permutation(np.resize(rng.permutation(len(pool)), n_paths))
+            if day != self._ahead[0] or not seen.any():
+                yield pool.after(picks, 0), pool.scale
+                continue
+            errors, scale = np.zeros((n_paths, len(seen))), np.zeros(len(seen))
+            if not seen.all():
+                rest = ErrorPool(self._rest)
+                errors[:, ~seen], scale[~seen] = rest.after(picks, 0), rest.scale
+            yield errors, scale
+
+    def _respond(self, draws: Iterable[Draw]) -> Iterator[tuple[Array, Array, Array]]:
+        """Add to each day's draw how far the errors before it have moved its bins."""
+        smoother = self.model.smoother
+        own, copies = tee((*draw, smoother.project(draw[0])) for draw in draws)
+        moves = self.model.respond(self._state, (shocks for *_, shocks in copies))
+        for move, (errors, scale, shocks) in zip(moves, own, strict=True):
+            yield errors, scale, (move - shocks) @ smoother.on_bins
+
+    def _widening(self, n_days: int) -> list[float]:
+        """Return by how much independent draws understate the errors, day by day.
+
+        The model is linear, so running consecutive one-step errors through it gives
+        its out-of-sample errors several days ahead. They are larger than those of
+        independent draws if the level drifts. Of n overlapping errors h days ahead
+        about n / h are independent, and Student's t allows for so small a sample.
+        """
+        pool, factors = self._pool, [1.0]
+        origins = np.arange(len(pool))
+        runs = ((pool.after(origins, day), pool.scale) for day in range(n_days))
+        # One error on the first day alone: the squares of its effects add up.
+        first = pool.after(origins, 0)
+        lone = ((first * (day == 0), pool.scale) for day in range(n_days))
+        actual, single = (
+            [
+                np.mean((errors + carried) ** 2)
+                for errors, _, carried in self._respond(x)
+            ]
+            for x in (runs, lone)
+        )
+        for day, independent in enumerate(np.cumsum(single)[1:], 1):
+            ratio = max(actual[day] / independent, 1.0) if independent else 1.0
+            freedom = max(len(pool) / (day + 1), 2.0)
+            doubt = special.stdtrit(freedom, 0.95) / special.stdtrit(len(pool), 0.95)
+            factors.append(float(np.sqrt(ratio) * doubt))
+        return factors
+
+    def days(self, n_paths: int, rng: np.random.Generator) -> Iterator[DayPaths]:
         """Yield each row, with past days' errors drawn whole for it and before it."""
-        model, smoother, n_pool = self.model, self.model.smoother, len(self._pool[0])
-        model.check_size("n_paths", n_paths)
-        first = self._first_pool()
-
-        def draw() -> Iterator[tuple[Array, Array, Array]]:
-            for day in range(self._ahead[-1] + 1):
-                errors, scale = first if day == self._ahead[0] else self._pool
-                # Each past day is drawn equally often, which lessens the noise.
-                picks = rng.permutation(np.resize(rng.permutation(n_pool), n_paths))
-                drawn = errors[picks] + self._surprise * (day == self._ahead[0])
-                yield drawn, smoother.project(drawn), scale
-
-        draws, copies = tee(draw())
-        walk = model.walk(self._state, (shocks for _, shocks, _ in copies))
-        centres = dict(zip(self._ahead.tolist(), self._centres(), strict=True))
-        for day, (curves, (drawn, shocks, scale)) in enumerate(
-            zip(walk, draws, strict=True)
-        ):
+        self.model.check_size("n_paths", n_paths)
+        days = (self._ahead + self._n_unobserved).tolist()
+        centres = dict(zip(days, self._centres(), strict=True))
+        # A day that is partly seen is nearly known, so the count starts again from it.
+        start = days[0] if self._seen.any() else 0
+        factors = self._widening(min(days[-1] + 1, _WEEK)) if days[-1] else [1.0]
+        draws = self._respond(self._draw(n_paths, rng))
+        for day, (errors, scale, carried) in enumerate(islice(draws, days[-1] + 1)):
             if day in centres:
-                expected = (curves - shocks) @ smoother.on_bins
-                spread = np.sqrt(scale**2 + expected.var(axis=0))
-                if day == self._ahead[0]:
-                    spread[self._seen] = 0.0
-                yield Day(centres[day], expected + drawn, spread)
+                factor = factors[min(day - start, _WEEK - 1)]
+                if day == days[0]:
+                    carried[:, self._seen] = 0.0
+                spread = factor * np.sqrt(scale**2 + carried.var(axis=0))
+                paths = centres[day] + factor * (carried + errors)
+                yield DayPaths(centres[day], paths, spread)
 
     def level(self, coverage: float, sides: int) -> float:
         """Return the quantile of the paths that leaves the asked share on each side.
 
         A new error exceeds the k-th least of n with chance 1 - k / (n + 1).
         """
-        n, tail = len(self._pool[0]), (1 - coverage) / sides
+        n, tail = len(self._pool), (1 - coverage) / sides
         if tail * (n + 1) < 1 - 1e-9:
             warn(
                 f"coverage={coverage:g} needs the errors of "

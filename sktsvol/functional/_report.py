@@ -1,10 +1,11 @@
 """What the summary says of a fit, and the covariance of its coefficients."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._utils import Array, format_number
 from ..base import Block, Estimate, Report, Rows
-from ._dynamics import Dynamics, Pass
+from ._dynamics import DayPass, Dynamics
 from ._operator import lagged, spectral_radius
 from ._white_noise import white_noise_tests
 
@@ -15,7 +16,7 @@ _RULES = {
 }
 
 
-def _regression(model: Dynamics, done: Pass) -> tuple[Array, Array]:
+def _regression(model: Dynamics, done: DayPass) -> tuple[Array, Array]:
     """Return the regressors of the scores, ordered by lag, and their residuals."""
     scores = (done.curves - done.baselines)[done.scored] @ model.vectors
     x, y = lagged(scores, done.steps[done.scored], model.lags)
@@ -24,13 +25,24 @@ def _regression(model: Dynamics, done: Pass) -> tuple[Array, Array]:
 
 
 def covariance(estimate: Estimate, rows: Rows) -> Array:
-    """Return the sandwich covariance, taking the components and baseline as given."""
+    """Return the sandwich covariance, taking the components and baseline as given.
+
+    The estimates of the operator and of the effects are asymptotically independent.
+    """
+    return block_diag(
+        _of_operator(estimate, rows), estimate.extras["effects_covariance"]
+    )
+
+
+def _of_operator(estimate: Estimate, rows: Rows) -> Array:
     model = Dynamics(estimate)
     x, errors = _regression(model, model.run(rows, estimate.initial))
     n, k = errors.shape
+    if not k:
+        return np.empty((0, 0))
     size = np.linalg.norm(x, axis=0)
     if not size.all() or np.linalg.matrix_rank(x / size) < len(size):
-        return np.full((len(estimate.params),) * 2, np.nan)
+        return np.full((model.operator.size,) * 2, np.nan)
     weights = (np.linalg.pinv(x / size).T / size).reshape(n, -1, 1, k)
     influence = (weights * errors[:, None, :, None]).reshape(n, -1)
     return influence.T @ influence
@@ -47,7 +59,7 @@ def report(estimate: Estimate, rows: Rows, resid: Array) -> Report:
         chosen = f", by {_RULES[rule]}"
     else:
         chosen = f", for {rule:.0%} of variance" if isinstance(rule, float) else ""
-    counted = done.scored.nonzero()[0]
+    counted = np.flatnonzero(done.is_open)[done.scored]
     facts = {
         "Dep. Variable": f"curves of {extras['n_bins']} bins",
         "Link": model.link,
@@ -67,6 +79,12 @@ def report(estimate: Estimate, rows: Rows, resid: Array) -> Report:
         "Errors and likelihood are those of the scores, given the baseline and "
         "components; the likelihood does not compare different components.",
     ]
+    if model.groups:
+        facts["Regressors"] = ", ".join(model.groups)
+        notes.append(
+            "A regressor's coefficient is its effect averaged over the day; effects_ "
+            "has each bin's. It is zero if the baseline already holds that regressor."
+        )
     if absent := int(done.steps[-1] + 1 - done.steps[0] - len(rows)):
         notes.append(f"Dates absent from the index, and taken as missing: {absent}.")
     return Report(
@@ -81,11 +99,11 @@ def report(estimate: Estimate, rows: Rows, resid: Array) -> Report:
 
 
 def _filled(rows: Rows) -> int:
-    gaps = np.isnan(rows.values)
+    gaps = np.isnan(rows.endog)
     return int(gaps[~gaps.all(axis=1)].sum())
 
 
-def _components_block(model: Dynamics, done: Pass, values: Array) -> Block:
+def _components_block(model: Dynamics, done: DayPass, values: Array) -> Block:
     """Tabulate the components kept, and the first that was not."""
     departures = (done.curves - done.baselines)[done.scored]
     k = model.vectors.shape[1]

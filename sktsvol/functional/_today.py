@@ -1,7 +1,5 @@
 """The rest of a day from its first bins, by ridge regression on past errors."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -10,8 +8,14 @@ from .._utils import Array, Data, Mask, Table
 from ..base import Rows
 
 
-def read_today(today: Data, labels: list[Any] | None, n_bins: int) -> Rows:
+def read_today(today: Data, layout: Layout) -> Rows:
     """Return one row of all bins, NaN in those that are yet to be seen."""
+    labels, n_bins = layout.bins, layout.n_modelled
+    if labels and layout.labels and isinstance(today, pd.Series | pd.DataFrame):
+        # Of (series, bin) columns, as to_curves gives them, take the modelled series.
+        given, own = today.axes[-1], layout.labels[layout.taken[0]]
+        if given.nlevels == 2 and own != labels[0] and own[0] in given:
+            today = today[own[0]]
     table = Table(today, "today")
     if table.ndim == 1:  # one value a bin, so that an index names bins
         named = isinstance(today, pd.Series) and not today.index.equals(
@@ -37,7 +41,8 @@ def read_today(today: Data, labels: list[Any] | None, n_bins: int) -> Rows:
     values[0, where] = rows.values[0]
     if np.isnan(values).all():
         raise ValueError("today must have an observed bin, but has none.")
-    return Rows(values, rows.layout, rows.stamps, rows.clock)
+    whole = Layout(2, n_bins, labels, list(range(n_bins)))
+    return Rows(values, whole, rows.stamps, rows.clock)
 
 
 def regress_rest(errors: Array, seen: Mask, so_far: Array) -> tuple[Array, Array]:

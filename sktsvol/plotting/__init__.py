@@ -9,7 +9,7 @@ from ._backtests import (
     plot_var_breaches,
     plot_volatility,
 )
-from ._curves import plot_curves, plot_eigenfunctions, plot_kernel
+from ._curves import plot_curves, plot_eigenfunctions, plot_kernel, plot_scores
 from ._posterior import plot_factors, plot_trace
 from ._series import plot_forecast, plot_residuals, plot_spectrum
 
@@ -22,6 +22,7 @@ __all__ = [
     "plot_kernel",
     "plot_loss_differences",
     "plot_residuals",
+    "plot_scores",
     "plot_spectrum",
     "plot_trace",
     "plot_var_breaches",

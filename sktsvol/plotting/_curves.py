@@ -1,14 +1,29 @@
 """A fitted model of curves: its forecasts, its components and its operator."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from .._utils import Data, Seed, Table, check_int
-from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, mark
+from .._utils import Data, Seed, Table, check_int, format_label
+from ._axes import (
+    ACTUAL,
+    BAND,
+    FORECAST,
+    finish,
+    get_axes,
+    get_model,
+    mark,
+    plain,
+    positions,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: Points between the axes and a title, which leave room for a row of legend.
+_ABOVE_LEGEND = 22
 
 
 def plot_curves(
@@ -37,7 +52,7 @@ def plot_curves(
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default a new figure.
     **options
-        For both ``forecast`` and ``forecast_bands``: ``index`` or ``today``.
+        For both ``forecast`` and ``forecast_bands``: ``index``, ``today`` or ``exog``.
 
     Returns
     -------
@@ -79,6 +94,13 @@ def plot_curves(
         mark(ax.xaxis, mean.columns)
     else:
         mark(ax.xaxis, mean.index, mean.shape[1])
+    first = plain(format_label(mean.index[0]))
+    dated = (
+        ""
+        if mean.index.name == "horizon"
+        else f" {'for' if horizon == 1 else 'from'} {first}"
+    )
+    ax.set_title(f"Forecast{dated}", loc="left", pad=_ABOVE_LEGEND)
     return finish(ax, legend=shown)
 
 
@@ -115,7 +137,74 @@ def plot_eigenfunctions(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     for name, values in shapes.items():
         shown += ax.plot(values.to_numpy(), label=f"{name}: {shares[name]:.0%}")
     mark(ax.xaxis, shapes.index)
+    pad = _ABOVE_LEGEND + 14 * (len(shown) > 5)
+    ax.set_title("Components, with their shares of the variance", loc="left", pad=pad)
     return finish(ax, legend=shown, ylabel="eigenfunction")
+
+
+def plot_scores(
+    model: Any, components: int | Sequence[int] = (1, 2), *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the training days' scores: one component over time, or a pair.
+
+    Two components are marked by weekday if the rows are dated days. Weekdays that
+    cluster show a weekly pattern that the baseline has missed, and stray points are
+    unusual days.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted :class:`~sktsvol.FunctionalAR`, or a pipeline that ends in one.
+    components : int or pair of int, default=(1, 2)
+        Components that the model keeps, numbered from 1.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from statsmodels.datasets import elnino
+    >>> from sktsvol.plotting import plot_scores
+    >>> years = elnino.load().data.drop(columns="YEAR")
+    >>> ax = plot_scores(sv.FunctionalAR(season=1, n_components=2).fit(years))
+    """
+    scores = get_model(model, "scores_").scores_
+    chosen = [check_int("components", k) for k in np.atleast_1d(components).tolist()]
+    if len(chosen) not in (1, 2) or max(chosen) > scores.shape[1]:
+        raise ValueError(
+            f"components must be one or two of the {scores.shape[1]} that the model "
+            f"keeps; got {components!r}."
+        )
+    names, x = [f"component {k}" for k in chosen], positions(scores.index, len(scores))
+    if len(chosen) == 1:
+        ax = get_axes(ax)
+        ax.axhline(0, color=ACTUAL, linewidth=0.5)
+        ax.plot(x, scores[chosen[0]].to_numpy(), color=FORECAST, linewidth=1)
+        ax.set_title("Scores of the training days", loc="left")
+        return finish(ax, x, ylabel=names[0])
+    ax, groups = get_axes(ax, (5.5, 4.8)), np.full(len(x), "")
+    if x.dtype.kind == "M" and np.diff(x).min() < np.timedelta64(2, "D"):
+        groups = np.array(["weekday"] * 5 + ["Saturday", "Sunday"])
+        groups = groups[pd.DatetimeIndex(x).day_of_week]
+    shown = [
+        ax.scatter(
+            *scores[chosen].to_numpy()[groups == name].T,
+            s=14,
+            marker=marker,
+            label=name,
+        )
+        for name, marker in zip(np.unique(groups)[::-1], "o^s", strict=False)
+    ]
+    legend = shown if len(shown) > 1 else []
+    ax.set_title(
+        "Scores of the training days", loc="left", pad=_ABOVE_LEGEND if legend else None
+    )
+    return finish(ax, legend=legend, xlabel=names[0], ylabel=names[1])
 
 
 def plot_kernel(
@@ -146,7 +235,7 @@ def plot_kernel(
     >>> ax = plot_kernel(sv.FunctionalAR(season=1, n_components=3).fit(years))
     """
     model = get_model(model, "kernel_")
-    lags = [int(q) for q in model.fitted_.estimate.extras["lags"]]
+    lags = model.lags_
     lag = lags[0] if lag is None else check_int("lag", lag)
     if lag not in lags:
         raise ValueError(f"lag must be one of the model's lags, {lags}; got {lag}.")
@@ -156,4 +245,5 @@ def plot_kernel(
     ax.figure.colorbar(image, ax=ax)
     mark(ax.xaxis, bins, most=4)
     mark(ax.yaxis, bins)
+    ax.set_title(f"Kernel at lag {lag}", loc="left")
     return finish(ax, xlabel=f"bin of the curve {lag} earlier", ylabel="bin forecast")

@@ -57,7 +57,8 @@ def test_bands_follow_the_recent_size_of_the_errors():
 
 def test_the_errors_behind_the_bands_are_out_of_sample():
     X = simulate(100, 0)
-    errors = forward_errors(FunctionalAR().fit(X)._fit)
+    fit = FunctionalAR().fit(X).fitted_
+    errors = forward_errors(fit, fit.state["model"])
     start = 100 - len(errors)
     with pytest.warns(DataWarning, match="unreliable"):
         early = FunctionalAR().fit(X[:start])
@@ -174,3 +175,36 @@ def test_paths_and_quantiles_agree_with_the_bands(model):
     assert_allclose(inside.mean(axis=0), 0.9, atol=2 / 140)
     width = (quantiles[0.95] - quantiles[0.05]) / (upper - lower)
     assert width.mean(axis=None) == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize("n_fitted", [150, 153])
+def test_bands_after_missing_days_are_those_of_the_later_step(n_fitted):
+    X = samples.curves(153).copy()
+    X.iloc[150:] = np.nan
+    ahead = FunctionalAR().fit(X[:150]).forecast_bands(5, random_state=0)
+    model = FunctionalAR().fit(X[:n_fitted])
+    model = model if n_fitted == 153 else model.update(X[150:])
+    assert_allclose(model.forecast_bands(2, random_state=0), np.array(ahead)[:, 3:])
+
+
+def test_bands_a_week_ahead_allow_for_a_level_that_drifts():
+    """A short sample takes a slow cycle for a constant, so its errors come in runs."""
+    hits = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        level = 6 * np.sin(np.arange(87) / 9 + rng.uniform(0, 2 * np.pi))
+        X = level[:, None] + rng.standard_normal((87, 6))
+        model = FunctionalAR(baseline_weight=0, n_components=1).fit(X[:80])
+        lower, upper = np.array(model.forecast_bands(7, n_paths=200, random_state=0))
+        hits.append(((lower[-1] <= X[-1]) & (X[-1] <= upper[-1])).mean())
+    assert np.mean(hits) > 0.9 - 3 * np.sqrt(0.9 * 0.1 / 40)
+
+
+def test_paths_from_a_later_state_are_those_after_an_update():
+    X = samples.curves()
+    model = FunctionalAR().fit(X[:150])
+    fit, later = model.fitted_, model.read_rows(3 * X[150:])
+    state, future = fit.advance(later[:-2], fit.state), fit.future_of(later[-2:])
+    found = fit.quantiles(state, future, [0.1], 500, np.random.default_rng(0))
+    expected = model.update(later[:-2]).forecast_quantiles(2, 0.1, n_paths=500)
+    assert_allclose(found[:, 0], expected)
