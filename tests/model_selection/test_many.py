@@ -141,3 +141,13 @@ def test_unusable_input_is_refused(X, message):
 def test_a_list_of_series_is_not_taken_for_rows():
     with pytest.raises(TypeError, match="Pass them in a dict"):
         forecast_many(fixed(), [PANEL["x"], PANEL["y"]])
+
+
+def test_a_series_that_ended_keeps_its_own_origin():
+    X = PANEL.copy()
+    X.iloc[200:, 0] = X.iloc[-2:, 1] = np.nan
+    found = forecast_many(fixed(), X).forecasts.droplevel("horizon")
+    assert list(found["origin"][:2]) == [X.index[199], X.index[-1]]
+    for name, y in {"z": X["z"][:200], "y": X["y"]}.items():
+        expected = fixed().fit(y).forecast()["volatility"].item()
+        assert found.loc[name, "volatility"] == pytest.approx(expected)
