@@ -19,12 +19,12 @@ from .._utils import (
 )
 from ..base import Forecaster, Rows, VolatilityForecaster
 from ..exceptions import ConvergenceWarning
-from ..metrics._outcomes import ForecastRequest, concatenate
+from ..metrics._outcomes import ForecastRequest
 from ._fits import WindowFit, check_estimator
 from ._parallel import map_in_order, progress_bar
 from ._schedule import Schedule, Window
 from ._source import Source
-from ._worker import Task, WindowOutcome, run_task, stand_in
+from ._worker import Task, TaskResult, WindowOutcome, run_task, stand_in
 
 
 @dataclass(slots=True)
@@ -91,33 +91,28 @@ class Run:
         part = self.source.part(start, windows[-1].end)
         return Task(self.template, part, windows, self.request, self.warm_start)
 
-    def take(
-        self,
-        schedule: Schedule,
-        windows: list[Window],
-        outcomes: list[WindowOutcome],
-        last: WindowFit | None,
-    ) -> None:
+    def take(self, schedule: Schedule, windows: list[Window], result: TaskResult) -> None:
         """Store the next block; earlier blocks stand in where it began by failing."""
-        parts = []
-        for window, outcome in zip(windows, outcomes, strict=True):
+        for window, outcome in zip(windows, result.outcomes, strict=True):
             if outcome.columns is None:
                 with collect_warnings() as caught:
                     stand_in(outcome, self.last, self.source, window, self.request)
                 outcome.warnings += caught
             if outcome.columns:
-                parts.append((window.first, outcome.columns))
+                rows = slice(window.first, window.first + len(outcome.columns["mean"]))
+                self._store(schedule, rows, outcome.columns)
             outcome.columns = None
-        if len(parts) == len(windows):
-            parts = [(windows[0].first, concatenate([part for _, part in parts]))]
-        for first, part in parts:
-            for name, values in part.items():
-                if name not in self.columns:
-                    shape = (len(schedule.origins), *values.shape[1:])
-                    self.columns[name] = np.full(shape, np.nan)
-                self.columns[name][first : first + len(values)] = values
-        self.outcomes += outcomes
-        self.last = last or self.last
+        if result.batched is not None:
+            self._store(schedule, *result.batched)
+        self.outcomes += result.outcomes
+        self.last = result.last or self.last
+
+    def _store(self, schedule: Schedule, rows: Any, columns: Columns) -> None:
+        for name, values in columns.items():
+            if name not in self.columns:
+                shape = (len(schedule.origins), *values.shape[1:])
+                self.columns[name] = np.full(shape, np.nan)
+            self.columns[name][rows] = values
 
     def so_far(self, schedule: Schedule) -> FinishedRun:
         """Return the run as it stands."""
@@ -201,7 +196,7 @@ def execute(
         with closing(map_in_order(run_task, tasks, n_jobs)) as results:
             for i, result in enumerate(results):
                 run, block = order[i]
-                run.take(schedule, block, *result)
+                run.take(schedule, block, result)
                 advance(len(block))
                 if i == len(runs) - 1 and all(run.last for run in runs):
                     check()

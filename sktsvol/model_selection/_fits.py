@@ -120,6 +120,12 @@ class WindowFit(NamedTuple):
             return forecast_origins(fitted, *arguments)
         return deployed.forecast_origins(*arguments)
 
+    def next_row(self, source: Source) -> Rows:
+        """Return the model's row after the window, from a source of checked rows."""
+        if self.steps:
+            return self.model.fitted_.read(self._feed(source, self.stop + 1))
+        return source.rows(self.stop, self.stop + 1, False)
+
     def _feed(self, source: Source, end: int) -> Data:
         """Return what the steps make of the rows from ``stop`` to ``end``.
 

@@ -3,15 +3,17 @@
 import math
 import time
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
 
 from .._steps import PipelineError
 from .._utils import Columns, collect_warnings
+from ..base import Rows
 from ..exceptions import ConvergenceWarning
-from ..metrics._outcomes import ForecastRequest
+from ..metrics._outcomes import ForecastRequest, Positions
+from ._batch import OneStepBatch
 from ._fits import WindowFit
 from ._schedule import Window
 from ._source import Source
@@ -56,12 +58,27 @@ def explain(error: Exception) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def run_task(task: Task) -> tuple[list[WindowOutcome], WindowFit | None]:
-    """Return the outcome of each window, and the last fit that worked."""
+class TaskResult(NamedTuple):
+    """The outcome of each window, and the last fit that worked.
+
+    Attributes
+    ----------
+    batched : tuple or None
+        Rows of the backtest, and the columns of those windows that have none.
+    """
+
+    outcomes: list[WindowOutcome]
+    last: WindowFit | None
+    batched: tuple[Positions, Columns] | None
+
+
+def run_task(task: Task) -> TaskResult:
+    """Fit each window in turn, and forecast from it."""
     template = clone(task.template)  # a generator among its settings starts afresh
     source, request = task.source, replace(task.request, filter_suffices={})
     outcomes: list[WindowOutcome] = []
     last: WindowFit | None = None
+    batch = OneStepBatch(request)
     with collect_warnings() as caught:
         for window in task.windows:
             outcome, warm = WindowOutcome(), last if task.warm_start else None
@@ -71,22 +88,29 @@ def run_task(task: Task) -> tuple[list[WindowOutcome], WindowFit | None]:
                 began = time.perf_counter()
                 fit = WindowFit.make(template, source, window, warm, labelled)
                 outcome.seconds = time.perf_counter() - began
-                columns = fit.forecast(source, window, request, probe=last is None)
-                outcome.columns = _finite(columns)
+                fitted, one_row = fit.model.fitted_, window.end == window.stop + 1
+                quick = one_row and isinstance(source.data, Rows)
+                if quick and batch.names and batch.add(fitted, fit.next_row(source), window):
+                    outcome.columns = {}
+                else:
+                    columns = fit.forecast(source, window, request, probe=last is None)
+                    outcome.columns = _finite(columns)
+                    if quick:
+                        batch.learn(fitted, columns)
             except (PipelineError, MemoryError):
                 raise
             except Exception as error:
                 outcome.error = explain(error)
                 stand_in(outcome, last, source, window, request)
             else:
-                last, estimate = fit, fit.model.fitted_.estimate
+                last, estimate = fit, fitted.estimate
                 outcome.params, outcome.unconverged = estimate.params, estimate.failure
             if caught:
                 kept = [w for w in caught if not isinstance(w, ConvergenceWarning)]
                 outcome.warnings = kept
                 caught.clear()
             outcomes.append(outcome)
-    return outcomes, last
+    return TaskResult(outcomes, last, batch.finish() if batch.entries else None)
 
 
 def stand_in(
