@@ -14,7 +14,7 @@ import numpy as np
 
 from .._steps import overrides, split_steps, take_rows
 from .._utils import Array, Columns, Data, State
-from ..base import BarForecaster, Forecaster, Rows, VolatilityForecaster
+from ..base import BarForecaster, Forecaster, Rows
 from ._outcomes import (
     OWN,
     ForecastRequest,
@@ -66,8 +66,8 @@ class Deployed:
     ) -> Columns:
         """Do as the function of this name does, with the replaced methods' numbers."""
         if not self.methods & STEPWISE:
-            fitted = split_steps(self.estimator)[1].fitted_
-            found = forecast_origins(fitted, state, rows, cuts, counts, request, offset)
+            model = split_steps(self.estimator)[1]
+            found = forecast_origins(model, state, rows, cuts, counts, request, offset)
             firsts = np.cumsum(counts) - counts
             return _overlay(found, firsts, self._one_step(found, firsts, cuts, request))
         live, parts, seen = copy.deepcopy(self.estimator), [], 0
@@ -75,9 +75,10 @@ class Deployed:
             if cut > seen:
                 live.update(take_rows(self.data, seen, cut))
             seen, at, targets = cut, np.zeros(1, np.intp), rows[cut : cut + count]
-            fitted = split_steps(live)[1].fitted_
+            model = split_steps(live)[1]
+            state = model.fitted_.state
             found = forecast_origins(
-                fitted, fitted.state, targets, at, counts[[i]], request, offset + cut
+                model, state, targets, at, counts[[i]], request, offset + cut
             )
             here = replace(
                 self, estimator=live, data=take_rows(self.data, cut, cut + count)
@@ -127,7 +128,7 @@ class Deployed:
     ) -> Columns:
         """Return the forecasts from one origin, of the rows ``targets``."""
         n, actual, found = len(targets), hooks["actual"], {}
-        summed, is_curve = request.cumulative and n > 1, actual.ndim > 1
+        summed, is_curve = request.cumulative, actual.ndim > 1
 
         def ask(method: str, horizon: int, *args: Any, **options: Any) -> Any:
             draws = {"n_paths": request.n_paths, "random_state": request.rng(position)}
@@ -176,7 +177,7 @@ class Deployed:
             other = ask("forecast_risk", horizon, level=es_level, es_level=es_level)
             risk = risk.assign(es_threshold=other["value_at_risk"])
             names = ["value_at_risk", "expected_shortfall", "es_threshold"]
-            for name in [*names, "volatility"] if request.cumulative else names:
+            for name in [*names, "volatility"] if summed else names:
                 found[name] = np.append(risk[name], np.full(n - horizon, np.nan))
         return found
 
@@ -195,7 +196,7 @@ def _predicted(model: Forecaster) -> tuple[str, ...]:
         return names
     if isinstance(model, BarForecaster):
         return ("low", "high")
-    return ("volatility",) if isinstance(model, VolatilityForecaster) else ("mean",)
+    return ("volatility",) if hasattr(model, "value_at_risk") else ("mean",)
 
 
 def _accepted(method: Any, optional: dict[str, Any]) -> dict[str, Any]:

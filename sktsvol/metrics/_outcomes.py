@@ -6,6 +6,7 @@ here, by the typed fields of a ``Prediction``. A model's further outputs stand b
 the prefix ``OWN``, so that their names can mean nothing.
 """
 
+import copy
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from .._steps import require_model as check_forecaster  # noqa: F401
 from .._steps import split_steps  # noqa: F401
 from .._utils import Array, Columns, State, warn
-from ..base import Fitted, Future, Prediction, Rows, VolatilityForecaster
+from ..base import Fitted, Forecaster, Future, Prediction, Rows
 from ..exceptions import DataWarning
 from ._losses import crps_rows
 
@@ -88,7 +89,7 @@ class ForecastRequest:
 
 
 def forecast_origins(
-    fitted: Fitted,
+    model: Forecaster,
     state: State,
     rows: Rows,
     cuts: Positions,
@@ -101,13 +102,14 @@ def forecast_origins(
     ``state`` is that before the first of ``rows``, and ``offset`` that row's position
     in the whole data.
     """
+    fitted = model.fitted_
     filtered, _ = fitted.filter(rows, state)
     happened = {"actual": filtered.actual}
     if filtered.low is not None and rows.layout.holds == "bars":
         happened["actual_low"] = rows.values[:, _LOW]
         happened["actual_high"] = rows.values[:, _HIGH]
     every_row = len(cuts) == len(rows)
-    one_row = len(rows) == 1 or bool(counts.max() == 1)
+    one_row = not request.cumulative and (len(rows) == 1 or bool(counts.max() == 1))
     first = filtered if every_row else filtered[cuts]
 
     if one_row:
@@ -117,12 +119,19 @@ def forecast_origins(
         if ahead is not None:
             return happened | ahead | _one_step(fitted, first, request)
 
+    # Paths may draw on the rows seen, and not only on the state, so update a copy.
+    draws = request.cumulative or request.quantiles or filtered.mean.ndim > 1
+    live = copy.copy(model) if draws and cuts[-1] and state is fitted.state else None
     parts, seen = [], 0
     for cut, count in zip(cuts.tolist(), counts.tolist(), strict=True):
-        if cut > seen:
-            state, seen = fitted.advance(rows[seen:cut], state), cut
+        if cut > seen and live is not None:
+            fitted = live.update(rows[seen:cut]).fitted_
+            state = fitted.state
+        elif cut > seen:
+            state = fitted.advance(rows[seen:cut], state)
+        seen = cut
         future = fitted.future_of(rows[cut : cut + count])
-        describe = _sums if request.cumulative and not one_row else _steps
+        describe = _sums if request.cumulative else _steps
         actual = filtered.actual[cut : cut + count]
         parts.append(describe(fitted, state, future, actual, request, offset + cut))
     ahead = concatenate(parts)
@@ -204,7 +213,7 @@ def _one_step(
 ) -> Columns:
     """Return what exists one row ahead only: the score, and risk from the density."""
     found = {"score": fitted.scores(filtered)}
-    if isinstance(fitted.model, VolatilityForecaster):
+    if hasattr(fitted.model, "value_at_risk"):
         density, tail = fitted.density(filtered), 1 - request.es_level
         assert density is not None
         found["value_at_risk"] = np.negative(density.quantile(1 - request.level))

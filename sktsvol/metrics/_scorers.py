@@ -89,7 +89,7 @@ class Scorer:
         )
         arguments = state, rows, cuts, np.ones_like(cuts), request
         if (deployed := Deployed.find(estimator, X, model, data)) is None:
-            columns = forecast_origins(fitted, *arguments)
+            columns = forecast_origins(model, *arguments)
         elif deployed.methods & STEPWISE and state is not fitted.state:
             raise ValueError(
                 f"X must follow the rows seen, since {type(model).__name__} replaces "

@@ -17,7 +17,7 @@ from .._utils import (
     format_label,
     warn,
 )
-from ..base import Forecaster, Rows, VolatilityForecaster
+from ..base import Forecaster, Rows
 from ..exceptions import ConvergenceWarning
 from ..metrics._outcomes import ForecastRequest
 from ._fits import WindowFit, check_estimator
@@ -70,7 +70,7 @@ class Run:
         self.warm_start = check_bool("warm_start", warm)
         self.template = check_estimator(estimator, name)
         model = split_steps(self.template)[1]
-        sums = isinstance(model, VolatilityForecaster) or not isinstance(
+        sums = hasattr(model, "value_at_risk") or not isinstance(
             model, Forecaster
         )
         if request.cumulative and not sums:
@@ -91,7 +91,9 @@ class Run:
         part = self.source.part(start, windows[-1].end)
         return Task(self.template, part, windows, self.request, self.warm_start)
 
-    def take(self, schedule: Schedule, windows: list[Window], result: TaskResult) -> None:
+    def take(
+        self, schedule: Schedule, windows: list[Window], result: TaskResult
+    ) -> None:
         """Store the next block; earlier blocks stand in where it began by failing."""
         for window, outcome in zip(windows, result.outcomes, strict=True):
             if outcome.columns is None:

@@ -115,9 +115,9 @@ class WindowFit(NamedTuple):
             check_regressors_known(self.steps, fitted, data, first, window.counts[0])
         arguments = fitted.state, rows, cuts, window.counts, request, self.stop
         if isinstance(later, Rows):
-            return forecast_origins(fitted, *arguments)
+            return forecast_origins(self.model, *arguments)
         if (deployed := Deployed.find(self.estimator, later, self.model, fed)) is None:
-            return forecast_origins(fitted, *arguments)
+            return forecast_origins(self.model, *arguments)
         return deployed.forecast_origins(*arguments)
 
     def next_row(self, source: Source) -> Rows:

@@ -90,7 +90,11 @@ def run_task(task: Task) -> TaskResult:
                 outcome.seconds = time.perf_counter() - began
                 fitted, one_row = fit.model.fitted_, window.end == window.stop + 1
                 quick = one_row and isinstance(source.data, Rows)
-                if quick and batch.names and batch.add(fitted, fit.next_row(source), window):
+                if (
+                    quick
+                    and batch.names
+                    and batch.add(fitted, fit.next_row(source), window)
+                ):
                     outcome.columns = {}
                 else:
                     columns = fit.forecast(source, window, request, probe=last is None)

@@ -57,12 +57,21 @@ def within_chance(rate, size, runs):
     return stats.binomtest(round(rate * runs), runs, size).pvalue > 0.001
 
 
-@pytest.mark.parametrize("horizon", [1, 5])
+@pytest.mark.parametrize("horizon", [1, 5, 22])
 def test_diebold_mariano_holds_its_size(horizon):
     rate = dm_rejections(1000, horizon, 400, np.random.default_rng(0))
     assert within_chance(rate, 0.05, 400)
 
 
-def test_the_confidence_set_holds_its_size():
-    rate = mcs_rejections(250, 1, 150, np.random.default_rng(0))
+@pytest.mark.parametrize("horizon", [pytest.param(1, marks=pytest.mark.slow), 5, 22])
+def test_the_confidence_set_holds_its_size(horizon):
+    rate = mcs_rejections(250, horizon, 150, np.random.default_rng(0))
     assert within_chance(rate, 0.1, 150)
+
+
+def test_with_overlap_a_set_of_two_is_the_diebold_mariano_test():
+    pair = LOSSES[["b", "c"]]
+    expected = diebold_mariano_test(*pair.T.to_numpy(), horizon=10).pvalue
+    found = model_confidence_set(pair, horizon=10, n_draws=40_000)["pvalue"].min()
+    assert found == pytest.approx(expected, abs=0.01)  # four standard errors
+    assert not model_confidence_set(LOSSES, horizon=10)["included"]["a"]

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 from sklearn.metrics import mean_pinball_loss, mean_squared_error
 
-from sktsvol.metrics import qlike, quantile_loss, variance_squared_error
+from sktsvol.metrics import crps, joint_loss, qlike, quantile_loss, variance_squared_error
 
 from .. import samples
 
@@ -64,3 +64,34 @@ def test_bad_input_is_named(returns, volatility, message):
 
 def test_one_column_does_not_broadcast():
     assert qlike(Y.to_frame(), SD.to_numpy()) == qlike(Y, SD)
+
+
+def test_the_true_pair_has_the_lowest_joint_loss():
+    y = stats.t.ppf((np.arange(20_000) + 0.5) / 20_000, 5)
+    var = stats.t.ppf(0.975, 5)
+    es = stats.t.expect(args=(5,), lb=var, conditional=True)
+
+    def loss(pair):
+        return joint_loss(y, *np.outer(pair, np.ones(len(y))))
+
+    best = optimize.minimize(loss, [2, 4], method="Nelder-Mead")
+    assert_allclose(best.x, [var, es], 0.003)
+    assert_allclose(best.fun, np.log(es), 0.003)  # its expectation at the truth
+    with pytest.raises(ValueError, match="expected_shortfall must be positive"):
+        loss([-2, -3])
+
+
+def test_crps_is_that_of_scoringrules():
+    peer = pytest.importorskip("scoringrules")
+    y, q = np.linspace(-4, 4, 9), (np.arange(400) + 0.5) / 400
+    quantiles = np.tile(stats.norm.ppf(q, 1, 2), (9, 1))
+    found = crps(y, quantiles, q, average=False)
+    assert_allclose(found, peer.crps_quantile(y, quantiles, q))
+    assert_allclose(found, peer.crps_normal(y, 1.0, 2.0), 1e-3)
+
+
+def test_the_crps_of_a_point_is_its_absolute_error():
+    q = np.arange(1, 20) / 20
+    assert_allclose(crps([3.0, -1.0], np.ones((2, 19)), q), 2)
+    with pytest.raises(ValueError, match="a column for each of the 19"):
+        crps([3.0], [[1.0]], q)

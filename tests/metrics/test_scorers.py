@@ -17,6 +17,7 @@ from sktsvol.preprocessing import LogReturns
 from .. import samples
 
 BARS = samples.bars(400)
+GRID = (np.arange(50) + 0.5) / 50
 
 
 def check(estimator, X, expected):
@@ -37,6 +38,10 @@ def test_volatility_through_a_pipeline():
             "log_score": pipe.score(test),
             "variance_mse": -metrics.variance_squared_error(y, sd, mean=mean),
             "quantile_loss": -metrics.quantile_loss(y, -model.value_at_risk(y), 0.01),
+            "joint_loss": -metrics.joint_loss(
+                y, model.value_at_risk(y, 0.975), model.expected_shortfall(y)
+            ),
+            "crps": -metrics.crps(y, model.predict_quantiles(y, GRID), GRID),
             "rmse": -root_mean_squared_error(y, mean),
             "mae": -mean_absolute_error(y, mean),
         }

@@ -65,3 +65,16 @@ def test_one_step_columns_are_those_of_the_model(case):
         assert_allclose(found["expected_shortfall"], shortfall, 1e-9)
     assert type(model).__name__ in str(run.summary())
     assert len(run.losses) == 20
+
+
+@every_forecaster
+def test_quantiles_are_those_of_the_updated_model(case):
+    X, cut = case.data, len(case.data) - 2
+    options = {"horizon": 2, "refit_every": None, "quantiles": [0.2], "n_paths": 100}
+    found = rolling_forecast(case.new(), X, window=cut - 2, step=2, **options).forecasts
+    model = case.new().fit(X.iloc[: cut - 2]).update(X.iloc[cut - 2 : cut])
+    draws = {"n_paths": 100, "random_state": np.random.default_rng([0, cut])}
+    if model.fitted_.history.layout.categories:
+        draws["exog"] = X.iloc[cut:]
+    expected = model.forecast_quantiles(2, [0.2], index=X.index[cut:], **draws)
+    assert_allclose(found["quantile_0.2"][2:], expected[0.2], 1e-6)

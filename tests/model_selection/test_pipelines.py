@@ -11,6 +11,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 import sktsvol as sv
 from sktsvol.datasets import load_sp500
+from sktsvol.metrics import Scorer
 from sktsvol.model_selection import RollingWindowSplit, compare, rolling_forecast
 from sktsvol.preprocessing import LogReturns
 
@@ -149,3 +150,58 @@ def test_a_search_may_change_the_kind_of_model_between_windows():
     run = rolling_forecast(search, BARS, window=200, refit_every=6)
     assert run.forecasts["low"].isna().tolist() == [True] * 6 + [False] * 6
     assert run.losses["qlike"].notna().sum() == 12
+
+
+@pytest.mark.parametrize(
+    "fill",
+    [
+        lambda y: y.bfill(),
+        lambda y: y.interpolate(),
+        lambda y: y.fillna(0).replace(0, np.nan).bfill(),
+    ],
+)
+def test_filling_a_gap_from_later_rows_is_refused(fill):
+    y = samples.returns(260)
+    y.iloc[231] = np.nan
+    pipe = make_pipeline(FunctionTransformer(fill), fixed())
+    with pytest.raises(ValueError, match="must not look ahead"):
+        rolling_forecast(pipe, y, window=200, refit_every=None)
+    with pytest.raises(ValueError, match="must not look ahead"):
+        Scorer("qlike")(pipe.fit(y[:200]), y[200:])
+    forwards = make_pipeline(FunctionTransformer(lambda y: y.ffill()), fixed())
+    run = rolling_forecast(forwards, y, window=200, refit_every=None)
+    assert_allclose(run.forecasts["actual"], y.ffill()[200:])
+
+
+@pytest.mark.parametrize(
+    ("regressor", "refused"),
+    [
+        (lambda X: X["y"].shift(1).abs(), True),
+        (lambda X: X["x"].shift(2), True),
+        (lambda X: 1.0 * (X["y"].shift(1) < -0.01), True),
+        (lambda X: X["y"].shift(3).abs(), False),
+        (lambda X: 2 * X["x"], False),
+        (lambda X: X["x"] * 0 + X.index.day, False),
+    ],
+)
+def test_a_regressor_may_not_carry_rows_after_the_origin(regressor, refused):
+    X = samples.returns(203).to_frame("y").assign(x=np.cos(np.arange(203.0)))
+    step = FunctionTransformer(lambda X: X.assign(x=regressor(X).fillna(0)))
+    pipe = make_pipeline(step, sv.GIGARCH(exog="x"))
+    scheme = {"window": 200, "refit_every": None}
+    assert len(rolling_forecast(pipe, X, **scheme).forecasts) == 3
+    if refused:
+        with pytest.raises(ValueError, match="regressor 'x' from earlier rows"):
+            rolling_forecast(pipe, X, horizon=3, **scheme)
+    else:
+        assert len(rolling_forecast(pipe, X, horizon=3, **scheme).forecasts) == 6
+
+
+@pytest.mark.parametrize(
+    "step", [LogReturns(), FunctionTransformer(lambda X: np.log(X["close"]).diff())]
+)
+def test_our_pipeline_comes_back_ready_to_forecast(step):
+    pipe = sv.compose.make_pipeline(step, fixed())
+    run = rolling_forecast(pipe, BARS[:-1], window=200, refit_every=6)
+    expected = clone(pipe).fit(BARS[6:206]).update(BARS[206:]).forecast()
+    assert_frame_equal(run.estimator.update(BARS[-1:]).forecast(), expected)

@@ -140,3 +140,28 @@ def test_bad_lengths_are_named(window, error):
 def test_unusable_data_is_refused(X, lengths, message):
     with pytest.raises(ValueError, match=message):
         splits(X, *lengths)
+
+
+@pytest.mark.parametrize(
+    "year",
+    [
+        "YS",
+        "YE",
+        "BYE",
+        "1Y",
+        "1 year",
+        "4QS",
+        "12ME",
+        "12 months",
+        np.timedelta64(1, "Y"),
+    ],
+)
+def test_a_years_window_is_a_year_wherever_it_ends(year):
+    X = pd.Series(0.0, pd.date_range("2001-08-17", "2003-12-31"))
+    sizes = {len(train) for train, _ in RollingWindowSplit(year, 1).split(X)}
+    assert sizes <= {364, 365, 366}
+
+
+def test_an_offset_that_sets_a_field_is_no_length():
+    with pytest.raises(ValueError, match="window must be a count of rows"):
+        RollingWindowSplit(pd.DateOffset(month=6), 1)
