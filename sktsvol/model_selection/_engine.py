@@ -70,9 +70,7 @@ class Run:
         self.warm_start = check_bool("warm_start", warm)
         self.template = check_estimator(estimator, name)
         model = split_steps(self.template)[1]
-        sums = hasattr(model, "value_at_risk") or not isinstance(
-            model, Forecaster
-        )
+        sums = hasattr(model, "value_at_risk") or not isinstance(model, Forecaster)
         if request.cumulative and not sums:
             raise ValueError(
                 f"cumulative=True needs a volatility model, which {name}, a "

@@ -7,7 +7,13 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.metrics import mean_pinball_loss, mean_squared_error
 
-from sktsvol.metrics import crps, joint_loss, qlike, quantile_loss, variance_squared_error
+from sktsvol.metrics import (
+    crps,
+    joint_loss,
+    qlike,
+    quantile_loss,
+    variance_squared_error,
+)
 
 from .. import samples
 
