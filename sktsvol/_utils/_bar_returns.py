@@ -31,15 +31,15 @@ def returns_and_anchors(
 def fit_variance_ratio(z: Array) -> float:
     """Return ``c``: the mean square of returns over the bars' standard deviation."""
     squares = z[~np.isnan(z)] ** 2
-    if not squares.any():
+    if not (n_moves := np.count_nonzero(squares)):
         raise ValueError("The close in X must vary, but is constant.")
-    typical = float(squares[squares > 0].mean())
+    total = squares.sum()
     for _ in range(100):  # each pass shrinks the sway of a bad tick
-        bounded = np.minimum(squares, _OUTLIER_CAP * typical)
-        typical, before = float(bounded[squares > 0].mean()), typical
-        if typical > before * (1 - 1e-12):
+        cap = _OUTLIER_CAP * total / n_moves
+        total, before = np.minimum(squares, cap).sum(), total
+        if total > before * (1 - 1e-12):
             break
-    return float(bounded.mean())
+    return float(total / len(squares))
 
 
 def variance_ratio_equation(z: Array, c: float) -> Array:

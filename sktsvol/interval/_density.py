@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from .._utils import Array, check_choice, check_real, describe_rows
-from ._kernels import Bars
+from ._kernels import log_densities, mixture_log_densities
 from ._sample import LIKELIHOODS
 
 
@@ -61,10 +61,11 @@ def bar_log_density(
         )
     if (sigma2 is None) == (alpha is None and beta is None):
         raise ValueError("Give either sigma2, or alpha and beta.")
-    bars = Bars(moves, which)
+    moves = np.ascontiguousarray(moves)
     if sigma2 is not None:
-        terms = bars.density(np.full(bars.n, check_real("sigma2", sigma2, 0)), mu)
+        terms = log_densities(moves, which, mu, check_real("sigma2", sigma2, 0))
     else:
         alpha, beta = check_real("alpha", alpha, 0), check_real("beta", beta, 0)
-        terms = bars.mixture(mu, alpha, beta, special.digamma(alpha + 1.5))
+        digamma = special.digamma(alpha + 1.5)
+        terms = mixture_log_densities(moves, which, mu, alpha, beta, digamma)
     return terms[:, 0].reshape(shape)

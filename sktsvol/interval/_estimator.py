@@ -1,9 +1,9 @@
-"""``IntervalMLE``: the forms of the bar likelihood under the contract."""
+"""``IntervalMLE``: the laws of a bar's variance under the contract."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from .._optimize import COV_TYPES
 from .._utils import (
@@ -23,6 +23,7 @@ from .._utils import (
 from ..base import (
     BarForecaster,
     Estimate,
+    Fitted,
     Future,
     PathFilter,
     Prediction,
@@ -32,14 +33,21 @@ from ..base import (
     Traits,
 )
 from ..exceptions import DataWarning
-from ._forms import FORMS, Form, Params, Path
-from ._kernels import drift_ratio, step_paths
-from ._sample import LIKELIHOODS, Sample, read_sample
+from ._dynamic import DynamicVariance
+from ._forms import ConstantVariance, InverseGammaVariance, Params, VarianceLaw
+from ._sample import LIKELIHOODS, BarSample, first_screen, read_sample, read_training
+from ._screen import SPIKE_MULTIPLE
 from ._simulate import simulate_model
 
-#: The dynamic form's ratio c moves this share of the way to each day's own, which
-#: counts for at most 25 times c: a bad tick moves it by 12% at the most.
-_RATIO_RATE, _RATIO_MOST = 0.005, 25.0
+_LAWS: dict[str, type[VarianceLaw]] = {
+    "dynamic": DynamicVariance,
+    "constant": ConstantVariance,
+    "inverse_gamma": InverseGammaVariance,
+}
+
+#: A jump may be a bad tick, so the distribution is fitted with it held at this many
+#: standard deviations, which is also the most that it counts for in c.
+_MAX_JUMP = 10.0
 
 
 @public("sktsvol")
@@ -89,10 +97,15 @@ class IntervalMLE(BarForecaster):
     converged_ : bool
         Whether the search converged.
     n_missing_ : int
-        Bars left out of the likelihood: incomplete, flat, or at most a tenth as
-        wide as the median of the 21 before.
+        Bars left out of the likelihood: incomplete, flat, at most a tenth as wide
+        as the median of the 21 before or, in the dynamic form, over 25 times as wide.
     results_ : statsmodels results
         Its ``llf`` is that of the bars, not of the returns.
+
+    See Also
+    --------
+    sktsvol.baselines.CARR : The usual rival, a recursion of the range alone.
+    sktsvol.preprocessing.RangeVolatility : Measures past volatility from bars.
 
     References
     ----------
@@ -172,9 +185,10 @@ class IntervalMLE(BarForecaster):
         estimate, columns = fit.estimate, prediction.latent
         sigma = columns["sigma"]
         if method == "model":
-            form, params = _unpack(estimate)
-            low = -form.high_quantile(params, level, -params["mu"], sigma)
-            high = form.high_quantile(params, level, params["mu"], sigma)
+            (law, params), scale = _unpack(estimate), columns["scale"]
+            unscaled, mu = sigma / scale, params["mu"]
+            low = -scale * law.high_quantile(params, level, -mu, unscaled)
+            high = scale * law.high_quantile(params, level, mu, unscaled)
         else:
             train, found = fit.in_sample()
             past = found.latent
@@ -188,9 +202,9 @@ class IntervalMLE(BarForecaster):
         return Traits("bars", second_stage=("c",), sees_open=self.anchor == "open")
 
     def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
-        form = FORMS[check_choice("volatility", self.volatility, FORMS)]
+        law = _LAWS[check_choice("volatility", self.volatility, _LAWS)]
         drift = {"mu": Range()} if check_bool("drift", self.drift) else {}
-        return {**form.domains, **drift, "c": Range(0)}
+        return {**law.ranges, **drift, "c": Range(0)}
 
     def _settings(self) -> State:
         steps = self.steps_per_bar
@@ -200,7 +214,7 @@ class IntervalMLE(BarForecaster):
                 f"volatility={self.volatility!r}."
             )
         return {
-            "volatility": check_choice("volatility", self.volatility, FORMS),
+            "volatility": check_choice("volatility", self.volatility, _LAWS),
             "likelihood": check_choice("likelihood", self.likelihood, LIKELIHOODS),
             "anchor": check_choice("anchor", self.anchor, ANCHORS),
             "steps_per_bar": None
@@ -213,43 +227,51 @@ class IntervalMLE(BarForecaster):
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
         extras = self._settings()
-        form = FORMS[extras["volatility"]](extras)
-        names = list(self.parameter_ranges(rows))
-        blank = {"close": np.nan, "ranges": np.empty(0)}
-        sample = read_sample(rows.values, blank, extras)
+        law = _LAWS[extras["volatility"]](extras)
+        labels, names = list(self.parameter_ranges(rows)), [*law.ranges, "mu"]
+        sample = read_training(rows.values, extras)
         self._check_usable(rows, sample)
 
-        warm = start and list(start.params)[: len(names)] == names
-        fit = form.estimate(
+        warm = start and list(start.params)[: len(labels)] == labels
+        best = law.maximise(
             sample,
             fixed if self.drift else {**fixed, "mu": 0.0},
             _unpack(start)[1] if start and warm else None,
         )
-        params, level = fit.params, form.first_level(fit.params)
-        path = form.path(sample, params, level)
-        by_bar = (sample.returns - params["mu"]) * np.exp(-path.levels / 2)
-        c = params["c"] = fixed.get("c") or fit_variance_ratio(by_bar)
-        ratios = _ratios(by_bar, path, c, c)
+        params = dict(zip(names, best.x.tolist(), strict=True))
+        levels = law.learn_levels(sample, params)
+        variances = law.moments(sample, params, levels)[0]
+        errors = sample.returns / sample.scales - params["mu"]
+        params["c"] = fixed.get("c") or fit_variance_ratio(errors / np.sqrt(variances))
+
+        seen = ~np.isnan(errors)
+        initial = first_screen() | {
+            "level": law.first_level(params),
+            "c": params["c"],
+            "mean_square": fit_variance_ratio(errors),
+            "thin_share": float(np.isnan(sample.moves[2][seen]).mean()),
+        }
+        volatility, means = law.volatility(sample, params, variances, errors, initial)
         extras["last_close"] = sample.after["close"]
-        if path.shocks is not None:
-            extras["shock_growth"] = _fit_growth(path.shocks[sample.usable])
+        # The first bar of the dynamic form has no return, but nothing is wrong with it.
+        missing = sample.thin | sample.spikes | np.isnan(rows.values @ np.ones(4))
         return Estimate(
-            params={name: params[name] for name in names},
-            initial={**blank, "level": level, "c": c},
+            params={label: params[label] for label in labels},
+            initial=initial,
             extras=extras,
-            final={**sample.after, "level": path.next_level, "c": float(ratios[-1])},
-            n_missing=int((sample.thin | np.isnan(rows.values.sum(axis=1))).sum()),
-            failure=fit.failure,
-            at_bound=fit.at_bound,
-            std_resid=by_bar / np.sqrt(ratios[:-1]),
+            final=initial | sample.after | means | {"level": float(levels[-1])},
+            n_missing=int(np.count_nonzero(missing)),
+            failure=best.failure,
+            at_bound=[k for k, on in zip(names, best.at_bound, strict=True) if on],
+            std_resid=_hold_jumps(errors / volatility, sample),
         )
 
-    def _check_usable(self, rows: Rows, sample: Sample) -> None:
-        usable = int(sample.usable.sum()) + 1  # the dynamic form spends the first
-        if usable < (least := self.traits().min_rows):
+    def _check_usable(self, rows: Rows, sample: BarSample) -> None:
+        usable = np.count_nonzero(sample.counted)
+        if usable + 1 < (least := self.traits().min_rows):  # the first has no return
             raise ValueError(
                 f"X must have at least {least} complete bars with a high "
-                f"above the low; it has {usable - 1} that can be used."
+                f"above the low; it has {usable} that can be used."
             )
         if sample.thin.any():
             warn(
@@ -257,70 +279,62 @@ class IntervalMLE(BarForecaster):
                 "Their ranges are treated as missing; their returns are still used.",
                 DataWarning,
             )
+        if (wild := sample.spikes & ~sample.jumps).any():  # base speaks of returns
+            warn(
+                f"X has a range of over {SPIKE_MULTIPLE:g} times the usual one in "
+                f"{rows.describe(wild, 3)}, which is left out of the likelihood. If it "
+                "is a bad tick, mend it or set it to NaN.",
+                DataWarning,
+            )
 
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
-        form, params = _unpack(estimate)
+        law, params = _unpack(estimate)
         sample = read_sample(rows.values, state, estimate.extras)
-        path = form.path(sample, params, state["level"])
-        sigma = np.exp(path.levels / 2)
-        by_bar = (sample.returns - params["mu"]) / sigma
-        ratios = _ratios(by_bar, path, state["c"], params["c"])
-        found = _describe(form, params, sigma, ratios[:-1], sample.anchors)
-        found.actual = sample.returns
-        found.latent = {"sigma": sigma, "anchor": sample.anchors}
-        after = {**sample.after, "level": path.next_level, "c": float(ratios[-1])}
-        return found, after
-
-    def forecast_rows(
-        self, estimate: Estimate, state: State, future: Future
-    ) -> Prediction:
-        form, params = _unpack(estimate)
-        steps = np.arange(future.horizon)
-        levels = np.full(future.horizon, state["level"])
-        if "shock_growth" in estimate.extras and future.horizon > 1:
-            omega, decay = params["omega"], params["rho"] ** steps
-            growth = decay * chebyshev.chebval(
-                2 * decay - 1, estimate.extras["shock_growth"]
-            )
-            swing = decay * (levels - omega) + np.cumsum(growth) - growth
-            levels[1:] = omega + np.clip(swing[1:], -15, 15)
+        levels, mu = law.levels(sample, params, state["level"]), params["mu"]
+        variances, sigma = law.moments(sample, params, levels)
+        scales, anchors = sample.scales, sample.previous
+        errors = sample.returns / scales - mu
+        volatility, means = law.volatility(sample, params, variances, errors, state)
+        up = down = scales * law.expected_high(params, mu, sigma)
         with np.errstate(over="ignore"):
-            opens = state["close"] * np.exp(params["mu"] * steps)
-        ahead = _describe(form, params, np.exp(levels / 2), state["c"], opens)
-        ahead.exact = "rho" not in params
-        return ahead
+            if mu:  # the missing bars before have each moved the price by the drift
+                anchors = anchors * np.exp(mu * scales * sample.gaps)
+                down = scales * law.expected_high(params, -mu, sigma)
+            if self.anchor == "open":
+                opens = rows.values[:, 0]
+                anchors = np.where(np.isnan(opens), anchors, opens)
+            low, high = anchors * np.exp(-down), anchors * np.exp(up)
+        found = Prediction(
+            mu * scales,
+            volatility * scales,
+            sample.returns,
+            low=low,
+            high=high,
+            latent={
+                "sigma": np.sqrt(variances) * scales,
+                "scale": scales,
+                "anchor": anchors,
+            },
+            exact=law.independent,
+        )
+        return found, state | sample.after | means | {"level": float(levels[-1])}
+
+    def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
+        law, params = _unpack(estimate)
+        sample = read_sample(rows.values, state, estimate.extras)
+        levels = law.levels(sample, params, state["level"])
+        variances = law.moments(sample, params, levels)[0]
+        errors = sample.returns / sample.scales - params["mu"]
+        means = law.volatility(sample, params, variances, errors, state)[1]
+        return state | sample.after | means | {"level": float(levels[-1])}
 
     def filter_paths(
         self, estimate: Estimate, state: State, future: Future, n_paths: int
     ) -> PathFilter:
-        params = _unpack(estimate)[1]
-        mu, volatility = params["mu"], np.sqrt(state["c"] * np.exp(state["level"]))
-        while "rho" not in params:
-            yield mu, volatility
-        theta = np.array([params[k] for k in ("omega", "rho", "kappa", "gamma", "mu")])
-        which = LIKELIHOODS.index(self.likelihood)
-        drift = np.array([_RATIO_RATE, _RATIO_MOST, params["c"] / 100])
-        paths = np.repeat([[state["level"]], [state["c"]], [volatility]], n_paths, 1)
-        while True:
-            step = yield mu, paths[2]
-            assert step.measures is not None
-            step_paths(theta, which, drift, 0, 0, step.values, step.measures, paths)
-
-    @property
-    def persistence_(self) -> float:
-        """The share of a shock to the log variance that is left one bar later."""
-        return self.fitted_.estimate.params.get("rho", 0.0)
-
-    @property
-    def long_run_volatility_(self) -> float:
-        """The volatility that forecasts tend to, at the current ratio ``c``."""
-        fit, rho = self.fitted_, self.persistence_
-        if rho == 1:
-            return np.inf
-        steps = min(int(30 / (1 - rho)), 100_000)
-        return float(fit.forecast(fit.state, fit.future(steps)).volatility[-1])
+        law, params = _unpack(estimate)
+        return law.filter_paths(params, state, n_paths)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
@@ -333,17 +347,19 @@ class IntervalMLE(BarForecaster):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        form, params = _unpack(estimate)
-        sample = read_sample(rows.values, estimate.initial, estimate.extras)
+        law, params = _unpack(estimate)
+        sample = read_training(rows.values, estimate.extras)
+        # The density of a bar that was divided by a scale has that scale's Jacobian.
+        units = (2 if sample.which else 3) * np.log(sample.scales[sample.counted]).sum()
         return Report(
-            llf=form.scores(sample, params)[0],
-            nobs=int(sample.usable.sum()),
+            llf=law.scores(sample, params)[0] - units,
+            nobs=int(sample.counted.sum()),
             method="maximum likelihood of bars",
             n_params=len({*self.parameter_ranges(rows)} - {"c", *estimate.fixed}),
             facts={
                 "Volatility": estimate.extras["volatility"],
                 "Likelihood": estimate.extras["likelihood"],
-                "Start-up": form.start_up,
+                "Start-up": law.start_up,
             },
             notes=[
                 "c and the distribution are fitted afterwards, to the close-to-close "
@@ -351,54 +367,60 @@ class IntervalMLE(BarForecaster):
             ],
         )
 
+    def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
+        # The equations are differenced in every parameter, so the bars are read once.
+        sample = read_training(rows.values, estimate.extras)
+        prepared = replace(estimate, extras=estimate.extras | {"sample": sample})
+        return super().parameter_covariance(prepared, rows)
+
     def estimating_equations(
         self, estimate: Estimate, rows: Rows
     ) -> tuple[dict[str, Array], Array]:
-        form, params = _unpack(estimate)
-        sample = read_sample(rows.values, estimate.initial, estimate.extras)
-        path = form.path(sample, params, form.first_level(params))
-        by_bar, c = (
-            (sample.returns - params["mu"]) * np.exp(-path.levels / 2),
-            params["c"],
-        )
-        scores = form.scores(sample, params)[1].T
-        equations = dict(zip([*form.domains, "mu"], scores, strict=True))
-        equations["c"] = variance_ratio_equation(by_bar, c)
-        return equations, by_bar / np.sqrt(_ratios(by_bar, path, c, c)[:-1])
+        (law, params), extras = _unpack(estimate), estimate.extras
+        sample = extras.get("sample") or read_training(rows.values, extras)
+        _, scores, levels = law.scores(sample, params)
+        variances = law.moments(sample, params, levels)[0]
+        errors, c = sample.returns / sample.scales - params["mu"], params["c"]
+        equations = dict(zip([*law.ranges, "mu"], scores, strict=True))
+        equations["c"] = variance_ratio_equation(errors / np.sqrt(variances), c)
+        initial = estimate.initial | {"c": c}
+        volatility = law.volatility(sample, params, variances, errors, initial)[0]
+        return equations, _hold_jumps(errors / volatility, sample)
+
+    def _restore(self, fit: Fitted, saved_format: int) -> None:
+        """Format 1 knew no breaks or thin stretches, and kept settings in extras."""
+        if saved_format > 1:
+            return
+        for name in ("volatility", "likelihood", "steps_per_bar"):
+            setattr(self, name, fit.estimate.extras[name])
+        self.drift = "mu" in fit.estimate.params
+        for state in (fit.estimate.initial, fit.state["model"]):
+            mean_square = float(state["c"] * np.exp(state["level"]))
+            added = first_screen() | {"mean_square": mean_square, "thin_share": 0.0}
+            state.update(added | state)
+
+    @property
+    def persistence_(self) -> float:
+        """The share of a shock to the log variance that is left one bar later."""
+        return self.fitted_.estimate.params.get("rho", 0.0)
+
+    @property
+    def long_run_volatility_(self) -> float:
+        """The volatility that forecasts tend to, at the current ratio ``c``."""
+        fit, rho = self.fitted_, self.persistence_
+        if rho == 1:
+            return np.inf
+        steps = min(int(30 / (1 - rho)), 100_000)  # a shock is then down to exp(-30)
+        return float(fit.forecast(fit.state, fit.future(steps)).volatility[-1])
 
 
-def _unpack(estimate: Estimate) -> tuple[Form, Params]:
-    """Return the form and its parameters, ``mu`` always among them."""
+def _unpack(estimate: Estimate) -> tuple[VarianceLaw, Params]:
+    """Return the law and its parameters, ``mu`` always among them."""
     extras = estimate.extras
-    return FORMS[extras["volatility"]](extras), {"mu": 0.0, **estimate.params}
+    return _LAWS[extras["volatility"]](extras), {"mu": 0.0, **estimate.params}
 
 
-def _ratios(by_bar: Array, path: Path, first: float, mean: float) -> Array:
-    """Return c before each bar and after the last; it moves if the level does."""
-    rate = 0.0 if path.shocks is None else _RATIO_RATE
-    return drift_ratio(by_bar * by_bar, first, rate, _RATIO_MOST, mean / 100)
-
-
-def _describe(
-    form: Form, params: Params, sigma: Array, c: Array | float, anchors: Array
-) -> Prediction:
-    """Return the forecasts of bars whose standard deviation is ``sigma``."""
-    mu = params["mu"]
-    return Prediction(
-        np.full(len(sigma), mu),
-        sigma * np.sqrt(c),
-        low=anchors * np.exp(-form.expected_high(params, -mu, sigma)),
-        high=anchors * np.exp(form.expected_high(params, mu, sigma)),
-    )
-
-
-def _fit_growth(shocks: Array) -> Array:
-    """Return log(mean(exp(a * shocks))) / a on 0 < a < 1 as a Chebyshev series.
-
-    A shock that has decayed to the share ``a`` raises the log of the expected
-    variance by ``a`` times this, so forecasts need not keep the shocks themselves.
-    """
-    nodes = chebyshev.chebpts1(8)
-    a = (nodes + 1) / 2
-    growth = np.log(np.exp(np.outer(a, shocks)).mean(axis=1)) / a
-    return chebyshev.chebvander(nodes, 7).T @ growth * np.append(1, [2] * 7) / 8
+def _hold_jumps(z: Array, sample: BarSample) -> Array:
+    if sample.jumps.any():
+        z[sample.jumps] = z[sample.jumps].clip(-_MAX_JUMP, _MAX_JUMP)
+    return z

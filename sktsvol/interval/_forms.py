@@ -1,22 +1,24 @@
-"""The three laws of a bar's variance: constant, inverse gamma and score-driven.
+"""The law of a bar's variance, and the paper's two: constant and inverse gamma.
 
-Each estimates its parameters, scores them, and gives a *level*: the log of the
-variance, or for the mixture of its scale, that each bar is forecast with.
+A law estimates its parameters, scores them, and gives each bar a *level*: the log of
+the variance, or for the mixture of its scale, that the bar is forecast with. Its
+parameters always end with the drift ``mu``.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 from scipy import optimize, special
 
 from .._optimize import Optimum, minimize
 from .._utils import Array, State
-from ..base import Range
+from ..base import PathFilter, Range
 from . import _extremes
-from ._kernels import Bars
-from ._sample import Sample
+from ._kernels import log_densities, mixture_log_densities
+from ._sample import BarSample
 
 Params = Mapping[str, float]
 
@@ -25,49 +27,66 @@ Params = Mapping[str, float]
 SHORTFALL = 0.5826
 
 
-@dataclass(frozen=True, slots=True)
-class Fit:
-    """The parameters of a form; ``mu`` is always among them, last."""
+class VarianceLaw(ABC):
+    """A law of independent bars, unless a subclass says otherwise.
 
-    params: dict[str, float]
-    at_bound: list[str] = field(default_factory=list)
-    failure: str = ""
+    ``extras`` are those of the estimate, and ``state`` is the estimator's.
+    """
 
-
-@dataclass(frozen=True, slots=True)
-class Path:
-    """The level of each bar and of the next, and the shocks between them."""
-
-    levels: Array
-    next_level: float
-    shocks: Array | None = None
-
-
-class Form:
-    """A law whose level is the same for all bars, unless a subclass says otherwise."""
-
-    #: Each parameter's open or closed range, which a fixed value must lie in.
-    domains: ClassVar[dict[str, Range]]
+    ranges: ClassVar[dict[str, Range]]
     start_up: ClassVar[str] = "none: bars are independent"
+    independent: ClassVar[bool] = True
 
-    def __init__(self, settings: State) -> None:
-        self.steps = settings["steps_per_bar"]
+    def __init__(self, extras: State) -> None:
+        self.extras = extras
 
-    def estimate(self, sample: Sample, fixed: Params, start: Params | None) -> Fit:
+    @abstractmethod
+    def maximise(
+        self, sample: BarSample, fixed: Params, start: Params | None
+    ) -> Optimum:
         """Maximise the likelihood over the parameters that are not ``fixed``."""
-        raise NotImplementedError
 
-    def scores(self, sample: Sample, params: Params) -> tuple[float, Array]:
-        """Return the log likelihood, and each bar's derivatives in the parameters."""
-        raise NotImplementedError
+    @abstractmethod
+    def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
+        """Return the log likelihood, its derivatives and the training levels.
 
+        The derivatives have a row for each parameter and a column for each bar.
+        """
+
+    @abstractmethod
     def first_level(self, params: Params) -> float:
         """Return the level before any bar is seen."""
-        raise NotImplementedError
 
-    def path(self, sample: Sample, params: Params, level: float) -> Path:
-        """Run the level through ``sample``."""
-        return Path(np.full(len(sample.returns), level), level)
+    def levels(self, sample: BarSample, params: Params, level: float) -> Array:
+        """Return the level before each bar and after the last, from ``level``."""
+        return np.full(len(sample.returns) + 1, level)
+
+    def learn_levels(self, sample: BarSample, params: Params) -> Array:
+        """Return the training levels, and put what forecasts need in ``extras``."""
+        return self.levels(sample, params, self.first_level(params))
+
+    def moments(
+        self, sample: BarSample, params: Params, levels: Array
+    ) -> tuple[Array, Array]:
+        """Return each bar's expected variance and expected standard deviation."""
+        sigma = np.exp(0.5 * levels[:-1])
+        return sigma * sigma, sigma
+
+    def volatility(
+        self,
+        sample: BarSample,
+        params: Params,
+        variances: Array,
+        errors: Array,
+        state: State,
+    ) -> tuple[Array, State]:
+        """Return the volatility of the returns, and the running means after them."""
+        return np.sqrt(params["c"] * variances), {}
+
+    def filter_paths(self, params: Params, state: State, n_paths: int) -> PathFilter:
+        """Yield the mean and volatility of each later return."""
+        while True:
+            yield params["mu"], np.sqrt(params["c"] * np.exp(state["level"]))
 
     def expected_high(self, params: Params, mu: float, sigma: Array) -> Array:
         """Return the mean log high over the open, at the level 2 log ``sigma``."""
@@ -77,33 +96,30 @@ class Form:
         """Return the ``p`` quantile of the log high over the open."""
         return _extremes.high_quantile(p, mu, sigma)
 
-    def _fit(self, values: Array, best: Optimum) -> Fit:
-        names = [*self.domains, "mu"]
-        bound = [name for name, on in zip(names, best.at_bound, strict=True) if on]
-        return Fit(dict(zip(names, values.tolist(), strict=True)), bound, best.failure)
 
-
-class Constant(Form):
+class ConstantVariance(VarianceLaw):
     """The paper's first model: one variance for all bars."""
 
-    domains = {"sigma2": Range(0)}
+    ranges = {"sigma2": Range(0)}
 
-    def estimate(self, sample: Sample, fixed: Params, start: Params | None) -> Fit:
+    def maximise(
+        self, sample: BarSample, fixed: Params, start: Params | None
+    ) -> Optimum:
         """Use the closed forms, or find the root of the score."""
-        mu = fixed.get("mu", float(np.nanmean(sample.moves[:, 2])))
-        if "sigma2" in fixed:
-            return Fit({"sigma2": fixed["sigma2"], "mu": mu})
-        variance = self._variance(sample, mu, 0.0)
-        for _ in range(6 if self.steps else 0):
-            variance = self._variance(sample, mu, self._widening(variance))
-        return Fit({"sigma2": variance, "mu": mu})
+        mu = fixed.get("mu", float(np.nanmean(sample.moves[2])))
+        variance = fixed.get("sigma2") or self._variance(sample, mu, 0.0)
+        if self.extras["steps_per_bar"] and "sigma2" not in fixed:
+            for _ in range(6):  # the widening and the variance depend on each other
+                variance = self._variance(sample, mu, self._widening(variance))
+        return Optimum(np.array([variance, mu]), np.nan, np.zeros(2, dtype=bool))
 
-    def scores(self, sample: Sample, params: Params) -> tuple[float, Array]:
-        """Return the log likelihood, and each bar's derivatives."""
-        v, mu, x = params["sigma2"], params["mu"], sample.moves[:, 2]
-        bars = sample.prepare(self._widening(v))
-        terms, score = bars.density(np.full(len(x), v), mu).T
-        return np.nansum(terms), np.nan_to_num(np.column_stack([score, x - mu]) / v)
+    def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
+        """Return the log likelihood, its derivatives and the training levels."""
+        v, mu = params["sigma2"], params["mu"]
+        bars = sample.bars(self._widening(v))
+        terms, score = log_densities(bars, sample.which, mu, v).T
+        scores = np.nan_to_num(np.array([score, sample.moves[2] - mu]) / v)
+        return np.nansum(terms), scores, self.learn_levels(sample, params)
 
     def first_level(self, params: Params) -> float:
         """Return the log variance."""
@@ -120,13 +136,15 @@ class Constant(Form):
         return np.maximum(high - self._widening(params["sigma2"]), 0)
 
     def _widening(self, variance: float) -> float:
-        return SHORTFALL * (variance / self.steps) ** 0.5 if self.steps else 0.0
+        steps = self.extras["steps_per_bar"]
+        return SHORTFALL * (variance / steps) ** 0.5 if steps else 0.0
 
-    def _variance(self, sample: Sample, mu: float, widen: float) -> float:
-        high, low, x = sample.moves[sample.usable].T
-        z = 2 * widen + (x - 2 * low if sample.which == 2 else 2 * high - x)
+    def _variance(self, sample: BarSample, mu: float, widen: float) -> float:
+        bars = sample.bars(widen)[sample.counted]
+        high, low, x = bars.T
+        z = x - 2 * low if sample.which == 2 else 2 * high - x
         one_sided = float(np.mean((z * z - x * x) + (x - mu) ** 2) / 3)
-        centre = _parkinson_level(sample)
+        centre = np.log(sample.parkinson_variances().mean())
         if not one_sided > np.exp(centre - 20):
             raise ValueError(
                 "The bars of X must vary around their drift, but each is the same "
@@ -134,45 +152,43 @@ class Constant(Form):
             )
         if sample.which:
             return one_sided
-        bars = sample.prepare(widen)
 
         def score(level: float) -> float:
-            return np.nansum(bars.density(np.full(bars.n, np.exp(level)), mu)[:, 1])
+            return np.nansum(log_densities(bars, 0, mu, np.exp(level))[:, 1])
 
         top = max(centre, np.log(one_sided)) + 3
         return float(np.exp(optimize.brentq(score, centre - 60, top, xtol=1e-13)))
 
 
-class InverseGamma(Form):
+class InverseGammaVariance(VarianceLaw):
     """The paper's second model: each bar draws its own variance."""
 
     #: At alpha = 1/2 the mean high becomes infinite.
-    domains = {"alpha": Range(0.5), "beta": Range(0)}
+    ranges = {"alpha": Range(0.5), "beta": Range(0)}
 
-    def estimate(self, sample: Sample, fixed: Params, start: Params | None) -> Fit:
-        """Search in log alpha, log(beta / alpha) and mu."""
-        bars, n, centre = (
-            sample.prepare(),
-            sample.usable.sum(),
-            _parkinson_level(sample),
-        )
+    def maximise(
+        self, sample: BarSample, fixed: Params, start: Params | None
+    ) -> Optimum:
+        """Search in log alpha, log(beta / alpha) and mu: nearly orthogonal axes."""
+        names, variances = ("alpha", "beta", "mu"), sample.parkinson_variances()
+        centre, typical = np.log(variances.mean()), np.median(variances)
         tied = "beta" not in fixed
 
-        def natural(x: Array) -> Array:
-            return np.array([np.exp(x[0]), np.exp(x[1] + tied * x[0]), x[2]])
+        def natural(x: Array) -> dict[str, float]:
+            values = np.exp(x[0]), np.exp(x[1] + tied * x[0]), x[2]
+            return {**dict(zip(names, values, strict=True)), **fixed}
 
         def loss(x: Array) -> tuple[float, Array]:
-            alpha, beta, mu = natural(x)
-            total, rows = self._scores(bars, sample, alpha, beta, mu)
-            gradient = rows.sum(axis=0) * [alpha, beta, 1]
+            params = natural(x)
+            total, scores, _ = self.scores(sample, params)
+            gradient = scores.sum(axis=1) * [params["alpha"], params["beta"], 1]
             gradient[0] += tied * gradient[1]
-            return -total / n, -gradient / n
+            return -total / len(variances), -gradient / len(variances)
 
         def point(guess: Params) -> Array:
-            alpha, beta, mu = ({**guess, **fixed}[k] for k in ("alpha", "beta", "mu"))
+            alpha, beta, mu = ({**guess, **fixed}[name] for name in names)
             return np.array([np.log(alpha), np.log(beta / alpha**tied), mu])
 
-        typical = np.exp(_parkinson_level(sample, np.nanmedian))
         guesses = [
             {"alpha": a, "beta": fixed.get("alpha", a) * typical, "mu": 0.0}
             for a in (3.0, 30.0)
@@ -181,18 +197,25 @@ class InverseGamma(Form):
             loss,
             map(point, [start, *guesses] if start else guesses),
             [(np.log(0.55), 6), (centre - 25, centre + 10), (-np.inf, np.inf)],
-            free=np.array([name not in fixed for name in ("alpha", "beta", "mu")]),
+            free=np.array([name not in fixed for name in names]),
             scale=np.array([2.0, 0.7, np.sqrt(typical)]),
             tol=1e-12,
         )
-        fit = self._fit(natural(best.x), best)
-        fit.params.update({k: fixed[k] for k in fit.params if k in fixed})
-        return fit
+        return replace(best, x=np.array([natural(best.x)[name] for name in names]))
 
-    def scores(self, sample: Sample, params: Params) -> tuple[float, Array]:
-        """Return the log likelihood, and each bar's derivatives."""
+    def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
+        """Return the log likelihood, its derivatives and the training levels."""
         alpha, beta, mu = params["alpha"], params["beta"], params["mu"]
-        return self._scores(sample.prepare(), sample, alpha, beta, mu)
+        terms, precision, level = mixture_log_densities(
+            sample.bars(), sample.which, mu, alpha, beta, special.digamma(alpha + 1.5)
+        ).T
+        scores = [
+            np.log(beta) - special.digamma(alpha) - level,
+            alpha / beta - precision,
+            (sample.moves[2] - mu) * precision,
+        ]
+        total = terms[sample.counted].sum()
+        return total, np.nan_to_num(scores), self.learn_levels(sample, params)
 
     def first_level(self, params: Params) -> float:
         """Return the log of the scale; the mean variance may be infinite."""
@@ -207,88 +230,3 @@ class InverseGamma(Form):
         """Return a quantile of the high over all variances."""
         high = _extremes.mixture_high_quantile(p, mu, params["alpha"], params["beta"])
         return np.full(len(sigma), high)
-
-    @staticmethod
-    def _scores(
-        bars: Bars, sample: Sample, alpha: float, beta: float, mu: float
-    ) -> tuple[float, Array]:
-        digamma = special.digamma(alpha + 1.5)
-        terms, precision, level = bars.mixture(mu, alpha, beta, digamma).T
-        rows = [
-            np.log(beta) - special.digamma(alpha) - level,
-            alpha / beta - precision,
-            (sample.moves[:, 2] - mu) * precision,
-        ]
-        return terms[sample.usable].sum(), np.nan_to_num(np.column_stack(rows))
-
-
-class Dynamic(Form):
-    """The default: the log variance follows the bars' score, and falling prices."""
-
-    domains = {
-        "omega": Range(-200, 20, "[]"),
-        "rho": Range(0, 1, "[]"),
-        "kappa": Range(0, 1, "[]"),
-        "gamma": Range(-1, 1, "[]"),
-    }
-    start_up = "log variance at omega"
-
-    #: (rho, kappa, gamma); the later ones are for a search that fails.
-    _STARTS = ((0.97, 0.025, 0.05), (0.9, 0.01, 0.0), (0.5, 0.05, 0.0))
-
-    def estimate(self, sample: Sample, fixed: Params, start: Params | None) -> Fit:
-        """Search with the analytic gradient."""
-        bars, n = sample.prepare(), sample.usable.sum()
-        centre, names = _parkinson_level(sample, np.nanmedian), [*self.domains, "mu"]
-
-        def loss(theta: Array) -> tuple[float, Array]:
-            total, gradient, _ = bars.recurse(sample.returns, theta, theta[0])
-            return -total / n, -gradient / n
-
-        guesses = [
-            dict(zip(names, (centre, *rest, 0.0), strict=True)) for rest in self._STARTS
-        ]
-        best = minimize(
-            loss,
-            (
-                np.array([{**guess, **fixed}[name] for name in names])
-                for guess in ([start, *guesses] if start else guesses)
-            ),
-            [(centre - 5, centre + 5), (0, 0.9995), (0, 0.2), (-0.5, 0.5), (-1, 1)],
-            free=np.array([name not in fixed for name in names]),
-            scale=np.array([2.0, 0.05, 0.03, 0.1, np.exp(centre / 2)]),
-        )
-        return self._fit(best.x, best)
-
-    def scores(self, sample: Sample, params: Params) -> tuple[float, Array]:
-        """Return the log likelihood, and each bar's derivatives."""
-        total, trace, _ = self._trace(sample, params, params["omega"])
-        return total, trace[:, 2:]
-
-    def first_level(self, params: Params) -> float:
-        """Return omega."""
-        return params["omega"]
-
-    def path(self, sample: Sample, params: Params, level: float) -> Path:
-        """Run the recursion."""
-        _, trace, level = self._trace(sample, params, level)
-        return Path(trace[:, 0], level, trace[:, 1])
-
-    def _trace(
-        self, sample: Sample, params: Params, level: float
-    ) -> tuple[float, Array, float]:
-        theta = np.array([params[name] for name in (*self.domains, "mu")])
-        trace = np.empty((len(sample.returns), 7))
-        total, _, level = sample.prepare().recurse(sample.returns, theta, level, trace)
-        return total, trace, level
-
-
-FORMS = {"dynamic": Dynamic, "constant": Constant, "inverse_gamma": InverseGamma}
-
-
-def _parkinson_level(
-    sample: Sample, average: Callable[[Array], Any] = np.nanmean
-) -> float:
-    """Return the log of Parkinson's variance, a first guess at any level."""
-    width = sample.moves[:, 0] - sample.moves[:, 1]
-    return float(np.log(average(width * width) / (4 * np.log(2))))

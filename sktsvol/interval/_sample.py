@@ -1,69 +1,110 @@
 """From prices to the log moves that the likelihoods take."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._utils import Array, Mask, State, returns_and_anchors
-from ._kernels import Bars, flag_thin
+from .._utils import Array, Mask, State
+from ._recursion import ScoreLikelihood
+from ._screen import SPIKE_MULTIPLE, screen_bars
 
 LIKELIHOODS = ("ohlc", "high", "low")
 
-#: A bar whose open and close both sit this near one extreme, as a share of its range,
-#: has a density of about zero. Its score has a finite limit, so it is widened by this.
-_CORNER = 1e-6
 
-
-@dataclass(frozen=True, slots=True)
-class Sample:
-    """Rows of bars.
+@dataclass
+class BarSample:
+    """Rows of bars, as ``_screen.pyx`` has judged them.
 
     Attributes
     ----------
-    moves : ndarray of shape (n, 3)
-        Log high, low and close over the open; NaN for a missing or thin bar.
-    thin : ndarray of bool
-        Bars so narrow that one would outweigh hundreds of others.
+    moves : ndarray of shape (3, n)
+        Log high, low and close over the open, divided by the scale of the last break.
+        NaN for a missing or thin bar.
+    returns : ndarray
+        Close-to-close log returns; each spans any missing closes before it.
+    leverage_returns : ndarray
+        The returns in the units of ``moves``; 0 for a missing one or a jump.
+    previous : ndarray
+        The last close before each bar.
+    scales : ndarray
+        The factor from the model's units to each bar's forecast; 1 until a break.
+    gaps : ndarray
+        The number of missing closes directly before each bar.
+    thin, spikes, jumps : ndarray of bool
+        Ranges so narrow or so wide that one would outweigh hundreds of others in the
+        likelihood, and returns as large as such a spike.
+    which : int
+        The position of the likelihood in ``LIKELIHOODS``.
     after : dict
-        The last close and the recent ranges, for the rows that follow.
+        The screen's state, for the rows that follow.
     """
 
     moves: Array
     returns: Array
-    anchors: Array
+    leverage_returns: Array
+    previous: Array
+    scales: Array
+    gaps: Array
     thin: Mask
+    spikes: Mask
+    jumps: Mask
     which: int
     after: State
 
-    @property
-    def usable(self) -> Mask:
+    @cached_property
+    def counted(self) -> Mask:
         """Which bars enter the likelihood."""
-        return ~np.isnan(self.moves[:, 2])
+        return ~(np.isnan(self.moves[2]) | self.spikes)
 
-    def prepare(self, widen: float = 0.0) -> Bars:
-        """Return the bars for the kernels, each extreme moved out by ``widen``."""
-        moves = self.moves + np.array([widen, -widen, 0]) if widen else self.moves
-        return Bars(moves, self.which)
+    @cached_property
+    def likelihood(self) -> ScoreLikelihood:
+        """The likelihood of the score-driven variance."""
+        return ScoreLikelihood(
+            self.moves, self.leverage_returns, self.counted, self.which
+        )
+
+    def bars(self, widen: float = 0.0) -> Array:
+        """Return ``moves`` with one row per bar, its extremes ``widen`` further out."""
+        return np.add(self.moves.T, [widen, -widen, 0], order="C")
+
+    def parkinson_variances(self) -> Array:
+        """Return each counted bar's own estimate, a first guess at any variance."""
+        return (self.moves[0] - self.moves[1])[self.counted] ** 2 / (4 * np.log(2))
 
 
-def read_sample(values: Array, state: State, settings: State) -> Sample:
+def first_screen() -> State:
+    """Return the screen's state before any bar."""
+    unbroken = {"run": 0, "scale": 1.0, "boost": 1.0, "unit": 0.0}
+    return {"close": np.nan, "ranges": np.empty(0), "gap": 0, "move": 0.0, **unbroken}
+
+
+def read_sample(values: Array, state: State, settings: State) -> BarSample:
     """Describe the bars ``values``, which follow ``state``."""
-    returns, anchors, close = returns_and_anchors(
-        values, state["close"], settings["anchor"]
-    )
-    moves = np.log(values.T[1:] / values[:, 0])
-    high, low, last = moves
-    width = high - low
-    thin, ranges = flag_thin(width, state["ranges"])
-    nudge = _CORNER * width
-    nudge *= np.minimum(last - 2 * low, 2 * high - last) < nudge
-    high += nudge
-    low -= nudge
-    moves[:, thin | np.isnan(width + last)] = np.nan
-    if settings["volatility"] == "dynamic":
-        moves[:, np.isnan(returns)] = (
-            np.nan
-        )  # the first bar has no return to go with it
+    dynamic = settings["volatility"] == "dynamic"
+    table, flags, after = screen_bars(values, state, dynamic)
     which = LIKELIHOODS.index(settings["likelihood"])
-    after = {"close": close, "ranges": ranges}
-    return Sample(moves.T, returns, anchors, thin, which, after)
+    return BarSample(
+        table[:3],
+        table[3],
+        table[4],
+        table[5],
+        table[6],
+        table[7],
+        flags[0],
+        flags[1],
+        flags[2],
+        which,
+        after,
+    )
+
+
+def read_training(values: Array, settings: State) -> BarSample:
+    """Describe training bars. The first few are judged by the ranges that follow."""
+    sample = read_sample(values, first_screen(), settings)
+    first = np.flatnonzero(~np.isnan(sample.moves[2]))[:21]
+    if settings["volatility"] == "dynamic" and len(first):
+        widths = sample.moves[0, first] - sample.moves[1, first]
+        wide = first[:3][widths[:3] > SPIKE_MULTIPLE * np.sort(widths)[len(first) // 2]]
+        sample.spikes[wide] = True
+    return sample

@@ -5,7 +5,8 @@ from scipy import special
 
 from .._utils import Array, State, assemble_bars
 from ..distributions import Distribution
-from ._forms import SHORTFALL, Dynamic, Params
+from ._dynamic import to_theta
+from ._forms import SHORTFALL, Params
 from ._kernels import draw_bars, draw_dynamic
 from ._sample import LIKELIHOODS
 
@@ -37,8 +38,8 @@ def simulate_model(
     z = np.sqrt(c) * law.ppf(rank.clip(1e-16, 1 - 1e-16))
 
     if kind == "dynamic":
-        theta = np.array([params[name] for name in (*Dynamic.domains, "mu")])
-        drawn = draw_dynamic(theta, noise, z, LIKELIHOODS.index(extras["likelihood"]))
+        which = LIKELIHOODS.index(extras["likelihood"])
+        drawn = draw_dynamic(to_theta(params), noise, z, which)
         moves, sigma = drawn[:, :3], np.exp(drawn[:, 3] / 2)
     elif kind == "constant":
         sigma = np.full(n, np.sqrt(params["sigma2"]))

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 
 from sktsvol.datasets import make_bars
 from sktsvol.interval import _extremes, bar_log_density
-from sktsvol.interval._kernels import Bars
+from sktsvol.interval._kernels import log_densities, mixture_log_densities
 
 # Computed in multiprecision arithmetic and rounded to 17 digits.
 REFERENCE = pd.read_csv(Path(__file__).parent / "data" / "interval_density.csv")
@@ -25,13 +25,12 @@ def test_densities_and_scores_match_the_reference(row):
             row.u, row.l, row.x, mu=row.mu, likelihood=likelihood, **law
         )
         assert found == pytest.approx(value, rel=tol, abs=tol)
-    bars = Bars(np.array([[row.u, row.l, row.x]]), 0)
+    bars = np.array([[row.u, row.l, row.x]])
     if mixed:
-        score = (
-            row.alpha - row.beta * bars.mixture(row.mu, row.alpha, row.beta, 0)[0, 1]
-        )
+        precision = mixture_log_densities(bars, 0, row.mu, row.alpha, row.beta, 0)[0, 1]
+        score = row.alpha - row.beta * precision
     else:
-        score = bars.density(np.array([row.sigma2]), row.mu)[0, 1]
+        score = log_densities(bars, 0, row.mu, row.sigma2)[0, 1]
     assert score == pytest.approx(row.score, rel=tol, abs=tol, nan_ok=True)
 
 
@@ -78,8 +77,8 @@ def log_moves(bars):
 
 def test_exact_bars_have_the_known_moments():
     moves = log_moves(make_bars(40_000, random_state=0))
-    u, l, x = moves.T
-    score = Bars(moves, 0).density(np.ones(len(x)), 0)[:, 1]
+    u, l, _ = moves.T
+    score = log_densities(np.ascontiguousarray(moves), 0, 0, 1)[:, 1]
     assert within((u - l) ** 2, 4 * np.log(2))
     assert within(u * l, 1 - 2 * np.log(2))
     assert within(score, 0)

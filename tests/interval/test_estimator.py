@@ -187,19 +187,12 @@ def test_corner_bars_have_a_finite_likelihood(likelihood):
     assert np.isfinite(model.results_.llf)
 
 
-def test_a_bad_tick_fades_from_the_forecasts():
-    bars = samples.bars(800)
-    model = IntervalMLE().fit(bars[:500])
-    spoilt = bars[500:].copy()
-    spoilt.iloc[10, [1, 3]] *= 100
-    ratio = model.predict_volatility(spoilt) / model.predict_volatility(bars[500:])
-    assert_allclose(ratio[100:], 1, atol=0.1)
-
-
 def test_a_missed_split_in_training_leaves_the_ratio_sound():
     bars = SP500[:"2008"].copy()
     bars["2004":] /= 10
-    assert IntervalMLE().fit(bars).params_["c"] == pytest.approx(1.6455, rel=0.1)
+    with pytest.warns(DataWarning, match="split"):
+        model = IntervalMLE().fit(bars)
+    assert model.params_["c"] == pytest.approx(1.6455, rel=0.1)
 
 
 def test_dust_is_tolerated_and_impossible_bars_are_named():

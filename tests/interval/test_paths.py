@@ -29,6 +29,7 @@ def moves_of(bars):
     return np.log(bars[["high", "low", "close"]].div(bars["open"], axis=0)).to_numpy()
 
 
+@pytest.mark.filterwarnings("ignore:X has an extreme move")
 @pytest.mark.parametrize("model", MODELS, ids=str)
 def test_a_path_of_real_bars_gets_the_volatility_of_the_filter(model):
     model, later = model.fit(BARS[:-40]), BARS[-40:].copy()

@@ -40,13 +40,16 @@ def thin(ranges):
     return np.array(flags, dtype=bool)
 
 
-def running_ratio(squares, c, rate, most, least):
-    path = [c]
-    for square in squares:
-        if not np.isnan(square):
-            c = max(least, (1 - rate) * c + rate * min(square, most * c))
-        path.append(c)
-    return np.array(path)
+def volatility(variances, errors, closes, least_ratio, means):
+    (c, m, share), path = means, []
+    for v, e, close in zip(variances, errors, closes, strict=True):
+        weight = np.clip(10 * (share - 0.03), 0, (1 + share) / 2)
+        path.append((1 - weight) * c * v + weight * max(m, c * v / 100))
+        if not np.isnan(e):
+            c = max(least_ratio, 0.995 * c + 0.005 * min(e * e / v, 25 * c))
+            m = 0.97 * m + 0.03 * min(e * e, 25 * m)
+            share = 0.9885 * share + 0.0115 * np.isnan(close)
+    return np.sqrt(path)
 
 
 def stay_above(l, u, x):
