@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 
-from examples.paper_lms import single_paths
+from examples.paper_lms import ROWS, single_paths, tables
 from sktsvol import LMSVolatility
 from sktsvol.datasets import load_nasdaq, load_sp500
 from sktsvol.exceptions import DataWarning
@@ -94,6 +94,8 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     if "--simulations" in sys.argv:
-        single_paths(20_000, runs=25, slow_runs=3)
+        warnings.simplefilter("ignore", DataWarning)  # as in the example
+        single_paths(ROWS, runs=25)
+        tables(ROWS, most_runs=100)
     else:
         main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"))

@@ -2,9 +2,9 @@
 
     python examples/paper_lms.py [--quick]
 
-The paper's two comparators run beside them: an unscented Kalman filter (filterpy) and
-the off-line shaping filter. The paper gives no sample size or time unit for most
-experiments, so its figures can be approached but not matched.
+The paper's two rivals run beside them: an unscented Kalman filter and the off-line
+shaping filter. Section 3.4 samples every half hour for 416 days. Every experiment here
+does so, with time in hours.
 """
 
 import sys
@@ -14,17 +14,15 @@ import numpy as np
 import pandas as pd
 
 from sktsvol import LMSVolatility, datasets
+from sktsvol.baselines import ShapingFilter, UnscentedVolatility
 from sktsvol.exceptions import DataWarning
-from sktsvol.metrics import (
-    mean_relative_error,
-    qlike,
-    root_mean_squared_relative_error,
-    theil_index,
-)
+from sktsvol.metrics import qlike, root_mean_squared_relative_error, theil_index
 
-DRIFT = 0.015
+DRIFT, TIME_STEP, ROWS = 0.015, 0.5, 416 * 48
 
-#: The simulator, the paper's step size, and the relative error (sd) that it reports.
+#: The simulator, a step size, and the relative error (sd) that the paper reports. The
+#: paper gives step sizes for "step" and "periodic" only; the other two are our choice.
+#: For "Vasicek" it reports an absolute error of 0.015, at a volatility near 0.15.
 EXPERIMENTS = {
     "constant": (datasets.make_constant_volatility, 0.01, 0.06),
     "step": (datasets.make_step_volatility, 0.04, 0.10),
@@ -32,14 +30,22 @@ EXPERIMENTS = {
     "Vasicek": (datasets.make_vasicek_volatility, 0.04, 0.10),
 }
 
-#: The paper's tables 1 and 2: the error (sd) of the mean of many estimated paths.
-MEAN_PATHS = [
-    ("step", {"before": 0.1, "after": 0.2}, 0.05),
-    ("step", {"before": 0.05, "after": 0.25}, 0.10),
-    ("step", {"before": 0.01, "after": 0.29}, 0.06),
-    ("periodic", {"amplitudes": (0.05, 0.01)}, 0.08),
-    ("periodic", {"amplitudes": (0.1, 0.01)}, 0.10),
+#: Tables 1 and 2: the experiment, its shape, its runs, and the paper's four columns.
+COLUMNS = ["mean", "sd", "Theil", "Theil, unscented"]
+TABLES = [
+    ("step", {"before": 0.1, "after": 0.2}, 25, (-2e-6, 0.05, 2e-3, 0.2)),
+    ("step", {"before": 0.05, "after": 0.25}, 25, (6e-5, 0.1, 4e-2, 1.49)),
+    ("step", {"before": 0.01, "after": 0.29}, 25, (-1.5e-4, 0.06, 1.5e-2, 20)),
+    ("periodic", {"amplitudes": (0.05, 0.01)}, 100, (0.015, 0.08, 1e-4, 3e-2)),
+    ("periodic", {"amplitudes": (0.1, 0.01)}, 100, (0.02, 0.1, 2e-3, 0.4)),
 ]
+
+
+def simulate(name: str, n: int, run: int, **shape) -> tuple[pd.Series, np.ndarray]:
+    """Return the returns of one run, and their true volatility."""
+    make = EXPERIMENTS[name][0]
+    data = make(n, drift=DRIFT, time_step=TIME_STEP, random_state=run, **shape)
+    return data["return"], data["volatility"].to_numpy()
 
 
 def lms(returns: pd.Series, first: float | None, **settings) -> np.ndarray:
@@ -47,125 +53,67 @@ def lms(returns: pd.Series, first: float | None, **settings) -> np.ndarray:
     model = LMSVolatility(
         drift=DRIFT, clock="index", initial_volatility=first, **settings
     )
-    with warnings.catch_warnings():
-        # The paper's rule rightly warns of a sample shorter than its time constant.
-        warnings.simplefilter("ignore", DataWarning)
-        return model.fit(returns).transform(returns)["spot_volatility"].to_numpy()
+    return model.fit(returns).transform(returns)["spot_volatility"].to_numpy()
 
 
-def unscented(returns: pd.Series, first: float, diffusion: float = 7e-4) -> np.ndarray:
-    """Filter (log price, volatility), taking the volatility for a random walk.
-
-    ``diffusion`` is that of the Vasicek experiment. At 0 the estimate never leaves its
-    start, which is what the paper shows.
-    """
-    from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
-
-    def move(state: np.ndarray, gap: float) -> np.ndarray:
-        return np.array([state[0] + (DRIFT - state[1] ** 2 / 2) * gap, state[1]])
-
-    points = MerweScaledSigmaPoints(2, alpha=1.0, beta=0.0, kappa=1.0)
-    ukf = UnscentedKalmanFilter(2, 1, 1.0, lambda state: state[:1], move, points)
-    ukf.x, ukf.P, ukf.R = np.array([0.0, first]), 1e-10 * np.eye(2), np.array([[1e-10]])
-    gaps, path = np.diff(returns.index, prepend=0.0), []
-    for price, gap in zip(returns.cumsum(), gaps, strict=True):
-        path.append(abs(ukf.x[1]))
-        ukf.Q = np.diag([ukf.x[1] ** 2, diffusion**2]) * gap
-        ukf.predict(dt=gap)
-        # filterpy would update from points that lack Q, here all of the price's noise.
-        ukf.sigmas_f = points.sigma_points(ukf.x, ukf.P)
-        ukf.update(price)
-    return np.array(path)
-
-
-def calibrate_shaping(squares: np.ndarray) -> tuple[float, float]:
-    """Fit V * exp(-a * lag) to the autocovariances at lags from 1; return V and a."""
-    from statsmodels.tsa.stattools import acovf
-
-    covariances = acovf(squares, nlag=len(squares) // 10)
-    rates = np.geomspace(0.1 / len(squares), 1, 100)
-    shapes = np.exp(-np.outer(rates, np.arange(1, len(covariances))))
-    overlap, size = np.maximum(shapes @ covariances[1:], 0), (shapes**2).sum(axis=1)
-    best = np.argmax(overlap**2 / size)
-    total = covariances[0]
-    return np.clip(overlap[best] / size[best], 1e-9 * total, 0.9 * total), rates[best]
+def unscented(returns: pd.Series, first: float, diffusion: float) -> np.ndarray:
+    """Run the filter, whose settings are per row, at settings per hour."""
+    root = np.sqrt(TIME_STEP)
+    model = UnscentedVolatility(
+        drift=DRIFT * TIME_STEP,
+        diffusion=diffusion * root / first,
+        initial_volatility=first * root,
+    )
+    return model.fit(returns).predict(returns, restart=True).to_numpy() / root
 
 
 def shaping(returns: pd.Series) -> np.ndarray:
-    """Smooth the squared returns as an Ornstein-Uhlenbeck process plus noise.
-
-    It is off-line: each estimate uses later rows too.
-    """
-    from statsmodels.tsa.statespace.sarimax import SARIMAX
-
+    """Return the off-line estimate, which uses later rows too."""
     gaps = np.diff(returns.index, prepend=0.0)
-    squares = (returns.to_numpy() - DRIFT * gaps) ** 2 / gaps
-    level = squares.mean()
-    x = squares / level - 1
-    variance, rate = calibrate_shaping(x)
-    params = [np.exp(-rate), x.var() - variance, -variance * np.expm1(-2 * rate)]
-    model = SARIMAX(x, order=(1, 0, 0), measurement_error=True)
-    smooth = model.smooth(params, return_ssm=True).smoothed_state[0]
-    return np.sqrt(level * np.maximum(1 + smooth, 0.01))
+    errors = (returns.to_numpy() - DRIFT * gaps) / np.sqrt(gaps)
+    return ShapingFilter().fit(errors).smooth(errors)
 
 
-def errors(name: str, n: int, runs: int, slow_runs: int) -> pd.DataFrame:
-    """Return each method's errors in each run; the slow UKF runs in the first few."""
-    make, step_size, _ = EXPERIMENTS[name]
-    records = []
-    for run in range(runs):
-        data = make(n, drift=DRIFT, random_state=run)
-        returns, truth = data["return"], data["volatility"]
-        first = truth.iloc[0]
-        paths = {
-            "default": lms(returns, first, leak=0, leverage=0),
-            "default, start unknown": lms(returns, None, leak=0, leverage=0),
-            "paper's rule": lms(returns, first, rule="paper", step_size=step_size),
-            "shaping filter": shaping(returns),
-        }
-        if run < slow_runs:
-            paths["unscented filter"] = unscented(returns, first)
-        records += [
-            {
-                "method": method,
-                "run": run,
-                "rms": root_mean_squared_relative_error(truth, path),
-                "mean": mean_relative_error(truth, path),
-                "Theil": theil_index(truth, path),
-            }
-            for method, path in paths.items()
-        ]
-    return pd.DataFrame(records)
-
-
-def single_paths(n: int, runs: int, slow_runs: int) -> None:
-    print(f"Relative error of the path: {n} rows, median of {runs} run(s).")
-    print(f"The unscented filter runs in the first {slow_runs}: see the last column.")
-    for name, (_, _, reported) in EXPERIMENTS.items():
-        found = errors(name, n, runs, slow_runs)
-        table = found.groupby("method", sort=False)[["rms", "mean", "Theil"]].median()
-        shared = found[found["run"] < slow_runs]
-        table[f"rms, first {slow_runs}"] = shared.groupby("method")["rms"].median()
-        print(f"\n{name}; the paper reports {reported:.2f} for its rule")
-        print(table.rename_axis(None).round(3).to_string())
-
-
-def mean_paths(n: int, runs: int) -> None:
-    print(f"\nRMS relative error of the mean of {runs} path(s) (tables 1 and 2)")
+def single_paths(n: int, runs: int) -> None:
+    print(f"RMS relative error of one path: {n} rows, median of {runs} run(s)")
     table = {}
-    for name, shape, reported in MEAN_PATHS:
-        make, step_size, _ = EXPERIMENTS[name]
-        samples = [make(n, random_state=run, **shape) for run in range(runs)]
-        truth = samples[0]["volatility"].to_numpy()
-        row = table[f"{name} {', '.join(map(str, shape.values()))}"] = {}
-        for method, settings in {
-            "default": {"leak": 0, "leverage": 0},
-            "paper's rule": {"rule": "paper", "step_size": step_size},
-        }.items():
-            paths = [lms(data["return"], truth[0], **settings) for data in samples]
-            row[method] = root_mean_squared_relative_error(truth, np.mean(paths, 0))
-        row["reported"] = reported
+    for name, (_, step_size, reported) in EXPERIMENTS.items():
+        errors = []
+        for run in range(runs):
+            returns, truth = simulate(name, n, run)
+            first = truth[0]
+            paths = {
+                "default": lms(returns, first, leak=0, leverage=0),
+                "start unknown": lms(returns, None, leak=0, leverage=0),
+                "paper's rule": lms(returns, first, rule="paper", step_size=step_size),
+                "unscented": unscented(returns, first, diffusion=7e-4),
+                "shaping": shaping(returns),
+            }
+            errors.append(
+                {k: root_mean_squared_relative_error(truth, paths[k]) for k in paths}
+            )
+        table[name] = {**pd.DataFrame(errors).median(), "reported": reported}
     print(pd.DataFrame(table).T.round(3).to_string())
+
+
+def tables(n: int, most_runs: int) -> None:
+    print("\nTables 1 and 2: relative error of the mean path, and mean Theil index")
+    for name, shape, runs, reported in TABLES:
+        samples = [simulate(name, n, k, **shape) for k in range(min(runs, most_runs))]
+        returns, truth = samples[0]
+        # The paper's unscented filter is constant, and its table 1 shows at what.
+        still = theil_index(truth, unscented(returns, 0.15, diffusion=0))
+        rows = {"reported": reported}
+        for method, settings in {
+            "paper's rule": {"rule": "paper", "step_size": EXPERIMENTS[name][1]},
+            "default": {"leak": 0, "leverage": 0},
+        }.items():
+            paths = [lms(returns, truth[0], **settings) for returns, _ in samples]
+            error = np.mean(paths, axis=0) / truth - 1
+            theil = np.mean([theil_index(truth, path) for path in paths])
+            rows[method] = (error.mean(), error.std(), theil, still)
+        print(f"\n{name} {shape}, {len(samples)} run(s)")
+        print(pd.DataFrame(rows, COLUMNS).T.to_string(float_format="{:.3g}".format))
 
 
 def daily_prices() -> None:
@@ -175,12 +123,10 @@ def daily_prices() -> None:
     for method, model in {
         "default": LMSVolatility(),
         "paper's rule": LMSVolatility(rule="paper", step_size=0.04),
+        "unscented": UnscentedVolatility(),
+        "shaping, online": ShapingFilter(),
     }.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", DataWarning)
-            path = model.fit(returns[:"2008"]).predict(returns)
-        for warning in caught:
-            print(warning.message)
+        path = model.fit(returns[:"2008"]).predict(returns)
         table[method] = {
             "QLIKE 2009-2018, percent": qlike(
                 100 * returns["2009":], 100 * path["2009":]
@@ -198,18 +144,23 @@ def electricity() -> None:
     demand = data("forecast", "taylor").iloc[:, -1].to_numpy()
     changes = pd.Series(np.log(demand.reshape(-1, 2).sum(axis=1))).diff().dropna()
     changes -= changes.groupby(changes.index % 168).transform("mean")
-    variance, rate = calibrate_shaping(changes.to_numpy() ** 2)
-    print(f"shaping filter: V = {variance:.2g}, a = {rate:.2g}; paper: 3e-06 and 0.03")
+    unit, rate, signal, _ = ShapingFilter().fit(changes).params_
+    print(f"shaping filter: D = {signal * unit**4:.2g}, alpha = {rate:.2g}", end="; ")
+    print("the paper has 3e-06 and 0.03")
     online = LMSVolatility().fit(changes).predict(changes)
     print("deciles 1, 5 and 9 of the online volatility:", end=" ")
     print(online.quantile([0.1, 0.5, 0.9]).round(4).tolist())
 
 
 def main(quick: bool = False) -> None:
-    n = 400 if quick else 20_000
-    single_paths(n, runs=1 if quick else 5, slow_runs=1)
-    mean_paths(n, runs=1 if quick else 25)
-    daily_prices()
+    n = 400 if quick else ROWS
+    with warnings.catch_warnings():
+        # The paper's rule and the unscented filter rightly warn that they cannot track,
+        # and a step to 29 times the volatility looks like a change of units.
+        warnings.simplefilter("ignore", DataWarning)
+        single_paths(n, runs=1 if quick else 5)
+        tables(n, most_runs=1 if quick else 100)
+        daily_prices()
     electricity()
 
 

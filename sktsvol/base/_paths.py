@@ -8,7 +8,7 @@ import numpy as np
 
 from .._utils import Array, check_int, check_limit
 from ..distributions import Distribution
-from ..distributions._draws import find_ranks
+from ..distributions._draws import find_ranks, scale_rows
 from ._records import PathFilter, PathStep
 
 
@@ -43,9 +43,8 @@ class TrainingShocks(NamedTuple):
         """Return the measures of rows with these returns, or of rows ``shift`` on."""
         rows = find_ranks(self.cuts, np.ascontiguousarray(z))
         rows += shift
-        measures = self.measures.take(rows, axis=0, mode="clip")
-        measures *= np.reshape(volatility, (-1, 1))
-        return measures
+        scales = np.broadcast_to(np.asarray(volatility, dtype=float), rows.shape)
+        return scale_rows(np.ascontiguousarray(self.measures), rows, scales)
 
 
 def drive(

@@ -3,10 +3,14 @@
 from ._arch_model import ArchModel
 from ._carr import CARR
 from ._naive import Naive, SeasonalNaive
+from ._shaping import ShapingFilter
+from ._unscented import UnscentedVolatility
 
 __all__ = [
     "CARR",
     "ArchModel",
     "Naive",
     "SeasonalNaive",
+    "ShapingFilter",
+    "UnscentedVolatility",
 ]

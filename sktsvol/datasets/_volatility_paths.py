@@ -1,8 +1,8 @@
 """Log returns along a known volatility path: Lahalle, Baili and Oksman's experiments.
 
-Row ``i`` is stamped ``i + 1`` plus its jitter, and the price starts at time 0. Over the
-time ``D`` since the row before, the volatility ``s`` holds still, so the log return is
-normal with mean ``(drift - s**2 / 2) * D`` and variance ``s**2 * D``.
+Row ``i`` is stamped ``i + 1`` time steps plus its jitter, and the price starts at time
+0. Over the time ``D`` since the row before, the volatility ``s`` holds still, so the
+log return is normal with mean ``(drift - s**2 / 2) * D`` and variance ``s**2 * D``.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,6 +23,7 @@ def make_constant_volatility(
     drift: float = 0.015,
     jitter: float = 0.0,
     random_state: Seed = None,
+    time_step: float = 1.0,
 ) -> pd.DataFrame:
     """Simulate the log returns of a geometric Brownian motion.
 
@@ -35,9 +36,11 @@ def make_constant_volatility(
     drift : float, default=0.015
         Drift of the price per time unit.
     jitter : float, default=0.0
-        Move each time by a uniform draw of up to this much either way; below 0.5.
+        Move each time by a uniform draw of up to this many steps either way; below 0.5.
     random_state : int or numpy.random.Generator, optional
         Fixes the draws.
+    time_step : float, default=1.0
+        Time units between rows.
 
     Returns
     -------
@@ -52,7 +55,9 @@ def make_constant_volatility(
     0.15
     """
     level = check_real("volatility", volatility, 0, _LARGEST)
-    return _draw(lambda t, _: np.full(len(t), level), n, drift, jitter, random_state)
+    return _draw(
+        lambda t, _: np.full(len(t), level), n, drift, jitter, random_state, time_step
+    )
 
 
 def make_step_volatility(
@@ -63,6 +68,7 @@ def make_step_volatility(
     drift: float = 0.015,
     jitter: float = 0.25,
     random_state: Seed = None,
+    time_step: float = 1.0,
 ) -> pd.DataFrame:
     """Simulate log returns, at jittered times, whose volatility jumps half way.
 
@@ -75,9 +81,11 @@ def make_step_volatility(
     drift : float, default=0.015
         Drift of the price per time unit.
     jitter : float, default=0.25
-        Move each time by a uniform draw of up to this much either way; below 0.5.
+        Move each time by a uniform draw of up to this many steps either way; below 0.5.
     random_state : int or numpy.random.Generator, optional
         Fixes the draws.
+    time_step : float, default=1.0
+        Time units between rows.
 
     Returns
     -------
@@ -96,7 +104,7 @@ def make_step_volatility(
     def path(times: Array, rng: np.random.Generator) -> Array:
         return np.where(np.arange(len(times)) < len(times) // 2, first, last)
 
-    return _draw(path, n, drift, jitter, random_state)
+    return _draw(path, n, drift, jitter, random_state, time_step)
 
 
 def make_periodic_volatility(
@@ -108,6 +116,7 @@ def make_periodic_volatility(
     drift: float = 0.015,
     jitter: float = 0.0,
     random_state: Seed = None,
+    time_step: float = 1.0,
 ) -> pd.DataFrame:
     """Simulate log returns whose volatility is a level plus sine waves.
 
@@ -124,9 +133,11 @@ def make_periodic_volatility(
     drift : float, default=0.015
         Drift of the price per time unit.
     jitter : float, default=0.0
-        Move each time by a uniform draw of up to this much either way; below 0.5.
+        Move each time by a uniform draw of up to this many steps either way; below 0.5.
     random_state : int or numpy.random.Generator, optional
         Fixes the draws.
+    time_step : float, default=1.0
+        Time units between rows.
 
     Returns
     -------
@@ -160,7 +171,7 @@ def make_periodic_volatility(
             total += size * np.sin(2 * np.pi * times / length)
         return total
 
-    return _draw(path, n, drift, jitter, random_state)
+    return _draw(path, n, drift, jitter, random_state, time_step)
 
 
 def make_vasicek_volatility(
@@ -172,6 +183,7 @@ def make_vasicek_volatility(
     drift: float = 0.015,
     jitter: float = 0.0,
     random_state: Seed = None,
+    time_step: float = 1.0,
 ) -> pd.DataFrame:
     """Simulate log returns whose volatility is a Vasicek process.
 
@@ -192,9 +204,11 @@ def make_vasicek_volatility(
     drift : float, default=0.015
         Drift of the price per time unit.
     jitter : float, default=0.0
-        Move each time by a uniform draw of up to this much either way; below 0.5.
+        Move each time by a uniform draw of up to this many steps either way; below 0.5.
     random_state : int or numpy.random.Generator, optional
         Fixes the draws.
+    time_step : float, default=1.0
+        Time units between rows.
 
     Returns
     -------
@@ -222,7 +236,7 @@ def make_vasicek_volatility(
         bands = [np.ones(len(times)), np.append(-np.exp(-rate * gaps), 0.0)]
         return np.abs(level + solve_banded((1, 0), bands, shocks))
 
-    return _draw(path, n, drift, jitter, random_state)
+    return _draw(path, n, drift, jitter, random_state, time_step)
 
 
 def _draw(
@@ -231,6 +245,7 @@ def _draw(
     drift: float,
     jitter: float,
     random_state: Seed,
+    time_step: float,
 ) -> pd.DataFrame:
     """Draw returns along ``path``, which maps their start times to volatilities."""
     n, rng = check_int("n", n, limit="simulated rows"), check_rng(random_state)
@@ -238,6 +253,7 @@ def _draw(
     jitter = check_real("jitter", jitter, 0, 0.5, "[)")
     times = np.arange(n + 1.0)
     times[1:] += rng.uniform(-jitter, jitter, n)
+    times *= check_real("time_step", time_step, 1 / _LARGEST, _LARGEST)
     gaps, sigma = np.diff(times), path(times[:-1], rng)
     noise = sigma * np.sqrt(gaps) * rng.standard_normal(n)
     columns = {"return": (drift - sigma**2 / 2) * gaps + noise, "volatility": sigma}

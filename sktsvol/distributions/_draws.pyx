@@ -147,3 +147,26 @@ def find_ranks(const double[::1] cuts not None, const double[::1] z not None):
                 j -= 1
             out[i] = j
     return ranks
+
+
+def scale_rows(
+    const double[:, ::1] table not None, const Py_ssize_t[::1] rows not None,
+    const double[:] scales not None,
+):
+    """Return the ``rows`` of ``table`` times their scales; a row outside is clipped."""
+    cdef Py_ssize_t i, j, row, last = table.shape[0] - 1, width = table.shape[1]
+    cdef double scale
+    if last < 0 or scales.shape[0] != rows.shape[0]:
+        raise ValueError("Expected a table with rows, and one scale for each pick.")
+    result = np.empty((rows.shape[0], width))
+    cdef double[:, ::1] out = result
+    with nogil:
+        for i in range(rows.shape[0]):
+            row, scale = min(max(rows[i], 0), last), scales[i]
+            if width == 3:  # a bar; a loop this short would cost more than its work
+                out[i, 0], out[i, 1] = scale * table[row, 0], scale * table[row, 1]
+                out[i, 2] = scale * table[row, 2]
+            else:
+                for j in range(width):
+                    out[i, j] = scale * table[row, j]
+    return result

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Self
 
 import numpy as np
 from scipy import optimize, special
 
-from .._optimize import minimize
+from .._optimize import Constraints, PythonObjective, solve
 from .._utils import Array, Range, check_real
 from . import _draws, _likelihood
 from ._base import Distribution, run_sampler
@@ -179,24 +179,17 @@ class SkewT(Distribution):
     def _fit(cls, z: Array, fixed: Mapping[str, float]) -> Self:
         z = z.clip(-_LARGEST, _LARGEST)
 
-        def loss(x: Array) -> tuple[float, Array]:  # at (1 / nu, skew)
+        def loss(x: Array) -> tuple[float, Any]:  # at (1 / nu, skew)
             nu = 1 / x[0]
             total, by_nu, by_skew = _likelihood.log_likelihood(z, nu, x[1])
-            return -total / len(z), np.array([by_nu * nu * nu, -by_skew]) / len(z)
+            return -total, (by_nu * nu * nu, -by_skew)
 
-        low, high = _NU_BOUNDS
-        best = minimize(
-            loss,
-            [np.array([1 / fixed.get("nu", 8.0), fixed.get("lambda", 0.0)])],
-            [(1 / high, 1 / low), cls.bounds["lambda"]],
-            free=np.array([name not in fixed for name in cls.ranges]),
-            scale=np.array([0.7, 1.3]),
-            tol=1e-12,
-        )
-        nu = 1 / best.x[0]
-        if best.at_bound[0]:
-            nu = low if nu < 3 else high
-        skew = round(best.x[1], 6) if best.at_bound[1] else best.x[1]
+        # The start of BFGS: roughly a row's information in each entry.
+        guess, (low, high) = len(z) * np.diag([2.0, 0.6]), _NU_BOUNDS
+        objective = PythonObjective(2, loss, information=lambda x: guess)
+        region = _skewt_region(fixed.get("nu"), fixed.get("lambda"))
+        inverse, skew = solve(objective, [np.array([1 / 8, 0.0])], region).x.tolist()
+        nu = {1 / low: low, 1 / high: high}.get(inverse, 1 / inverse)
         return cls(fixed.get("nu", nu), skew)
 
     @property
@@ -242,6 +235,13 @@ class SkewT(Distribution):
     def _draw(self, n: int, rng: np.random.Generator) -> Array:
         shape = self.nu, self.skew, self._a, self._b
         return run_sampler(_draws.draw_skewt, n, rng, *shape)
+
+
+@lru_cache(maxsize=8)
+def _skewt_region(nu: float | None, skew: float | None) -> Constraints:
+    held = np.array([None if nu is None else 1 / nu, skew], dtype=float)
+    inverse = (1 / _NU_BOUNDS[1], 1 / _NU_BOUNDS[0])
+    return Constraints([inverse, SkewT.bounds["lambda"]], held=held)
 
 
 def _logpdf(z: Any, nu: float, skew: float) -> Any:

@@ -7,11 +7,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._time import History
 from .._utils import Array, Data, State, check_choice, format_number, public
 from ..base import (
     Estimate,
-    Fitted,
     Future,
     PathFilter,
     Prediction,
@@ -21,10 +19,11 @@ from ..base import (
     Traits,
     VolatilityForecaster,
 )
-from ..distributions import StudentT
+from ..base._densities import DISTRIBUTIONS
+from ..base._stale import first_state, hide_stale
 from . import _fitting
 from ._filter import RULES, advance, close_stamp, follow_paths, gaps_ahead, run
-from ._settings import RANGES, Settings
+from ._settings import RANGES, LMSSettings
 from ._stream import read_value, take_tick
 from ._time import one_stamp_index, resolve_unit, stamps_of
 
@@ -40,7 +39,11 @@ class LMSVolatility(VolatilityForecaster):
         v += (1 - (1 - leak)**D) * (long_run_volatility**2 - v)
 
     A row's forecast is a Student t of variance ``v * D``, from the ``v`` before it.
-    With ``leak=0`` and ``leverage=0`` this is pandas' ``ewm(adjust=False)``.
+    With ``leak=0`` and ``leverage=0`` this is pandas' ``ewm(adjust=False)``. Where the
+    fit chooses any of the settings, a return beyond 30 standard deviations counts as
+    one of 5, so that a bad tick does little harm.
+
+    Read more in the :doc:`guide </lms>`.
 
     Parameters
     ----------
@@ -87,7 +90,19 @@ class LMSVolatility(VolatilityForecaster):
     ----------
     params_ : Series
         ``mu``, ``step_size``, ``leak``, ``leverage``, ``long_run_volatility`` and
-        ``nu``; the paper's rule has ``mu``, ``step_size`` and ``nu``.
+        the shape of ``dist``. The paper's rule has no leak, leverage or level.
+
+    See Also
+    --------
+    GIGARCH : GJR-GARCH by maximum likelihood, with a mean and regressors.
+    sktsvol.baselines.UnscentedVolatility : The paper's online rival.
+    sktsvol.baselines.ShapingFilter : Its off-line rival.
+
+    References
+    ----------
+    Lahalle, E., Baili, H. and Oksman, J. (2008). Online estimation of time-varying
+    volatility using a continuous-discrete LMS algorithm. EURASIP Journal on Advances
+    in Signal Processing.
 
     Examples
     --------
@@ -144,7 +159,9 @@ class LMSVolatility(VolatilityForecaster):
         On an unfitted model, what the settings leave open is learnt from this first
         chunk, as by :meth:`fit`, and held from then on. If ``step_size``, ``leak``,
         ``leverage`` and the volatility levels are given, any split into chunks gives
-        the same state, and returns are normal unless ``fixed_params`` gives ``nu``.
+        the same state. Under ``dist="t"`` returns are then normal unless
+        ``fixed_params`` gives ``nu``, and under ``zeros="auto"`` a first chunk of 100
+        rows or more decides whether zeros are common.
 
         Unlike :meth:`update` it keeps no rows, so only later ones can be predicted.
 
@@ -169,39 +186,39 @@ class LMSVolatility(VolatilityForecaster):
         >>> model.partial_fit([7.0]).partial_fit([5.0, 5.0]).spot_volatility_
         5.0
         """
-        traits, fitted = self.traits(), self.__sklearn_is_fitted__()
+        fitted = self.__sklearn_is_fitted__()
         rows = self._fit.read(X) if fitted else self.read_rows(X)
-        fixed = self._read_fixed(rows, StudentT.ranges)
-        settings = Settings.read(self, {k: v for k, v in fixed.items() if k != "nu"})
-        if self.__sklearn_is_fitted__():
-            fit = self._fit
-            self._check_unchanged(settings, rows)
-            if fit.history.stamps is not None:
-                fit.history.check_follows(rows, traits.ticks)
-        elif settings.to_learn:
+        family = DISTRIBUTIONS[check_choice("dist", self.dist, DISTRIBUTIONS)]
+        fixed = self._read_fixed(rows, family.ranges)
+        shape = {name: fixed.pop(name) for name in family.ranges if name in fixed}
+        settings = LMSSettings.read(self, fixed)
+        if fitted:
+            self._check_unchanged(settings, shape, rows)
+            self._stream(self._fit, rows)
+            return self
+        to_learn, traits = settings.to_learn, self.traits()
+        if self.dist == "empirical" or (self.dist == "skewt" and len(shape) < 2):
+            to_learn.append(f"dist={self.dist!r}")
+        if to_learn:
             if len(rows) < traits.min_rows:
                 raise ValueError(
                     f"X is too short: the first chunk needs at least {traits.min_rows} "
-                    f"rows to learn {', '.join(settings.to_learn)}; got {len(rows)}. "
+                    f"rows to learn {', '.join(to_learn)}; got {len(rows)}. "
                     "Give those settings to start from any number of rows."
                 )
             return self.fit(rows)
-        else:
-            estimate = _fitting.open_stream(settings, self.time_unit, rows)
-            if "nu" in fixed:
-                estimate.distribution = StudentT(fixed["nu"])
-                estimate.params["nu"], estimate.fixed = (
-                    fixed["nu"],
-                    [*estimate.fixed, "nu"],
-                )
-            stamps = None if rows.stamps is None else rows.stamps[:0]
-            history = History(Rows(rows.values[:0], rows.layout, stamps, rows.clock))
-            rule = self._stale_rule(rows[:0])
-            fit = Fitted(self._unfitted_copy(), traits, estimate, history, {}, rule)
-            fit.state = fit.initial
-        fit.state = fit.advance(rows, fit.state)
-        fit.history.skip(len(rows), None if rows.stamps is None else rows.stamps[-1])
-        self._fit = fit
+        # A few rows cannot show that zeros are common.
+        rule = self._stale_rule(rows if len(rows) >= traits.few_rows else rows[:0])
+        visible = hide_stale(rule, rows, first_state(rule))[0]
+        estimate = _fitting.open_stream(settings, self.time_unit, visible)
+        if shape:
+            estimate.distribution = family(*shape.values())
+            estimate.params |= shape
+            estimate.fixed = [*estimate.fixed, *shape]
+        fit = self._open_stream(rows, estimate)
+        fit.stale_rule = rule
+        fit.state = fit.initial
+        self._stream(fit, rows)
         return self
 
     def tick(self, value: float, time: Any = None) -> float:
@@ -273,13 +290,17 @@ class LMSVolatility(VolatilityForecaster):
             raise AttributeError(f"The paper's rule has no {name}.")
         return estimate.params
 
-    def _check_unchanged(self, settings: Settings, rows: Rows) -> None:
+    def _check_unchanged(
+        self, settings: LMSSettings, shape: Mapping[str, float], rows: Rows
+    ) -> None:
         """Refuse to go on with a stream under settings that it would not obey."""
         estimate = self._fit.estimate
-        wanted = {"rule": settings.rule, "clock": settings.clock} | settings.given
+        named = ("rule", "clock", "dist", "zeros")
+        wanted = {k: getattr(self, k) for k in named} | settings.given | dict(shape)
         if self.time_unit is not None and rows.clock == self._fit.history.clock:
             wanted["time_unit"] = resolve_unit(self.time_unit, stamps_of(rows))
-        in_use = estimate.extras | estimate.params
+        in_use = {k: getattr(self._fit.model, k) for k in named}
+        in_use |= estimate.extras | estimate.params
         for name, value in wanted.items():
             if in_use.get(name) != value:
                 raise ValueError(
@@ -305,7 +326,7 @@ class LMSVolatility(VolatilityForecaster):
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        settings = Settings.read(self, fixed)
+        settings = LMSSettings.read(self, fixed)
         return _fitting.estimate(
             settings, self.time_unit, rows, start, self.traits().min_rows
         )
@@ -351,7 +372,7 @@ class LMSVolatility(VolatilityForecaster):
     ) -> Report:
         first = close_stamp(estimate, estimate.initial)[1]
         facts = {
-            "Rule": estimate.extras["rule"],
+            "UpdateRule": estimate.extras["rule"],
             "Time unit": str(_time_unit(estimate) or "one row"),
             "Start-up": f"volatility {format_number(first)}",
         }
@@ -359,6 +380,8 @@ class LMSVolatility(VolatilityForecaster):
             note = "The model was only streamed: it kept no rows to measure a fit on."
             empty = np.empty(0)
             return Report("streamed", np.nan, 0, empty, facts=facts, notes=[note])
+        if n_outliers := _fitting.fitted_sample(estimate, rows)[1]:
+            facts["Outliers left out"] = str(n_outliers)
         resid = prediction.actual - prediction.mean
         if self.clock == "index":  # keep one residual a stamp: that of its whole return
             seen, stamps = np.flatnonzero(~np.isnan(resid)), stamps_of(rows)

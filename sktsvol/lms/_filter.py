@@ -14,11 +14,12 @@ import numpy as np
 from .._utils import Array, State
 from ..base import Estimate, PathFilter, Prediction, Rows
 from ._paper import PaperRule, check_overshoot
-from ._rule import Rule
+from ._returns import StampSums
+from ._rule import UpdateRule
 from ._squared import SquaredRule
-from ._time import Pools, elapsed_time, position, stamps_of
+from ._time import elapsed_time, position, stamps_of
 
-RULES: dict[str, Rule] = {"squared": SquaredRule(), "paper": PaperRule()}
+RULES: dict[str, UpdateRule] = {"squared": SquaredRule(), "paper": PaperRule()}
 
 #: The state of the index clock before any row.
 NO_STAMP = {"stamp": None, "pooled": math.nan, "span": 0.0}
@@ -55,7 +56,7 @@ def run(
             return Prediction(), state
         columns = {"spot_volatility": spot}
         return Prediction(rule.mean(params, spot), spot, columns=columns), state
-    pools = Pools.gather(returns, gaps, state)
+    pools = StampSums.gather(returns, gaps, state)
     # A stamp enters the tracker when a later one opens; the last stays open.
     closed = pools.spans * np.append(pools.opens, False)
     spot = np.empty(len(closed)) if wanted else None

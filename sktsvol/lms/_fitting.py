@@ -9,11 +9,13 @@ import numpy as np
 from .._utils import Array, State, warn
 from ..base import Estimate, Rows
 from ..exceptions import DataWarning
+from . import _outliers
 from ._filter import NO_STAMP, RULES, gaps_before
 from ._paper import check_overshoot
-from ._rule import Choice, Params
-from ._settings import RANGES, Settings
-from ._time import Pools, Sample, is_dated, resolve_unit, stamps_of
+from ._returns import StampSums, TimedReturns
+from ._rule import ChosenParams, Params
+from ._settings import RANGES, LMSSettings
+from ._time import is_dated, resolve_unit, stamps_of
 
 #: The distribution is fitted to at most this many of the latest returns. More would
 #: cost a long series many times its one pass, to refine an estimate already good.
@@ -24,7 +26,11 @@ _STREAM_ROWS = 10_000
 
 
 def estimate(
-    settings: Settings, time_unit: Any, rows: Rows, warm: Estimate | None, fewest: int
+    settings: LMSSettings,
+    time_unit: Any,
+    rows: Rows,
+    warm: Estimate | None,
+    fewest: int,
 ) -> Estimate:
     """Learn all that ``settings`` leaves open."""
     rule, extras = RULES[settings.rule], _extras(settings, time_unit, rows)
@@ -37,7 +43,11 @@ def estimate(
             )
         stamps = stamps_of(rows)
         n_missing = int((np.isnan(rows.values[:, 0]) | (stamps == stamps[0])).sum())
-    variance = sample.mean_square(settings.given["mu"])
+    mu, guard, whole = settings.given["mu"], {}, sample
+    if settings.rule == "squared" and settings.to_learn:
+        guard = {"usual_square": _outliers.usual_square(sample, mu)}
+        sample = _outliers.hide(sample, mu, guard["usual_square"])
+    variance = sample.mean_square(mu)
     given, first = _levels(settings, variance)
     same_rule = warm is not None and warm.extras["rule"] == settings.rule
     choice = rule.choose(
@@ -47,16 +57,21 @@ def estimate(
     head, tail = sample[:-TAIL_ROWS], sample[-TAIL_ROWS:]
     tracker = rule.track(params, rule.start(first), head.returns, head.elapsed, None)
     z, _, tracker = rule.standardise(params, tracker, tail)
-    _warn(rule.doubts(params, sample, first, len(sample)))
-    found = _assemble(settings, extras, Choice(params, at_bound, choice.failure), first)
+    _warn(rule.diagnose(params, sample, first, len(sample)))
+    found = _assemble(
+        settings, extras, ChosenParams(params, at_bound, choice.failure), first
+    )
+    found.initial["tracker"] |= guard
     found.std_resid = z.clip(-1e100, 1e100)
     if sample.elapsed is not None:  # base's own pass leaves the last stamp open
         return replace(found, n_missing=n_missing)
     check_overshoot(found.initial["tracker"], tracker)
-    return replace(found, final={"tracker": tracker})
+    if sample is not whole:  # the filter limits an outlier, and does not skip it
+        return found
+    return replace(found, final={"tracker": tracker | guard})
 
 
-def open_stream(settings: Settings, time_unit: Any, rows: Rows) -> Estimate:
+def open_stream(settings: LMSSettings, time_unit: Any, rows: Rows) -> Estimate:
     """Begin a stream whose settings leave nothing to learn but, at most, the start."""
     if settings.clock == "index" and time_unit is None and is_dated(stamps_of(rows)):
         raise ValueError(
@@ -69,16 +84,24 @@ def open_stream(settings: Settings, time_unit: Any, rows: Rows) -> Estimate:
     start = settings.initial_volatility
     variance = start * start if start else sample.mean_square(settings.given["mu"])
     given, first = _levels(settings, variance)
-    _warn(rule.doubts(given, sample, first, max(len(sample), _STREAM_ROWS)))
-    return replace(_assemble(settings, extras, Choice(given), first), n_missing=0)
+    _warn(rule.diagnose(given, sample, first, max(len(sample), _STREAM_ROWS)))
+    return replace(_assemble(settings, extras, ChosenParams(given), first), n_missing=0)
 
 
-def training_sample(extras: State, rows: Rows) -> Sample:
+def training_sample(extras: State, rows: Rows) -> TimedReturns:
     """Return the returns of ``rows``, pooled by stamp if the clock is the index."""
     returns, gaps = rows.values[:, 0], gaps_before(extras, rows, NO_STAMP)
     if gaps is None:
-        return Sample(returns)
-    return Pools.gather(returns, gaps, NO_STAMP).sample()
+        return TimedReturns(returns)
+    return StampSums.gather(returns, gaps, NO_STAMP).sample()
+
+
+def fitted_sample(estimate: Estimate, rows: Rows) -> tuple[TimedReturns, int]:
+    """Return the returns behind a fit, and how many it left out as outliers."""
+    whole = training_sample(estimate.extras, rows)
+    usual = estimate.initial["tracker"].get("usual_square", math.inf)
+    sample = _outliers.hide(whole, estimate.params["mu"], usual)
+    return sample, whole.n_observed() - sample.n_observed()
 
 
 def estimating_equations(
@@ -86,10 +109,10 @@ def estimating_equations(
 ) -> tuple[dict[str, Array], Array]:
     """Return the Gaussian quasi-likelihood's scores, given the long-run volatility."""
     rule, params = RULES[estimate.extras["rule"]], estimate.params
-    sample = training_sample(estimate.extras, rows)
+    sample, tracker = fitted_sample(estimate, rows)[0], estimate.initial["tracker"]
 
     def standardise(params: Params) -> tuple[Array, Array]:
-        return rule.standardise(params, estimate.initial["tracker"], sample)[:2]
+        return rule.standardise(params, tracker, sample)[:2]
 
     def terms(name: str, value: float) -> Array:
         z, spot = standardise(params | {name: value})
@@ -105,7 +128,7 @@ def estimating_equations(
     return equations, z
 
 
-def _extras(settings: Settings, time_unit: Any, rows: Rows) -> State:
+def _extras(settings: LMSSettings, time_unit: Any, rows: Rows) -> State:
     extras: State = {
         "rule": settings.rule,
         "clock": settings.clock,
@@ -120,7 +143,7 @@ def _extras(settings: Settings, time_unit: Any, rows: Rows) -> State:
     return extras
 
 
-def _levels(settings: Settings, variance: float) -> tuple[Params, float]:
+def _levels(settings: LMSSettings, variance: float) -> tuple[Params, float]:
     """Return the given parameters with a long-run level, and the first volatility."""
     given = dict(settings.given)
     level = given.get("long_run_volatility", math.sqrt(variance))
@@ -136,7 +159,7 @@ def _levels(settings: Settings, variance: float) -> tuple[Params, float]:
 
 
 def _assemble(
-    settings: Settings, extras: State, choice: Choice, first: float
+    settings: LMSSettings, extras: State, choice: ChosenParams, first: float
 ) -> Estimate:
     params = {k: choice.params[k] for k in RANGES[settings.rule] if k in choice.params}
     initial: State = {"tracker": RULES[settings.rule].start(first)}
@@ -152,9 +175,9 @@ def _assemble(
     )
 
 
-def _warn(doubts: list[str]) -> None:
-    if doubts:
+def _warn(problems: list[str]) -> None:
+    if problems:
         warn(
-            f"LMSVolatility cannot track these data: {'. Also, '.join(doubts)}.",
+            f"LMSVolatility cannot track these data: {'. Also, '.join(problems)}.",
             DataWarning,
         )

@@ -8,15 +8,15 @@ from scipy import optimize
 from .._utils import Array, State, warn
 from ..exceptions import DataWarning
 from . import _kernels
-from ._rule import EVIDENCE, Choice, Params, Rule
-from ._time import Sample
+from ._returns import TimedReturns
+from ._rule import EVIDENCE, ChosenParams, Params, UpdateRule
 
 #: Step sizes tried, times the mean gap. The relative noise of the estimate is about
 #: the root of half of this, so more than 1 is of no use.
 _GRID = np.geomspace(1e-4, 1, 13)
 
 
-class PaperRule(Rule):
+class PaperRule(UpdateRule):
     """The tracker holds the paper's two estimates, its last error and a count."""
 
     track = staticmethod(_kernels.track_paper)
@@ -37,10 +37,10 @@ class PaperRule(Rule):
         return params["mu"] - spot * spot / 2
 
     def choose(
-        self, sample: Sample, given: Params, first: float, warm: Params | None
-    ) -> Choice:
+        self, sample: TimedReturns, given: Params, first: float, warm: Params | None
+    ) -> ChosenParams:
         if "step_size" in given:
-            return Choice(given)
+            return ChosenParams(given)
 
         def loss(log_step: float) -> float:
             params = given | {"step_size": math.exp(log_step)}
@@ -57,10 +57,10 @@ class PaperRule(Rule):
         found = optimize.minimize_scalar(loss, bounds=around, method="bounded")
         x = found.x if found.fun < losses[i] else grid[i]
         at_bound = ["step_size"] if x in (grid[0], grid[-1]) else []
-        return Choice(given | {"step_size": math.exp(x)}, at_bound)
+        return ChosenParams(given | {"step_size": math.exp(x)}, at_bound)
 
-    def doubts(
-        self, params: Params, sample: Sample, first: float, length: int
+    def diagnose(
+        self, params: Params, sample: TimedReturns, first: float, length: int
     ) -> list[str]:
         seen = ~np.isnan(sample.returns)
         spans, found = np.broadcast_to(sample.spans, seen.shape)[seen], []

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._utils import Array, State
-from ._time import Sample
+from ._returns import TimedReturns
 
 Params = dict[str, float]
 
-#: Fewer returns than this say too little for a doubt to rest on them.
+#: Fewer returns than this say too little for a warning to rest on them.
 EVIDENCE = 50
 
 
 @dataclass(frozen=True, slots=True)
-class Choice:
+class ChosenParams:
     """The parameters of a recursion, and how the search for them ended."""
 
     params: Params
@@ -23,7 +23,7 @@ class Choice:
     failure: str = ""
 
 
-class Rule:
+class UpdateRule:
     """A recursion for the spot volatility. Its state is a *tracker*."""
 
     #: The kernels: many rows, one row, returns drawn from the recursion, and one row
@@ -45,13 +45,13 @@ class Rule:
         raise NotImplementedError
 
     def choose(
-        self, sample: Sample, given: Params, first: float, warm: Params | None
-    ) -> Choice:
+        self, sample: TimedReturns, given: Params, first: float, warm: Params | None
+    ) -> ChosenParams:
         """Complete ``given`` by quasi-likelihood, from the volatility ``first``."""
         raise NotImplementedError
 
-    def doubts(
-        self, params: Params, sample: Sample, first: float, length: int
+    def diagnose(
+        self, params: Params, sample: TimedReturns, first: float, length: int
     ) -> list[str]:
         """Say why the rule does not suit a series of this ``length``.
 
@@ -60,7 +60,7 @@ class Rule:
         raise NotImplementedError
 
     def standardise(
-        self, params: Params, tracker: State, sample: Sample
+        self, params: Params, tracker: State, sample: TimedReturns
     ) -> tuple[Array, Array, State]:
         """Return standardised returns, spot volatilities and the next tracker."""
         spot = np.empty(len(sample))

@@ -25,7 +25,7 @@ RANGES: dict[str, dict[str, Range]] = {
 
 
 @dataclass(frozen=True, slots=True)
-class Settings:
+class LMSSettings:
     """Checked settings; ``given`` holds each parameter that is not to be learnt."""
 
     rule: str
@@ -35,7 +35,7 @@ class Settings:
     initial_volatility: float | None
 
     @classmethod
-    def read(cls, model: Any, fixed: Mapping[str, float]) -> "Settings":
+    def read(cls, model: Any, fixed: Mapping[str, float]) -> "LMSSettings":
         """Check the settings of an ``LMSVolatility``."""
         rule = check_choice("rule", model.rule, RANGES)
         clock = check_choice("clock", model.clock, ("rows", "index"))

@@ -1,14 +1,17 @@
 """The default rule: a least-mean-squares step towards the squared return."""
 
 import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from .._optimize import Constraints, Optimum, best_of, solve
 from .._utils import Array, State
 from . import _kernels
-from ._rule import EVIDENCE, Choice, Params, Rule
-from ._search import QuasiLikelihood
-from ._time import Sample
+from ._likelihood import QuasiLikelihood
+from ._returns import TimedReturns
+from ._rule import EVIDENCE, ChosenParams, Params, UpdateRule
 
 _NAMES = ("step_size", "leak", "leverage")
 
@@ -26,7 +29,7 @@ _STARTS = (
 )
 
 #: Where the best fit gains less than this on a constant variance (in twice the log
-#: likelihood), the surface is flat and has several hollows, so more starts are tried.
+#: likelihood), the surface is flat and has several minima, so more starts are tried.
 _WEAK_GAIN = 30.0
 _MORE_STARTS = tuple(
     (step, leak, leverage)
@@ -35,7 +38,7 @@ _MORE_STARTS = tuple(
 )
 
 
-class SquaredRule(Rule):
+class SquaredRule(UpdateRule):
     """The tracker is ``{"variance": v}``."""
 
     track = staticmethod(_kernels.track_squared)
@@ -51,43 +54,38 @@ class SquaredRule(Rule):
         return np.broadcast_to(params["mu"], np.shape(spot))
 
     def choose(
-        self, sample: Sample, given: Params, first: float, warm: Params | None
-    ) -> Choice:
+        self, sample: TimedReturns, given: Params, first: float, warm: Params | None
+    ) -> ChosenParams:
         if all(name in given for name in _NAMES):
-            return Choice(given)
-        level, span = given["long_run_volatility"], sample.mean_span
-        errors = sample.errors(given["mu"]) / level
+            return ChosenParams(given)
+        # The search runs in units of the long-run volatility and of the mean gap.
+        unit, span = given["long_run_volatility"], sample.mean_span
+        elapsed = None if sample.elapsed is None else sample.elapsed / span
         loss = QuasiLikelihood(
-            errors, sample.elapsed, (first / level) * (first / level)
+            sample.errors(given["mu"]) / unit, elapsed, (first / unit) * (first / unit)
         )
-        fastest = min(_FASTEST / span, _FASTEST_PER_UNIT)
-        low, high = [0.0, 0.0, -1.0], [fastest, fastest, 1.0]
-        held = _to_search({name: given.get(name, 0.0) for name in _NAMES})
-        for j, name in enumerate(_NAMES):
-            if name in given:
-                low[j] = high[j] = held[j]
-        _, x, converged = _search(
-            loss, span, low, high, _to_search(warm) if warm else None
-        )
-        ends = [x[j] in (low[j], high[j]) for j in range(3)]
+        fastest = min(_FASTEST, _FASTEST_PER_UNIT * span)
+        region = _region(fastest, _to_search(given, span))
+        starts = [*_STARTS, *([_to_search(warm, span)] if warm else [])]
+        best = _minimise(loss, starts, region, 1e-12 * max(len(sample), 1000))
+        x, ends, failure = best.x.tolist(), best.at_bound.tolist(), best.failure
         if x[0] == 0:  # no return moves the variance, so the others may not matter
-            for j in [1, 2] if first == level else [2]:
+            for j in [1, 2] if first == unit else [2]:
                 x[j], ends[j] = 0.0, True
-        failure = "" if converged else "no start led to a level quasi-likelihood"
-        if _FASTEST_PER_UNIT in x[:2]:
+        if fastest < _FASTEST and fastest in x[:2]:
             failure = (
                 "the time unit is so much longer than the gaps between rows that "
                 "step_size or leak rounds to 1; give a shorter time_unit"
             )
-        found = (-math.expm1(-x[0]), -math.expm1(-x[1]), x[2])
-        return Choice(
+        found = (-math.expm1(-x[0] / span), -math.expm1(-x[1] / span), x[2])
+        return ChosenParams(
             dict(zip(_NAMES, found, strict=True)) | given,
             [k for k, end in zip(_NAMES, ends, strict=True) if end and k not in given],
             failure,
         )
 
-    def doubts(
-        self, params: Params, sample: Sample, first: float, length: int
+    def diagnose(
+        self, params: Params, sample: TimedReturns, first: float, length: int
     ) -> list[str]:
         if sample.elapsed is None or sample.n_observed() < EVIDENCE:
             return []
@@ -104,31 +102,34 @@ class SquaredRule(Rule):
         ]
 
 
-def _search(
-    loss: QuasiLikelihood,
-    span: float,
-    low: list[float],
-    high: list[float],
-    warm: list[float] | None,
-) -> tuple[float, list[float], bool]:
-    """Descend from the most promising start, and from all if that ends in doubt."""
+def _minimise(
+    loss: QuasiLikelihood, starts: list[Any], region: Constraints, tol: float
+) -> Optimum:
+    """Descend from the most promising start, and from all if that gains little."""
 
-    def place(start: tuple[float, ...], per: float = span) -> tuple[float, ...]:
-        x = (start[0] / per, start[1] / per, start[2])
-        return tuple(map(min, map(max, x, low), high))
+    def place(points: Any) -> Array:
+        inside = np.clip(points, region.low, region.high)
+        return np.where(region.free, inside, region.held)
 
-    def rank(found: tuple[float, list[float], bool]) -> float:
-        return math.inf if math.isnan(found[0]) else found[0] - 1e-6 * found[2]
-
-    starts = [*map(place, _STARTS), *([place(tuple(warm), 1.0)] if warm else [])]
-    first = min(starts, key=lambda x: loss.evaluate(x)[0])
-    best = loss.descend(first, low, high)
-    if best[2] and best[0] < loss.evaluate((0, 0, 0))[0] - _WEAK_GAIN:
+    first = min(place(starts), key=lambda x: loss(x)[0])
+    best = solve(loss, [first], region, tol=tol)
+    if best.converged and best.value < loss(np.zeros(3))[0] - _WEAK_GAIN:
         return best
-    others = dict.fromkeys([*starts, *map(place, _MORE_STARTS)])
-    return min(best, *(loss.descend(x, low, high) for x in others), key=rank)
+    others = np.unique(place([*starts, *_MORE_STARTS]), axis=0)
+    rest = solve(loss, others, region, tol=tol, try_all=True, tie=1e-6)
+    return best_of([best, rest], tie=1e-6)
 
 
-def _to_search(params: Params) -> list[float]:
-    rates = [-math.log1p(-params[name]) for name in ("step_size", "leak")]
-    return [*rates, params["leverage"]]
+@lru_cache(maxsize=16)
+def _region(fastest: float, held: tuple[float | None, ...]) -> Constraints:
+    bounds = [(0.0, fastest), (0.0, fastest), (-1.0, 1.0)]
+    return Constraints(bounds, held=np.array(held, dtype=float))
+
+
+def _to_search(params: Params, span: float) -> tuple[float | None, ...]:
+    """Return the search's coordinates of those parameters that are given."""
+    rates = [
+        -math.log1p(-params[name]) * span if name in params else None
+        for name in ("step_size", "leak")
+    ]
+    return *rates, params.get("leverage")

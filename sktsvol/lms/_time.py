@@ -1,4 +1,4 @@
-"""Elapsed time between ticks, and the pooling of those that share a stamp.
+"""Elapsed time between ticks.
 
 Stamps are compared as Python numbers: nanoseconds for dates and timedeltas, which
 makes every zone and resolution alike, and otherwise the index's own values.
@@ -6,7 +6,6 @@ makes every zone and resolution alike, and otherwise the index's own values.
 
 import datetime
 import math
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
@@ -14,9 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .._time import Stamps, read_clock
-from .._utils import Array, Mask, State, check_real
+from .._utils import Array, check_real
 from ..base import Rows
-from . import _kernels
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _DATES = (datetime.date, np.datetime64, str)
@@ -31,81 +29,6 @@ _KINDS = {
 
 #: Gaps, in time units, must lie between this and its inverse, or else be zero.
 SHORTEST_GAP = 1e-50
-
-
-@dataclass(frozen=True, slots=True)
-class Sample:
-    """One return a stamp, and the time that each covers; None for one unit each."""
-
-    returns: Array
-    elapsed: Array | None = None
-
-    def __len__(self) -> int:
-        return len(self.returns)
-
-    def __getitem__(self, span: slice) -> "Sample":
-        elapsed = None if self.elapsed is None else self.elapsed[span]
-        return Sample(self.returns[span], elapsed)
-
-    @property
-    def spans(self) -> Array | float:
-        """The elapsed times, in a form that broadcasts."""
-        return 1.0 if self.elapsed is None else self.elapsed
-
-    @property
-    def mean_span(self) -> float:
-        """The mean elapsed time."""
-        return 1.0 if self.elapsed is None else float(self.elapsed.mean())
-
-    def n_observed(self) -> int:
-        """Count the returns that are not missing."""
-        return len(self) - int(np.count_nonzero(np.isnan(self.returns)))
-
-    def errors(self, mu: float) -> Array:
-        """Return each return less its drift, per root of elapsed time."""
-        if self.elapsed is None:
-            return self.returns - mu if mu else self.returns
-        return (self.returns - mu * self.elapsed) / np.sqrt(self.elapsed)
-
-    def mean_square(self, mu: float) -> float:
-        """Return the mean square of the observed errors; NaN if there is none."""
-        errors = self.errors(mu)
-        with np.errstate(over="ignore"):
-            total = errors @ errors
-            if np.isnan(total):
-                errors = errors[~np.isnan(errors)]
-                total = errors @ errors
-        return float(total) / len(errors) if len(errors) else math.nan
-
-
-@dataclass(frozen=True, slots=True)
-class Pools:
-    """Each row's stamp so far. Entry 0 is that of the row before the first.
-
-    Attributes
-    ----------
-    sums, spans : ndarray of shape (n + 1,)
-        The stamp's return up to the row, and the time since the stamp before.
-    opens : ndarray of shape (n,)
-        Whether the row is the first of its stamp.
-    """
-
-    sums: Array
-    spans: Array
-    opens: Mask
-
-    @classmethod
-    def gather(cls, returns: Array, gaps: Array, state: State) -> "Pools":
-        """Pool ``returns``, which go on from the open stamp of ``state``."""
-        sums, spans = np.empty((2, len(returns) + 1))
-        sums[0], spans[0] = state["pooled"], state["span"]
-        _kernels.pool(returns, gaps, sums, spans)
-        return cls(sums, spans, gaps > 0)
-
-    def sample(self) -> Sample:
-        """Return the whole return of each stamp whose span is known."""
-        whole = np.append(self.opens, True) & (self.spans > 0)
-        return Sample(self.sums[whole], self.spans[whole])
 
 
 def stamps_of(rows: Rows) -> Stamps:

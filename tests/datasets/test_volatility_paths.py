@@ -74,3 +74,14 @@ def test_the_vasicek_path_has_its_stationary_law():
 def test_bad_arguments_are_named(make, arguments, error, message):
     with pytest.raises(error, match=message):
         make(**arguments)
+
+
+@every_simulator
+def test_the_time_step_scales_the_times_and_the_returns(make):
+    data = make(50_000, drift=0.05, jitter=0.4, random_state=0, time_step=0.5)
+    assert_allclose(data.index, make(50_000, jitter=0.4, random_state=0).index / 2)
+    gaps, sigma = np.diff(data.index, prepend=0), data["volatility"]
+    z = (data["return"] - (0.05 - sigma**2 / 2) * gaps) / (sigma * np.sqrt(gaps))
+    assert stats.kstest(z, "norm").pvalue > 0.001
+    with pytest.raises(ValueError, match="time_step"):
+        make(10, time_step=0)

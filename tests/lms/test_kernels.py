@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sktsvol import LMSVolatility
 from sktsvol.lms import _kernels
 from sktsvol.lms._filter import RULES
-from sktsvol.lms._search import QuasiLikelihood
-from sktsvol.lms._time import Sample
+from sktsvol.lms._likelihood import QuasiLikelihood
+from sktsvol.lms._returns import TimedReturns
 
 from . import twins
 from .feeds import GIVEN, PAPER
@@ -74,7 +74,7 @@ def test_filtering_a_simulation_gives_back_its_draws(name, n):
     params = dict(zip(NAMES, (0.01, 0.1, 0.02, 0.5, 0.2), strict=True))
     returns = draws.copy()
     rule.simulate(params, rule.start(0.1), returns)
-    z, _, _ = rule.standardise(params, rule.start(0.1), Sample(returns))
+    z, _, _ = rule.standardise(params, rule.start(0.1), TimedReturns(returns))
     assert_allclose(z, draws, atol=1e-12)
 
 
@@ -87,19 +87,10 @@ def test_quasi_likelihood_and_gradient(seed, n, timed, step_rate, leak_rate, lev
 
     x = np.array([step_rate, leak_rate, leverage])
     surface = QuasiLikelihood(returns / np.sqrt(spans), elapsed, 0.7)
-    loss, gradient = surface.evaluate(x.tolist())
+    loss, gradient = surface(x)
     assert loss == pytest.approx(twin(x), rel=1e-10, abs=1e-10)
     slopes = [(twin(x + h) - twin(x - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
     assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-6)
-
-
-@given(arrays(float, sizes, elements=hostile), shares, shares, signed)
-def test_a_descent_ends_within_its_bounds_and_no_higher(errors, a, b, leverage):
-    surface, start = QuasiLikelihood(errors, None, 1.0), [a, b, leverage]
-    low, high = [0, b, -1], [5, b, 1]
-    loss, x, _ = surface.descend(start, low, high)
-    assert np.all((np.array(low) <= x) & (np.array(x) <= high))
-    assert loss <= surface.evaluate(start)[0]
 
 
 @given(seeds, sizes)

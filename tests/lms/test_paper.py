@@ -10,6 +10,7 @@ from sktsvol import LMSVolatility
 from sktsvol.datasets import load_sp500, make_constant_volatility, make_step_volatility
 from sktsvol.exceptions import DataWarning
 from sktsvol.metrics import root_mean_squared_relative_error as rms_error
+from sktsvol.metrics import theil_index
 
 
 @pytest.fixture(scope="module")
@@ -90,35 +91,31 @@ def test_the_chosen_step_size_beats_its_neighbours():
     assert model.params_["step_size"] == pytest.approx(step_size, rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("name", "paper", "default"),
-    [
-        ("constant", 0.066, 0.002),
-        ("step", 0.166, 0.049),
-        ("periodic", 0.335, 0.193),
-        ("Vasicek", 0.182, 0.059),
-    ],
-)
-def test_experiments_match_an_independent_prototype(name, paper, default):
-    make, step_size, _ = paper_lms.EXPERIMENTS[name]
-    found = []
-    for seed in range(25):
-        returns, truth = (column for _, column in make(random_state=seed).items())
-        rules = {"rule": "paper", "step_size": step_size}, {"leak": 0, "leverage": 0}
-        paths = [paper_lms.lms(returns, truth.iloc[0], **rule) for rule in rules]
-        found.append([rms_error(truth, path) for path in paths])
-    medians = np.median(found, axis=0)
-    # Both sides are medians of 25 runs: allow three errors of their difference.
-    allowed = 3 * np.sqrt(2) * 1.25 * np.std(found, axis=0) / 5
-    assert (abs(medians - [paper, default]) < allowed).all()
-    assert medians[1] < medians[0]
+def test_the_noise_of_the_papers_rule_is_that_of_its_linearisation():
+    # About the truth the relative error is an AR(1) of variance step_size * D / 2 and
+    # time constant 1 / (step_size * (sigma * D)^2): here 400 rows, so 250 in the run.
+    data = make_constant_volatility(
+        100_000, volatility=1.0, drift=0.015, time_step=0.25, random_state=0
+    )
+    path = paper_lms.lms(data["return"], 1.0, rule="paper", step_size=0.04)
+    expected, error = np.sqrt(0.04 * 0.25 / 2), np.sqrt(1 / (2 * 250))
+    assert rms_error(data["volatility"], path) == pytest.approx(expected, rel=4 * error)
 
 
 @pytest.mark.parametrize("name", paper_lms.EXPERIMENTS)
-def test_the_default_beats_the_unscented_filter(name):
-    pytest.importorskip("filterpy")
-    data = paper_lms.EXPERIMENTS[name][0](2000, random_state=0)
-    returns, truth = data["return"], data["volatility"]
-    ours = paper_lms.lms(returns, truth.iloc[0], leak=0, leverage=0)
-    theirs = paper_lms.unscented(returns, truth.iloc[0])
-    assert rms_error(truth, ours) < rms_error(truth, theirs)
+@pytest.mark.filterwarnings("ignore::sktsvol.exceptions.DataWarning")
+def test_the_default_beats_the_papers_rule_and_the_unscented_filter(name):
+    returns, truth = paper_lms.simulate(name, paper_lms.ROWS, 0)
+    step_size, first = paper_lms.EXPERIMENTS[name][1], truth[0]
+    ours = rms_error(truth, paper_lms.lms(returns, first, leak=0, leverage=0))
+    theirs = paper_lms.lms(returns, first, rule="paper", step_size=step_size)
+    assert ours < rms_error(truth, theirs)
+    assert ours < rms_error(truth, paper_lms.unscented(returns, first, 7e-4))
+
+
+@pytest.mark.parametrize(("name", "shape", "runs", "reported"), paper_lms.TABLES[:3])
+@pytest.mark.filterwarnings("ignore::sktsvol.exceptions.DataWarning")
+def test_the_unscented_column_of_table_1(name, shape, runs, reported):
+    returns, truth = paper_lms.simulate(name, 200, 0, **shape)
+    theil = theil_index(truth, paper_lms.unscented(returns, 0.15, diffusion=0))
+    assert theil == pytest.approx(reported[-1], rel=0.025)  # the table's rounding

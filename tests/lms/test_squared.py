@@ -88,6 +88,7 @@ def test_scipy_finds_no_better_optimum(held):
     assert loss(fit[free]) <= peer.fun + 1e-7
 
 
+@pytest.mark.slow
 def test_recovers_parameters_with_honest_standard_errors(true_model):
     names, runs = [*CHOSEN, "nu"], 80
     fits = [

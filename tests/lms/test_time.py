@@ -32,7 +32,6 @@ def on_index(settings=GIVEN, **more):
         (contract.test_bad_input_is_named_and_leaves_the_model_as_it_was, ()),
         (contract.test_pickle_holds_plain_data_and_public_paths, ()),
         (contract.test_units_do_not_matter, (1e-4,)),
-        (contract.test_missing_rows_are_counted_and_stepped_over, ()),
         (contract.test_forecast_labels, ()),
         (contract.test_simulate_is_seeded_and_shaped_like_the_data, ()),
         (contract.test_pipeline_and_grid_search, ()),
@@ -42,6 +41,14 @@ def on_index(settings=GIVEN, **more):
 )
 def test_the_contract_holds_on_the_index_clock(check, arguments):
     check(ON_INDEX, *arguments)
+
+
+def test_missing_rows_are_counted_with_those_of_the_first_stamp():
+    train, test = ON_INDEX.split
+    train.iloc[[50, 51, 90]] = test.iloc[5] = np.nan
+    model = ON_INDEX.new().fit(train)
+    assert model.n_missing_ == 4
+    assert list(np.flatnonzero(model.score_samples(test).isna())) == [5]
 
 
 def test_ticks_equal_the_twin_on_returns_summed_by_stamp():

@@ -1,0 +1,6 @@
+from .._optimize import Objective
+from .._utils import Array
+
+class QuasiLikelihood(Objective):
+    def __init__(self, errors: Array, elapsed: Array | None, first: float) -> None: ...
+    def __call__(self, x: Array) -> tuple[float, list[float]]: ...
