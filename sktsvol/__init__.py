@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .compose import AutoVolatility
+    from .compose import AutoVolatility, Panel
     from .functional import DayAhead, FunctionalAR
     from .gigarch import GIGARCH
     from .har import HAR
@@ -23,6 +23,7 @@ __all__ = [
     "IntervalMLE",
     "LMSVolatility",
     "MultiscaleSV",
+    "Panel",
 ]
 
 _FOLDERS = {
@@ -34,6 +35,7 @@ _FOLDERS = {
     "IntervalMLE": "interval",
     "LMSVolatility": "lms",
     "MultiscaleSV": "multiscale",
+    "Panel": "compose",
 }
 _PACKAGES = (
     "base",

@@ -106,6 +106,16 @@ def holds_many(X: Data) -> bool:
     return level is not None and len(with_dates(data).columns.unique(level)) > 1
 
 
+def refuse_one_instrument(many: ManySeries) -> ManySeries:
+    """Refuse the bars of one instrument, whose columns would pass for series."""
+    if many.form == "wide" and set(OHLC) <= {str(x).strip().lower() for x in many}:
+        raise ValueError(
+            "X must hold series by name, but its columns are the open, high, low and "
+            "close of one instrument; pass {'name': X}."
+        )
+    return many
+
+
 def with_dates(X: Data) -> Data:
     """Return a table as pandas, with any dates as its index; an array stays one."""
     X = _to_pandas(X)

@@ -3,6 +3,7 @@
 from ._auto import AutoVolatility as AutoVolatility
 from ._combination import Combination
 from ._deseasonalized import Deseasonalized
+from ._panel import Panel as Panel
 from ._pipeline import Pipeline, make_pipeline
 
 __all__ = [

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn.base import clone
@@ -41,3 +42,21 @@ def test_tick_prices_may_share_a_stamp():
     assert_allclose(pipe.predict(prices[201:]), expected, rtol=1e-6)
     with pytest.raises(ValueError, match="repeat a stamp"):
         LogReturns().fit(prices)
+
+
+def test_a_wide_frame_gives_the_returns_of_each_column():
+    bars = {"b": samples.bars(40, 1), "a": samples.bars(40, 2)}
+    prices = pd.DataFrame({name: x["close"] for name, x in bars.items()})
+    prices.iloc[29, 0] = np.nan
+    expected = np.log(prices.ffill()).diff().where(prices.notna())
+    returns = LogReturns().fit(prices[:30])
+    pd.testing.assert_frame_equal(returns.transform(prices), expected)
+    later = returns.update(prices[30:35]).transform(prices[["a", "b"]][35:])
+    pd.testing.assert_frame_equal(later, expected[35:])
+    assert list(returns.get_feature_names_out()) == ["b", "a"]
+    two_level = pd.concat(bars, axis=1).swaplevel(axis=1)
+    pd.testing.assert_frame_equal(
+        LogReturns().fit_transform(two_level)[:29], expected[:29]
+    )
+    with pytest.raises(ValueError, match="Column 'a' of X must hold positive"):
+        LogReturns().fit(prices.assign(a=0.0))
