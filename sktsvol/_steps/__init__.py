@@ -10,11 +10,12 @@ from ._passing import (
     update_any,
     update_steps,
 )
-from ._walk import all_or_nothing, overrides, require_model, split_steps, walk
+from ._walk import all_or_nothing, check_estimator, overrides, require_model, split_steps, walk
 
 __all__ = [
     "PipelineError",
     "all_or_nothing",
+    "check_estimator",
     "check_no_backfill",
     "check_regressors_known",
     "check_row_count",

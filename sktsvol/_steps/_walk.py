@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
+from sklearn.base import clone
 from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
@@ -50,6 +51,14 @@ def require_model(model: Any, name: str = "estimator") -> Forecaster:
             f"refit=True that ends in one; got {found}."
         )
     return model
+
+
+def check_estimator(estimator: Any, name: str = "estimator") -> Any:
+    """Return an unfitted copy of a model, or of a pipeline or search around one."""
+    last = split_steps(estimator)[1]
+    if not (hasattr(last, "cv") and getattr(last, "refit", False)):
+        require_model(last, name)
+    return clone(estimator)
 
 
 def walk(estimator: Any) -> Iterator[Any]:

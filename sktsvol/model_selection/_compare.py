@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,11 @@ from ._outside import (
     read_forecasts,
     read_proxy,
 )
+from ._panel_comparison import compare_each, is_panel
+from ._ranking import check_same_series, choose_loss, common_kind, what_happened
 from ._schedule import Schedule, check_request, check_used
 from ._spans import Length
 from ._time_axis import TimeAxis
-
-#: The loss that ranks each kind of forecast, in order of preference.
-_DEFAULTS = {"volatility": "qlike", "level": "rmse", "curve": "mise"}
-
-#: The columns that say what happened, and so are shared by all entries.
-_HAPPENED = ("actual", "actual_low", "actual_high", "proxy", "_week_before")
 
 
 def compare(
@@ -65,7 +62,7 @@ def compare(
     proxy: Any = None,
     n_paths: int | None = None,
     rival: Any = None,
-) -> Comparison:
+) -> Any:
     """Backtest several estimators on the same rows, and say which forecasts best.
 
     Parameters
@@ -78,8 +75,10 @@ def compare(
         the volatility if returns are forecast, and otherwise the mean. A DataFrame has
         any of the columns of a backtest's ``forecasts``, and probabilities as the names
         of quantiles. It needs ``horizon`` if a row is forecast from several origins.
-    X : array-like, Series or DataFrame
-        Rows in time order.
+    X : array-like, Series, DataFrame or mapping
+        Rows in time order. It may also be many series, in any form that
+        ``forecast_many`` takes, and the models are then compared on each. Forecasts
+        made elsewhere and a ``proxy`` must then hold the same series.
     window, horizon, step, refit_every, expanding
         As in :func:`rolling_forecast`.
     loss : str, default="auto"
@@ -98,9 +97,10 @@ def compare(
 
     Returns
     -------
-    Comparison
+    Comparison or PanelComparison
         With ``table``, ``losses``, ``winner``, ``summary()``, ``plot()`` and
-        ``to_html()``.
+        ``to_html()``. Many series give a :class:`PanelComparison`, unless the models
+        take them together, as a ``Portfolio`` does.
 
     Examples
     --------
@@ -118,9 +118,40 @@ def compare(
     request = check_request(
         coverage, level, es_level, quantiles, cumulative, n_paths, random_state
     )
-    entries, runs, others = by_name(estimators), {}, drop_proxy(X, proxy)
+    entries = by_name(estimators)
     if rival is not None and rival not in list(entries):
         raise ValueError(f"rival must be one of {list(entries)}; got {rival!r}.")
+    scheme = window, horizon, step, refit_every, expanding
+    one = partial(
+        _compare_one,
+        scheme=scheme,
+        loss=loss,
+        request=request,
+        warm_start=warm_start,
+        random_state=random_state,
+        rival=rival,
+    )
+    if is_panel(entries, X, proxy):
+        return compare_each(one, entries, X, proxy, rival, n_jobs, progress)
+    return one(entries, X, proxy, n_jobs=n_jobs, progress=progress)
+
+
+def _compare_one(
+    entries: dict[Any, Any],
+    X: Data,
+    proxy: Any,
+    *,
+    scheme: tuple[Any, ...],
+    loss: str,
+    request: ForecastRequest,
+    warm_start: bool,
+    random_state: Seed,
+    rival: Any,
+    n_jobs: int | None = None,
+    progress: bool | str = False,
+) -> Comparison:
+    """Compare the entries on one data set."""
+    runs, others = {}, drop_proxy(X, proxy)
     for name, entry in entries.items():
         if not is_forecasts(entry):
             label = f"estimators[{name!r}]"
@@ -129,16 +160,16 @@ def compare(
             except ValueError as error:
                 raise ValueError(f"{label} cannot take X. {error}") from error
     axis = TimeAxis(time_source(X, list(runs.values())))
-    schedule = Schedule(axis, window, horizon, step, refit_every, expanding)
+    schedule = Schedule(axis, *scheme)
     variance = read_proxy(proxy, X, schedule, request.cumulative)
 
     def add_forecasts(done: dict[Any, FinishedRun]) -> dict[Any, FinishedRun]:
         """Put the forecasts made elsewhere among the runs, in the user's order."""
         if done:
-            happened, kind = _what_happened(done), _common_kind(done)
+            happened, kind = what_happened(done), common_kind(done)
         else:
             happened, kind = observe(
-                X if others is None else others, schedule, cumulative
+                X if others is None else others, schedule, request.cumulative
             )
             if kind == "level":
                 happened |= week_before(schedule, happened["actual"], None)
@@ -154,8 +185,8 @@ def compare(
         return {name: done[name] for name in entries if name in done}
 
     def check(done: dict[Any, FinishedRun]) -> str:
-        chosen = _choose_loss(done, loss, request)
-        _check_same_series(done, schedule)
+        chosen = choose_loss(done, loss, request)
+        check_same_series(done, schedule)
         columns = {name for run in done.values() for name in run.columns}
         check_used(request, columns, variance is not None)
         return chosen
@@ -175,7 +206,7 @@ def compare(
         }
     )
     chosen = check(done)
-    if _common_kind(done) == "level":
+    if common_kind(done) == "level":
         for run in done.values():
             run.kind = "level"
     if variance is not None:
@@ -231,94 +262,3 @@ def _leave_out_flat_bars(runs: dict[Any, Run], n_entries: int) -> dict[Any, str]
     for name, reason in left_out.items():
         warn(f"estimators[{name!r}] is left out. {reason}", DataWarning)
     return left_out
-
-
-def _what_happened(runs: dict[Any, FinishedRun]) -> Columns:
-    """Gather what happened from all runs, since one has NaN where it failed."""
-    happened: Columns = {}
-    for run in runs.values():
-        for name in _HAPPENED:
-            values = run.columns.get(name)
-            if values is not None and values.shape == happened.get(name, values).shape:
-                known = happened.get(name, values)
-                happened[name] = np.where(np.isnan(known), values, known)
-    return happened
-
-
-def _common_kind(runs: dict[Any, FinishedRun]) -> str:
-    """Say what the series is. Only a volatility model can tell returns from levels."""
-    judges = [run for run in runs.values() if "volatility" in run.columns]
-    if any(run.kind == "level" for run in judges):
-        return "level"
-    return "return" if judges else next(iter(runs.values())).kind
-
-
-def _purpose(run: FinishedRun, kind: str) -> set[str]:
-    """Say what a model is for; the constant mean of a model of returns is no level."""
-    if run.columns["actual"].ndim == 2:
-        return {"curve"}
-    if kind == "level" or "volatility" not in run.columns:
-        return {"level"}
-    found = {"volatility", *["interval"] * ("low" in run.columns)}
-    predicts = run.fit.model.fitted_.traits.predicts if run.fit else ()
-    return found | {"level"} if "mean" in predicts else found
-
-
-def _choose_loss(
-    runs: dict[Any, FinishedRun], loss: str, request: ForecastRequest
-) -> str:
-    """Return the loss that ranks the models, or say why none can."""
-    kind = _common_kind(runs)
-    purposes = {name: _purpose(run, kind) for name, run in runs.items()}
-    if loss != "auto":
-        if loss == "log_score" and request.cumulative:
-            raise ValueError("loss='log_score' has no value for sums; use 'crps'.")
-        for name, run in runs.items():
-            if not LOSSES[loss].applies(run.columns, request):
-                wanted = LOSSES[loss].columns.split() or "of the quantiles"
-                raise ValueError(
-                    f"loss={loss!r} needs {LOSSES[loss].needs} forecasts, with the "
-                    f"columns {wanted}, which {name!r} does not make; it forecasts "
-                    f"{_in_words(purposes[name])}."
-                )
-        return loss
-    shared = set.intersection(*purposes.values())
-    for purpose, default in _DEFAULTS.items():
-        if purpose in shared:
-            return default
-    found = "; ".join(f"{k!r} forecasts {_in_words(v)}" for k, v in purposes.items())
-    raise ValueError(
-        f"estimators must forecast the same thing to be compared, but {found}."
-    )
-
-
-def _in_words(kinds: set[str]) -> str:
-    words = {
-        "volatility": "volatility",
-        "level": "levels",
-        "interval": "intervals",
-        "curve": "curves",
-    }
-    return " and ".join(word for kind, word in words.items() if kind in kinds)
-
-
-def _check_same_series(runs: dict[Any, FinishedRun], schedule: Schedule) -> None:
-    """Refuse models whose forecasts are scored against different numbers."""
-    (first, base), *others = runs.items()
-    a = base.columns["actual"]
-    for name, run in others:
-        b = run.columns["actual"]
-        start = f"estimators must forecast the same series, but {first!r} and {name!r}"
-        if a.shape != b.shape:
-            raise ValueError(
-                f"{start} have rows of shape {a.shape[1:]}, {b.shape[1:]}."
-            )
-        differs = np.abs(a - b) > 1e-5 * np.abs(np.nan_to_num(a)).max()
-        if differs.any():
-            at = tuple(np.argwhere(differs)[0])
-            target = schedule.labels[schedule.targets[at[0]]]
-            raise ValueError(
-                f"{start} do not: at {format_label(target)} they are scored against "
-                f"{a[at]:.6g} and {b[at]:.6g}. Give them the same returns in the same "
-                "units; LogReturns() makes those that a model of bars forecasts."
-            )

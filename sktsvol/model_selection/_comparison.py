@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 #: The size of the model confidence set, and of the risk tests that the verdict cites.
-_SET_SIZE, _RISK_SIZE = 0.1, 0.05
+_SET_SIZE, RISK_SIZE = 0.1, 0.05
 
 _RISK_COLUMNS = (*(f"var_{name}" for name in Breaches._fields), "es_pvalue")
 
@@ -335,7 +335,7 @@ class Comparison:
         if pd.notna(row.get("var_nobs")):
             level, nobs = self._first.level, row["var_nobs"]
             finding = "too many" if row["var_rate"] > 1 - level else "too few"
-            if row["var_coverage_pvalue"] >= _RISK_SIZE:
+            if row["var_coverage_pvalue"] >= RISK_SIZE:
                 finding = "within chance"
             unit = "sums that do not overlap" if self._first.cumulative else "rows"
             line = (
@@ -343,9 +343,9 @@ class Comparison:
                 f"{row['var_breaches']:,.0f} of {nobs:,.0f} {unit}, against "
                 f"{nobs * (1 - level):,.1f} expected: {finding}."
             )
-            if row["var_independence_pvalue"] < _RISK_SIZE:
+            if row["var_independence_pvalue"] < RISK_SIZE:
                 line += " Breaches are not independent from one row to the next."
-            if row["es_pvalue"] < _RISK_SIZE:
+            if row["es_pvalue"] < RISK_SIZE:
                 line += " Its expected shortfall is too small."
             lines.append(line)
         return lines

@@ -1,13 +1,13 @@
 """Sending the blocks of one or more backtests to workers, and gathering them."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._steps import split_steps
+from .._steps import check_estimator, split_steps
 from .._utils import (
     Array,
     Columns,
@@ -17,11 +17,11 @@ from .._utils import (
     format_label,
     warn,
 )
+from .._utils._parallel import map_in_order, progress_bar
 from ..base import Forecaster, Rows
 from ..exceptions import ConvergenceWarning
 from ..metrics._outcomes import ForecastRequest
-from ._fits import WindowFit, check_estimator
-from ._parallel import map_in_order, progress_bar
+from ._fits import WindowFit
 from ._schedule import Schedule, Window
 from ._source import Source
 from ._worker import Task, TaskResult, WindowOutcome, run_task, stand_in
@@ -226,6 +226,6 @@ def time_source(X: Data, runs: list[Run]) -> Data:
     """
     for run in runs:
         rows = run.source.data
-        if isinstance(rows, Rows) and (isinstance(X, Mapping) or len(rows) != len(X)):
+        if isinstance(rows, Rows) and rows.layout.holds == "many":
             return rows
     return X

@@ -17,20 +17,13 @@ from .._steps import (
     take_rows,
     update_any,
 )
+from .._steps import check_estimator as check_estimator
 from .._utils import Columns, Data
 from ..base import CausalEstimator, Forecaster, Rows
 from ..metrics._deployed import Deployed
 from ..metrics._outcomes import ForecastRequest, forecast_origins
 from ._schedule import Window
 from ._source import Source
-
-
-def check_estimator(estimator: Any, name: str = "estimator") -> Any:
-    """Return an unfitted copy of a model, or of a pipeline or search around one."""
-    last = split_steps(estimator)[1]
-    if not (hasattr(last, "cv") and getattr(last, "refit", False)):
-        require_model(last, name)
-    return clone(estimator)
 
 
 def _copy_to_fit(template: Any, warm: Forecaster | None) -> Any:

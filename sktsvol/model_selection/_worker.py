@@ -10,6 +10,7 @@ from sklearn.base import clone
 
 from .._steps import PipelineError
 from .._utils import Columns, collect_warnings
+from .._utils._parallel import explain
 from ..base import Rows
 from ..exceptions import ConvergenceWarning
 from ..metrics._outcomes import ForecastRequest, Positions
@@ -51,11 +52,6 @@ class WindowOutcome:
     unconverged: str = ""
     stand_in: int | None = None
     warnings: list[Warning] = field(default_factory=list)
-
-
-def explain(error: Exception) -> str:
-    """Write an exception as text, which unlike some exceptions always pickles."""
-    return f"{type(error).__name__}: {error}"
 
 
 class TaskResult(NamedTuple):

@@ -100,7 +100,7 @@ def test_a_failed_update_or_fit_changes_no_step(pipe, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Smoother, "advance_state", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
-            pipe.update(BARS[300:] * 2)
+            pipe.update(BARS[300:] * 1.01)
     expected = pickle.loads(before).update(BARS[300:]).forecast()
     assert_frame_equal(pipe.update(BARS[300:]).forecast(), expected)
 
@@ -117,7 +117,7 @@ def test_it_is_saved_under_its_public_path_and_copies_are_independent(pipe):
 
 def test_restart_reaches_every_step():
     pipe = make_pipeline(LogReturns(), Smoother()).fit(BARS[:300])
-    other = 2 * BARS[300:]
+    other = 1.01 * BARS[300:]
     expected = pipe[-1].predict(np.log(other["close"]).diff(), restart=True)
     assert_series_equal(pipe.predict(other, restart=True), expected)
 

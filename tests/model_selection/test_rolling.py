@@ -11,8 +11,9 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from sktsvol import GIGARCH, IntervalMLE, LMSVolatility, metrics
+from sktsvol._utils import _parallel
 from sktsvol.baselines import Naive, SeasonalNaive
-from sktsvol.model_selection import _parallel, rolling_forecast
+from sktsvol.model_selection import rolling_forecast
 
 from .. import samples
 from ..base.minimal_model import Smoother
