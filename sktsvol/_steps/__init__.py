@@ -10,7 +10,14 @@ from ._passing import (
     update_any,
     update_steps,
 )
-from ._walk import all_or_nothing, check_estimator, overrides, require_model, split_steps, walk
+from ._walk import (
+    all_or_nothing,
+    check_estimator,
+    overrides,
+    require_model,
+    split_steps,
+    walk,
+)
 
 __all__ = [
     "PipelineError",

@@ -9,13 +9,11 @@ import numpy as np
 
 from .._steps import split_steps
 from .._utils import (
-    Columns,
     Data,
     Seed,
     check_choice,
     check_rng,
     collect_warnings,
-    format_label,
     warn,
 )
 from ..base import Rows

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from .._steps import check_estimator as check_estimator
 from .._steps import (
     check_no_backfill,
     check_regressors_known,
@@ -17,7 +18,6 @@ from .._steps import (
     take_rows,
     update_any,
 )
-from .._steps import check_estimator as check_estimator
 from .._utils import Columns, Data
 from ..base import CausalEstimator, Forecaster, Rows
 from ..metrics._deployed import Deployed

@@ -142,7 +142,9 @@ def is_panel(entries: dict[Any, Any], X: Data, proxy: Any) -> bool:
         step
         for entry in entries.values()
         if not is_forecasts(entry)
-        for step in walk(getattr(entry, "estimator", entry) if hasattr(entry, "cv") else entry)
+        for step in walk(
+            getattr(entry, "estimator", entry) if hasattr(entry, "cv") else entry
+        )
         if isinstance(step, CausalEstimator)
     ]
     if any(step.traits().takes == "many" for step in causal):
@@ -152,7 +154,12 @@ def is_panel(entries: dict[Any, Any], X: Data, proxy: Any) -> bool:
     # A wide table may be bars, curves or regressors. It is many series only if no
     # model can read it whole, and none was told which columns to take.
     names_a_column = isinstance(proxy, str | int)
-    if len(np.shape(X)) != 2 or np.shape(X)[1] < 2 or names_a_column or Table(X).named("close"):
+    if (
+        len(np.shape(X)) != 2
+        or np.shape(X)[1] < 2
+        or names_a_column
+        or Table(X).named("close")
+    ):
         return False
     chains = [split_steps(e) for e in entries.values() if not is_forecasts(e)]
     firsts = [[*steps, last][0] for steps, last in chains]
@@ -160,11 +167,16 @@ def is_panel(entries: dict[Any, Any], X: Data, proxy: Any) -> bool:
 
 
 def _takes_one_column(step: Any, X: Data) -> bool:
-    if not isinstance(step, CausalEstimator) or getattr(step, "column", None) is not None:
+    if (
+        not isinstance(step, CausalEstimator)
+        or getattr(step, "column", None) is not None
+    ):
         return False
     traits = step.traits()
     regressors = traits.regressors or {"exog": getattr(step, "exog", None)}
-    if traits.takes in ("bars", "curves") or any(x is not None for x in regressors.values()):
+    if traits.takes in ("bars", "curves") or any(
+        x is not None for x in regressors.values()
+    ):
         return False
     try:
         with collect_warnings():
@@ -201,7 +213,9 @@ def compare_each(
         data = take_rows(data, seen[0], seen[-1] + 1) if len(seen) else data
         return own, data, proxy if proxies is None else proxies[key]
 
-    outcomes = run_each(partial(_call, compare_one), list(series), load, n_jobs, progress)
+    outcomes = run_each(
+        partial(_call, compare_one), list(series), load, n_jobs, progress
+    )
     reasons = {key: found.error for key, found in outcomes.items() if found.error}
     done = {key: found.value for key, found in outcomes.items() if not found.error}
     if not done:
@@ -226,7 +240,9 @@ def compare_each(
             ConvergenceWarning,
         )
     ran = [k for k in entries if any(k in each.backtests for each in done.values())]
-    return PanelComparison(done, rival if rival in ran else ran[-1], failure_table(reasons))
+    return PanelComparison(
+        done, rival if rival in ran else ran[-1], failure_table(reasons)
+    )
 
 
 def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

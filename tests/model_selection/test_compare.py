@@ -136,6 +136,7 @@ PERCENT = make_pipeline(FunctionTransformer(lambda y: 100 * y), fixed())
 RETURNS = make_pipeline(LogReturns(), fixed())
 
 
+@pytest.mark.filterwarnings("ignore:X looks like prices")
 @pytest.mark.parametrize(
     ("models", "X", "options", "message"),
     [
@@ -187,6 +188,7 @@ def test_names_stay_text():
     assert not any(line.startswith("=") for line in summary.as_csv().splitlines())
 
 
+@pytest.mark.slow
 def test_a_summary_needs_no_plotting_library():
     code = """
 import sys

@@ -54,7 +54,7 @@ def test_a_series_that_fails_stops_no_other():
 
 
 def test_gaps_in_the_units_of_the_data_are_relative():
-    level, models = Y[:200].cumsum(), [Naive(), SeasonalNaive(2)]
+    level, models = Y[:200].cumsum().reset_index(drop=True), [Naive(), SeasonalNaive(2)]
     result = compare(models, {"small": level, "large": 1e3 * level}, **ONCE)
     rmse = [np.sqrt(np.mean(level.diff(k)[120:] ** 2)) for k in (1, 2)]
     assert_allclose(result.gaps["Naive"], rmse[0] / rmse[1] - 1)
