@@ -5,72 +5,101 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._optimize import covariance, information
+from .._optimize import Optimum, best_of, covariance, solve
 from .._utils import Array
+from ._garch11 import Garch11
 from ._likelihood import Likelihood
 from ._plain import plain_fit
 from ._region import LEAST_OMEGA, Region
 from ._residuals import Residuals
-from ._sample import Sample
-from ._search import ROUGH, Peak, climb, climb_until_converged, highest
+from ._sample import ScaledSample
 from ._spec import spec_of
 from ._whittle import first_step, regress, rival_starts
 
 #: (alpha, beta) on either side of the likelihood's two modes on hourly prices.
 _MODES = ((0.05, 0.93), (0.3, 0.4))
 
+#: Tolerances, in squared standard errors. The Newton step after the first squares the
+#: error; the second is close enough to rank the modes.
+_PRECISE, _ROUGH = 1e-6, 1e-1
 
-def fit_css(sample: Sample, region: Region, guess: Array | None) -> Peak:
+
+def fit_css(sample: ScaledSample, region: Region, guess: Array | None) -> Optimum:
     """Maximise the likelihood, from each likely mode of the variance and the mean."""
-    objective = Likelihood(sample)
-    residuals = objective.residuals
+    likelihood = Likelihood(sample)
+    objective, residuals = likelihood.objective(), likelihood.residuals
+
+    # Along a curved edge the steps converge only linearly.
+    precise = _PRECISE / 1000 if region.curved else _PRECISE
+
+    def challenge(best: Optimum, start: Array) -> Optimum:
+        rival = best.value if best.converged else math.inf
+        found = solve(objective, [start], region, tol=_ROUGH, rival=rival)
+        is_same = best.converged and np.abs(found.x - best.x).max() < 0.01
+        if found.value > rival + 1 or (is_same and found.value > rival - 0.01):
+            return best
+        return best_of([best, solve(objective, [found.x], region, tol=precise)])
+
     if guess is None:
-        mean = first_step(residuals, region, rough=True).point
-        guess = _Variances(residuals, region, mean).best()
-    peaks = [climb(objective, region, region.enter(guess), ROUGH)]
-    for start in _Variances(residuals, region, peaks[0].point).others():
-        peaks.append(climb(objective, region, start, ROUGH, rival=highest(peaks)))
-    for start in rival_starts(sample.spec, highest(peaks).point):
-        start = region.enter(start)
-        peaks.append(climb(objective, region, start, ROUGH, rival=highest(peaks)))
-    best = highest(
-        climb(objective, region, peak.point, curvature=peak.curvature)
-        for peak in peaks
-        if peak.value >= highest(peaks).value - 2
-    )
+        guess = _VarianceStarts(
+            residuals, region, _mean_start(residuals, region)
+        ).best()
+    best = solve(objective, [guess], region, tol=precise)
+    for start in _VarianceStarts(residuals, region, best.x).others():
+        best = challenge(best, start)
+    for start in rival_starts(sample.spec, best.x):
+        best = challenge(best, start)
     if best.converged:
         return best
-    plain = _Variances(residuals, region, regress(residuals, region)[0]).best()
-    return highest(
-        [best, climb_until_converged(objective, region, [best.point, plain])]
-    )
+    plain = _VarianceStarts(residuals, region, regress(residuals, region)[0]).best()
+    return best_of([best, solve(objective, [best.x, plain], region, tol=precise)])
 
 
 def css_covariance(
-    sample: Sample, point: Array, directions: Array, cov_type: str
+    sample: ScaledSample, point: Array, directions: Array, cov_type: str
 ) -> Array:
     """Return the covariance of the estimates along ``directions``."""
-    objective = Likelihood(sample)
-
-    def scores(move: Array) -> Array:
-        return objective.scores(point + directions @ move).T @ directions
-
-    with np.errstate(all="ignore"):
-        parts = information(scores, np.zeros(directions.shape[1]))
-    return covariance(*parts, cov_type)
+    likelihood = Likelihood(sample)
+    likelihood.loss(point)
+    hessian, scores = likelihood.hessian(), likelihood.scores()
+    along = (directions.T @ m @ directions for m in (hessian, scores @ scores.T))
+    return covariance(next(along), next(along), cov_type)
 
 
-class _Variances:
+def _mean_start(residuals: Residuals, region: Region) -> Array:
+    """Return least squares for a plain autoregression, and else Whittle's estimate."""
+    spec = region.spec
+    if residuals.uses_fft or spec.form.ma or len(spec.factors) != 1:
+        return first_step(residuals, region, rough=True).x
+    (point, deviations), (_, _, lags, where) = (
+        regress(residuals, region),
+        spec.factors[0],
+    )
+    if not region.free[where].all():
+        return first_step(residuals, region, rough=True).x
+    past = np.zeros((len(lags), residuals.n))
+    for row, lag in zip(past, lags.tolist(), strict=True):
+        row[lag:] = deviations[:-lag]
+    gram = past @ past.T + 1e-9 * np.eye(len(lags))
+    point[where] = np.linalg.solve(gram, past @ deviations)
+    if region.is_stable(point):
+        return point
+    return first_step(residuals, region, rough=True).x
+
+
+class _VarianceStarts:
     """Starts that keep a mean equation, from GARCH(1,1) fits to its errors."""
 
     def __init__(self, residuals: Residuals, region: Region, point: Array) -> None:
         self.region, self.point, spec = region, point, region.spec
-        errors = np.where(residuals.missing, np.nan, residuals(point))
-        self.level = max(float(np.nanmean(errors**2)), 2 * LEAST_OMEGA)
-        self.errors = errors / math.sqrt(self.level)
+        errors, n = residuals(point), residuals.n - len(residuals.gaps)
+        self.variance = max(float(errors @ errors) / n, 2 * LEAST_OMEGA)
+        errors = errors * (1 / math.sqrt(self.variance))
+        errors[residuals.gaps] = np.nan
+        self.loss = Garch11(errors, spec.form.student)
         form = spec.form._replace(periods=(), ar=(), ma=(), exog=(), variance_exog=())
         garch = (1, min(form.garch[1], 1))
-        self.nested = spec_of(form._replace(garch=garch, constant=False))
+        self.nested = spec_of(form._replace(garch=garch, constant=False, skewed=False))
         held = np.full(self.nested.size, np.nan)
         held[self.nested.nu] = region.held[spec.nu]
         self.fit = plain_fit(self.nested, held, min(region.cap, 1.0))
@@ -78,42 +107,46 @@ class _Variances:
     def best(self) -> Array:
         """Return the start at the highest mode."""
         if self.region.spec.form.garch[0]:
-            return self._complete(self.fit(self.errors)[0], slice(1))
+            return self._complete(self.fit(self.loss).x, slice(1))
         point, spec = self.point.copy(), self.region.spec
         point[spec.omega :] = 0.0
-        point[spec.omega], point[spec.nu] = self.level, 1 / 8
+        point[spec.omega], point[spec.nu] = self.variance, 1 / 8
         return point
 
     def others(self) -> Iterator[Array]:
-        """Yield a start at each mode but the point's own, and each way to spread it."""
+        """Yield a start at each mode that differs from the point's own.
+
+        A model of higher order also gets starts with equal coefficients at all lags,
+        and with all of beta at its last lag.
+        """
         spec, nested = self.region.spec, self.nested
         betas = [float(self.point[spec.beta].sum())]
         for alpha, beta in _MODES[: 2 * spec.form.garch[1]]:
             if spec.garch_order == 1 and not _is_new(beta, betas):
                 continue
             guess = np.zeros(nested.size)
-            guess[nested.omega], guess[nested.nu] = (
-                1 - alpha - beta,
-                self.point[spec.nu],
-            )
+            guess[nested.omega] = 1 - alpha - beta
+            guess[nested.nu] = self.point[spec.nu]
             guess[nested.alpha], guess[nested.beta] = alpha, beta
-            mode = self.fit(self.errors, guess, scan=False)[0]
+            mode = self.fit(self.loss, guess, scan=False).x
             if _is_new(mode[nested.beta][0], betas):
                 betas.append(mode[nested.beta][0])
                 yield self._complete(mode, slice(1))
             if spec.garch_order > 1:
                 yield self._complete(guess, slice(None))
+            if spec.form.garch[1] > 1:
+                yield self._complete(mode, slice(None), slice(-1, None))
 
-    def _complete(self, mode: Array, lags: slice) -> Array:
+    def _complete(self, mode: Array, lags: slice, betas: slice | None = None) -> Array:
         """Return the point with a nested fit's coefficients spread over ``lags``."""
         point, spec, nested = self.point.copy(), self.region.spec, self.nested
-        point[spec.omega :] = 0.0
-        point[spec.omega] = self.level * mode[nested.omega]
+        point[spec.omega : spec.nu.start] = 0.0
+        point[spec.omega] = self.variance * mode[nested.omega]
         point[spec.nu] = mode[nested.nu]
-        for name in ("alpha", "gamma", "beta"):
-            coefs = point[getattr(spec, name)][lags]
+        for name, where in [("alpha", lags), ("gamma", lags), ("beta", betas or lags)]:
+            coefs = point[getattr(spec, name)][where]
             coefs[:] = mode[getattr(nested, name)] / max(len(coefs), 1)
-        return self.region.enter(point)
+        return point
 
 
 def _is_new(beta: float, others: list[float]) -> bool:

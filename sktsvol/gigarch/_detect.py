@@ -3,17 +3,17 @@
 import math
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
+from .._optimize import Optimum, solve
 from .._utils import Array
 from ._filters import convolve, whiten
 from ._kernels import gegenbauer
 from ._likelihood import Likelihood
 from ._region import Region
 from ._residuals import Residuals
-from ._sample import Sample
-from ._search import Peak, climb
-from ._spec import Form, spec_of
+from ._sample import ScaledSample
+from ._spec import Spec, labels_of, spec_of
 from ._whittle import first_step, periodogram, regress
 
 #: A period is sought this many Fourier spacings either side of its peak, in quarters.
@@ -21,40 +21,45 @@ _REACH = 20
 
 
 class _LeastSquares:
-    """The mean equation at any frequencies, under a constant variance."""
+    """The mean equation, with factors at any more frequencies, by least squares."""
 
-    def __init__(self, form: Form, values: Array, fixed: dict[int, float]) -> None:
-        self.form = form._replace(
-            garch=(0, 0), leverage=False, student=False, variance_exog=()
+    def __init__(
+        self, spec: Spec, values: Array, names: tuple[str, ...], fixed: dict[str, float]
+    ) -> None:
+        self.form = spec.form._replace(
+            garch=(0, 0), leverage=False, student=False, skewed=False, variance_exog=()
         )
-        self.values, self.fixed = values, fixed
+        self.values, self.known = values, spec.frequencies
+        labels = labels_of(spec, names)[: spec.omega]
+        self.held = [fixed.get(label, math.nan) for label in labels]
+        self.first = spec.d.stop  # the place of the first d to be added
 
-    def at(self, frequencies: Array) -> tuple[Sample, Region]:
-        """Return the sample and region of the model with these frequencies."""
-        spec = spec_of(self.form._replace(periods=_periods(frequencies)))
-        sample, params = Sample(spec, self.values), np.full(spec.size, np.nan)
-        for place, value in self.fixed.items():  # d comes after the regression
-            params[place + len(frequencies) * (place >= spec.d.start)] = value
-        return sample, Region(spec, sample.from_user(params), 1.0)
+    def at(self, frequencies: Array) -> tuple[ScaledSample, Region]:
+        """Return the sample and region of the model with these frequencies too."""
+        periods = self.form.periods + _periods(frequencies)
+        spec = spec_of(self.form._replace(periods=periods))
+        sample, held = ScaledSample(spec, self.values), [*self.held, math.nan]
+        held[self.first : self.first] = [math.nan] * len(frequencies)
+        return sample, Region(spec, sample.from_user(held), 1.0)
 
-    def fit(self, frequencies: Array, guess: Array | None = None) -> Peak:
+    def fit(self, frequencies: Array, guess: Array | None = None) -> Optimum:
         """Minimise the sum of squares over all else."""
         sample, region = self.at(frequencies)
-        objective = Likelihood(sample)
+        likelihood = Likelihood(sample)
         if guess is None:
-            guess = first_step(objective.residuals, region, rough=True).point
-            guess[sample.spec.omega] = np.mean(objective.residuals(guess) ** 2)
-        return climb(objective, region, region.enter(guess))
+            guess = first_step(likelihood.residuals, region, rough=True).x
+            guess[sample.spec.omega] = np.mean(likelihood.residuals(guess) ** 2)
+        return solve(likelihood.objective(), [guess], region)
 
     def scan(self, frequencies: Array, point: Array, i: int, grid: Array) -> float:
         """Return the best of ``grid`` for frequency ``i``, all else staying put."""
         sample, _ = self.at(frequencies)
         spec, residuals = sample.spec, Residuals(sample)
-        rest = residuals.y - point[spec.regression] @ residuals.design
+        rest = residuals.y - residuals.explained(point)
         if len(residuals.gaps):
             residuals(point)
             rest += residuals.filled
-        d = point[spec.d]
+        d, frequencies, i = point[spec.d], spec.frequencies, i + len(self.known)
         others = gegenbauer(np.delete(frequencies, i), np.delete(d, i), len(rest))
         rest = convolve(whiten(spec.factors, point, others), rest)
         squares = np.empty(len(grid))
@@ -66,66 +71,112 @@ class _LeastSquares:
 
 
 def detect_periods(
-    form: Form, values: Array, count: int, fixed: dict[int, float]
+    spec: Spec,
+    values: Array,
+    count: int,
+    names: tuple[str, ...],
+    fixed: dict[str, float],
 ) -> tuple[float, ...]:
-    """Find ``count`` periods, the longest first.
-
-    ``fixed`` holds parameters of the mean, by their place in a model with no periods.
-    """
-    problem = _LeastSquares(form, values, fixed)
-    frequencies, peak, spacing = _peaks(problem, count)
+    """Return the periods of ``spec``, and then ``count`` more, the longest first."""
+    problem = _LeastSquares(spec, values, names, fixed)
+    frequencies, best, spacing, trends = _peaks(problem, count)
+    if trends:  # the sum of squares would lead each factor down to the trend
+        return spec.form.periods + _periods(np.sort(frequencies))
     offsets = spacing * np.arange(-4 * _REACH, 4 * _REACH + 1) / 4
     # The sum of squares is rough in a frequency, so a grid comes before any descent.
     for i in range(count):
         grid = np.unique(_snap(frequencies[i] + offsets, spacing))
-        others = np.delete(frequencies, i)[:, None]
+        others = np.append(problem.known, np.delete(frequencies, i))[:, None]
         grid = grid[(np.abs(grid - others) > 0.99 * spacing).all(axis=0)]
-        frequencies[i] = problem.scan(frequencies, peak.point, i, grid)
-        peak = problem.fit(frequencies, peak.point)
+        frequencies[i] = problem.scan(frequencies, best.x, i, grid)
+        best = problem.fit(frequencies, best.x)
     for i in np.flatnonzero((frequencies > 0) & (frequencies < math.pi)).tolist():
 
-        def loss(offset: float, i: int = i, guess: Array = peak.point) -> float:
+        def loss(offset: float, i: int = i, guess: Array = best.x) -> float:
             moved = frequencies + offset * spacing * (np.arange(count) == i)
-            return -problem.fit(moved, guess).value
+            return problem.fit(moved, guess).value
 
         found = optimize.minimize_scalar(
             loss, bounds=(-0.3, 0.3), options={"xatol": 1e-4}
         )
-        if found.fun < -peak.value:
+        if found.fun < best.value:
             frequencies[i] += found.x * spacing
-            peak = problem.fit(frequencies, peak.point)
-    return _periods(np.sort(frequencies))
+            best = problem.fit(frequencies, best.x)
+    return spec.form.periods + _periods(np.sort(frequencies))
 
 
-def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Peak, float]:
+def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Optimum, float, bool]:
     """Return the highest separate peaks, the fit there, and the Fourier spacing.
 
     The flank of a strong factor can stand above a weaker factor. So a peak counts only
-    if it also stands out in the errors that the factors found so far leave.
+    if it also stands out in the errors that the factors found so far leave. The
+    last result tells whether the series has a trend, which then gets the first factor.
     """
     frequencies = np.empty(0)
     sample, region = problem.at(frequencies)
-    grid, power = periodogram(regress(Residuals(sample), region)[1], with_pi=True)
+    residuals = Residuals(sample)
+    series, seen = regress(residuals, region)[1], np.flatnonzero(~residuals.missing)
+    grid, power = periodogram(series, with_pi=True)
+    series = np.interp(np.arange(len(series)), seen, series[seen])
+    trends = _has_trend(series)
     width, left = max(2, round(math.sqrt(len(sample.y)) / 4)), power
-    if count > (most := max(1, len(grid) // (2 * width + 1))):
+    if count > (most := max(1, len(grid) // (2 * width + 1) - len(problem.known))):
         raise ValueError(
             f"n_factors must be at most {most}, the number of separate peaks that "
             f"{len(sample.y)} rows can show; got {count}."
         )
-    clear = np.ones(len(grid), dtype=bool)
-    for _ in range(count):
+    clear = (np.abs(grid - problem.known[:, None]) > (width + 0.5) * grid[0]).all(
+        axis=0
+    )
+    if trends and 0 not in problem.known:
+        frequencies, clear[:width] = np.zeros(1), False
+    if len(frequencies) or len(problem.known):
+        best = problem.fit(frequencies)
+        left = periodogram(Residuals(problem.at(frequencies)[0])(best.x), with_pi=True)[
+            1
+        ]
+    if trends:
+        # No stationary factor removes a trend, whose leakage hides the cycles. Without
+        # the line through its ends, a cycle is what stands above its neighbours.
+        series -= np.linspace(series[0], series[-1], len(series))
+        power = periodogram(series, with_pi=True)[1]
+        floor = ndimage.median_filter(power, 4 * width + 1, mode="mirror")
+        prominence = power / np.maximum(floor, 1e-300)
+    while len(frequencies) < count:
+        if trends:
+            left = prominence
         # White noise passes this level once in a hundred samples.
-        stands = clear & (left > left[clear].mean() * math.log(100 * len(grid)))
+        noise = 2 / math.log(2) if trends else left[clear].mean()
+        stands = clear & (left > noise * math.log(100 * len(grid)))
         height = (
             np.where(stands, power, 0) if stands.any() else np.where(clear, left, -1)
         )
         j = int(height.argmax())
         clear[max(j - width, 0) : j + width + 1] = False
-        frequencies = np.append(frequencies, grid[j])
-        peak = problem.fit(frequencies)
-        errors = Residuals(problem.at(frequencies)[0])(peak.point)
+        frequencies = np.append(frequencies, _summit(series, j) if trends else grid[j])
+        best = problem.fit(frequencies)
+        errors = Residuals(problem.at(frequencies)[0])(best.x)
         left = periodogram(errors, with_pi=True)[1]
-    return frequencies, peak, float(grid[0])
+    return frequencies, best, float(grid[0]), trends
+
+
+def _summit(series: Array, j: int) -> float:
+    """Return where the periodogram is highest within a spacing of its entry ``j``."""
+    spacing, t = 2 * math.pi / len(series), np.arange(len(series))
+    tapered = (series - series.mean()) * np.hanning(len(series))
+    found = optimize.minimize_scalar(
+        lambda x: -abs(tapered @ np.exp(1j * x * spacing * t)), bounds=(j, j + 2)
+    )
+    return float(_snap(np.array(found.x * spacing), spacing))
+
+
+def _has_trend(series: Array) -> bool:
+    """Tell whether a line, or a cycle as long as the sample, holds much of the power.
+
+    That is a fifth of it, and more than the next ten Fourier frequencies hold.
+    """
+    power = periodogram(series)[1]
+    return len(power) > 20 and bool(power[0] > max(power.sum() / 5, power[2:12].sum()))
 
 
 def _snap(frequencies: Array, spacing: float) -> Array:

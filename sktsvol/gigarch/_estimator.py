@@ -1,7 +1,7 @@
 """The GIGARCH estimator."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..base import (
     Estimate,
     Future,
     PathFilter,
+    PathStep,
     Prediction,
     Range,
     Report,
@@ -23,11 +24,13 @@ from ..base import (
     Traits,
     VolatilityForecaster,
 )
+from ..distributions import SkewT, StudentT
 from ..exceptions import DataWarning
-from ._fitting import estimate_covariance, estimate_model, parameter_ranges
-from ._paths import follow_paths
+from ._filters import spectral_shape
+from ._fitting import drop_shapes, estimate_covariance, estimate_model, parameter_ranges
+from ._paths import add_gap_errors, follow_paths
 from ._process import Process
-from ._settings import read_seasons, read_settings
+from ._settings import likelihood_law, read_seasons, read_settings
 from ._spec import saved_spec
 
 Order = int | Sequence[int] | Sequence[Sequence[int]]
@@ -49,7 +52,8 @@ class GIGARCH(VolatilityForecaster):
     where ``h`` is the conditional variance of ``e``. ``Phi`` is a product of factors
     ``1 - sum ar[l] B^l``, and ``Theta`` of factors ``1 + sum ma[l] B^l``. The
     long-memory filter is not truncated. Before the first row, ``x - mu`` and ``e``
-    are zero, and ``e^2`` and ``h`` are the mean squared error.
+    are zero, and ``e^2`` and ``h`` are ``initial_variance``. The
+    :doc:`guide </gigarch>` says how missing rows, bad ticks and breaks are treated.
 
     Parameters
     ----------
@@ -57,7 +61,7 @@ class GIGARCH(VolatilityForecaster):
         Periods of the long-memory factors, in rows; each is at least 2. ``inf`` is
         frequency 0, where ``d`` is half of ARFIMA's.
     n_factors : int, optional
-        Detect this many periods, in place of ``periods``.
+        Detect this many periods, besides any that ``periods`` gives.
     ar, ma : int, list of int or list of lists of int, default=0
         An order; the lags of one factor, as in ``[1, 24]``; or the lags of several
         factors to multiply, as in ``[[1, 2], [24]]``.
@@ -69,14 +73,14 @@ class GIGARCH(VolatilityForecaster):
         variance, labelled ``sigma2``.
     leverage : bool, default=False
         Add a ``gamma`` to each ``alpha`` (GJR-GARCH).
-    dist : {"t", "normal"}, default="t"
-        Distribution of the standardised errors.
+    dist : {"t", "normal", "skewt", "empirical"}, default="t"
+        Distribution of the standardised errors. The first three are fitted together
+        with the rest; ``"empirical"`` is that of the residuals of a fit under the t.
     mean : {"constant", "zero"}, default="constant"
         Whether there is a ``mu``.
     method : {"css", "whittle"}, default="css"
         Maximise the conditional likelihood ("conditional sum of squares"), or
-        Whittle's likelihood in two steps. Whittle is noisier, and gives no standard
-        errors for the variance.
+        Whittle's likelihood in two steps. Whittle is noisier.
     exog, variance_exog : str, int or list of them, optional
         Columns of ``X`` that are regressors in the mean, and terms added to
         ``omega``. A row's forecast uses that row's regressors, so they must be known
@@ -93,13 +97,16 @@ class GIGARCH(VolatilityForecaster):
         Start from the previous fit.
     zeros : {"auto", "keep", "missing"}, default="auto"
         Whether a return of exactly zero is a stale price; see :ref:`stale-prices`.
+    initial_variance : float, optional
+        The variance before the first row, which arch calls the backcast. By default
+        it is the mean squared error.
 
     Attributes
     ----------
     params_ : Series
         ``mu``, ``exog[name]``, ``d[period]``, ``ar[lag]``, ``ma[lag]``, ``omega``,
-        ``variance_exog[name]``, ``alpha[lag]``, ``gamma[lag]``, ``beta[lag]`` and
-        ``nu``, as far as the model has them.
+        ``variance_exog[name]``, ``alpha[lag]``, ``gamma[lag]``, ``beta[lag]``,
+        ``nu`` and ``lambda``, as far as the model has them.
     periods_ : ndarray
         The periods, given or detected.
     persistence_, half_life_, long_run_volatility_ : float
@@ -111,6 +118,11 @@ class GIGARCH(VolatilityForecaster):
         Number of missing training rows.
     results_ : statsmodels LikelihoodModelResults
         Standard errors, tests and the summary.
+
+    See Also
+    --------
+    IntervalMLE : Volatility from each bar's high and low as well as its close.
+    sktsvol.baselines.ArchModel : arch's other processes, under the same contract.
 
     References
     ----------
@@ -150,6 +162,7 @@ class GIGARCH(VolatilityForecaster):
         cov_type: str = "sandwich",
         warm_start: bool = False,
         zeros: str = "auto",
+        initial_variance: float | None = None,
     ) -> None:
         self.periods = periods
         self.n_factors = n_factors
@@ -169,6 +182,7 @@ class GIGARCH(VolatilityForecaster):
         self.cov_type = cov_type
         self.warm_start = warm_start
         self.zeros = zeros
+        self.initial_variance = initial_variance
 
     @classmethod
     def hourly(cls, **settings: Any) -> Self:
@@ -208,8 +222,7 @@ class GIGARCH(VolatilityForecaster):
     @property
     def persistence_(self) -> float:
         """The sum of ``alpha + gamma / 2 + beta`` over the lags."""
-        process = Process.of(self.fitted_.estimate)
-        return float(process.spec.persistence @ process.params)
+        return Process.of(self.fitted_.estimate).persistence
 
     @property
     def long_run_volatility_(self) -> float:
@@ -248,9 +261,15 @@ class GIGARCH(VolatilityForecaster):
             raise ValueError(
                 f"frequencies must lie in [0, pi]; got {points[bad].flat[0]:g}."
             )
-        level: float = estimate.extras["mean_squared_error"]
-        variance = estimate.params.get("sigma2", level)
-        shape = Process.of(estimate).spectral_shape(points.astype(float))
+        mean_square: float = estimate.extras["mean_squared_error"]
+        variance = estimate.params.get("sigma2", mean_square)
+        process, points = Process.of(estimate), points.astype(float)
+        shape = spectral_shape(process.spec, process.params, points)
+        if season := process.spec.form.seasonal_diff:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                shape = shape / (2 * np.sin(season * points / 2)) ** 2
+        # Where a factor's zero meets a root of the difference, the root is stronger.
+        shape = np.where(np.isnan(shape), np.inf, shape)
         return variance / (2 * math.pi) * shape
 
     # The hooks of the contract
@@ -259,26 +278,40 @@ class GIGARCH(VolatilityForecaster):
         return Traits(
             predicts=("mean",),
             regressors={"exog": self.exog, "variance_exog": self.variance_exog},
-            joint=("t", "normal"),
+            joint=("t", "normal")
+            if self.method == "whittle"
+            else ("t", "normal", "skewt"),
             seasons=read_seasons(self),
         )
 
     def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
-        return parameter_ranges(read_settings(self, rows), rows)
+        ranges = parameter_ranges(read_settings(self, rows), rows)
+        if self.dist != likelihood_law(self) or self.dist == "normal":
+            return ranges
+        return ranges | (StudentT if self.dist == "t" else SkewT).ranges
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        return estimate_model(read_settings(self, rows), dict(fixed), rows, start)
+        estimate = estimate_model(read_settings(self, rows), dict(fixed), rows, start)
+        return drop_shapes(estimate) if self.dist == "empirical" else estimate
 
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
         process = Process.of(estimate)
         _warn_if_floored(process, rows)
-        columns, state = process.filter(rows.values, state)
-        latent = {"error": columns["error"]}
-        return Prediction(columns["mean"], columns["volatility"], latent=latent), state
+        found, after = process.filter(rows.values, state)
+        spread = process.std_error(rows.values, found, state)
+        latent = {"error": found.errors}
+        return Prediction(
+            found.mean, found.volatility, std_error=spread, latent=latent
+        ), after
+
+    def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
+        process = Process.of(estimate)
+        _warn_if_floored(process, rows)
+        return process.filter(rows.values, state)[1]
 
     def forecast_rows(
         self, estimate: Estimate, state: State, future: Future
@@ -293,6 +326,20 @@ class GIGARCH(VolatilityForecaster):
         self, estimate: Estimate, state: State, future: Future, n_paths: int
     ) -> PathFilter:
         return follow_paths(Process.of(estimate), future.rows.values, state, n_paths)
+
+    def draw_paths(
+        self,
+        estimate: Estimate,
+        state: State,
+        future: Future,
+        n_paths: int,
+        rng: np.random.Generator,
+    ) -> Iterator[PathStep]:
+        steps = super().draw_paths(estimate, state, future, n_paths, rng)
+        if "gaps" not in state:
+            return steps
+        process, law = Process.of(estimate), estimate.distribution
+        return add_gap_errors(steps, process, state, future.horizon, law, rng)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
@@ -310,13 +357,12 @@ class GIGARCH(VolatilityForecaster):
     ) -> Report:
         process, extras = Process.of(estimate), estimate.extras
         form = process.spec.form
-        facts = {
-            "Start-up": "mean squared error"
-            + ", zero past" * process.spec.has_dynamics,
-        }
+        initial = extras.get("initial_variance")
+        start = "mean squared error" if initial is None else f"variance {initial:.6g}"
+        facts = {"Start-up": start + ", zero past" * process.spec.has_dynamics}
         if form.seasonal_diff:
             facts["Seasonal difference"] = str(form.seasonal_diff)
-        notes, persistence = [], process.spec.persistence @ process.params
+        notes, persistence = [], process.persistence
         if form.garch[0]:
             facts["Persistence"] = f"{persistence:.4f}"
             if estimate.at_bound and persistence > extras["max_persistence"] - 1e-10:
@@ -325,12 +371,36 @@ class GIGARCH(VolatilityForecaster):
             notes.append(
                 "The periods were detected; standard errors take them as known."
             )
-        n_params = len(estimate.params) - len(estimate.fixed)
+        if idle := extras.get("idle"):
+            notes.append(
+                "Held at 0, since the dummy is constant or repeats other columns in "
+                f"these rows: {', '.join(idle)}."
+            )
+        first, stop = extras.get("estimated_rows", (0, len(rows)))
+        if first or stop < len(rows):
+            notes.append(
+                f"The volatility breaks at row {first or stop}, so the estimates use "
+                f"only the rows {'from there on' if first else 'before it'}."
+            )
+        errors, volatility = prediction.latent["error"], prediction.volatility
+        if extras.get("guarded") and (
+            count := np.isnan(errors).sum() - np.isnan(rows.values[:, 0]).sum()
+        ):
+            facts["Outliers"] = f"{count} (left out of the likelihood)"
+        # The likelihood gives each row its own variance, also after missing rows.
+        std_resid, seen = errors / volatility, ~np.isnan(errors)
+        terms = estimate.distribution.logpdf(std_resid[seen]) - np.log(volatility[seen])
+        # Format 1 saved True where all the periods were detected.
+        detected = (
+            len(form.periods) if extras["detected"] is True else extras["detected"]
+        )
         whittle = extras["method"] == "whittle"
         return Report(
-            resid=prediction.latent["error"],
-            method="Two-step Whittle" if whittle else "Conditional likelihood (CSS)",
-            n_params=n_params + len(form.periods) * extras["detected"],
+            "Two-step Whittle" if whittle else "Conditional likelihood (CSS)",
+            llf=float(terms.sum()),
+            resid=errors,
+            std_resid=std_resid,
+            n_params=len(estimate.params) - len(estimate.fixed) + detected,
             facts=facts,
             notes=notes,
         )

@@ -5,19 +5,11 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from .._utils import Array
-from ._kernels import divide, gegenbauer, solve_gaps
+from ._kernels import divide, gegenbauer, multiply, solve_gaps
 from ._spec import Factor, Spec
 
 #: Up to this many gaps are solved for directly, in time that grows as their square.
 _DIRECT_GAPS = 1024
-
-
-def multiply(x: Array, lags: NDArray[np.intp], coefs: Array) -> Array:
-    """Return (1 + sum coef B^lag) x."""
-    product = x.copy()
-    for lag, coef in zip(lags.tolist(), coefs.tolist(), strict=True):
-        product[lag:] += coef * x[:-lag]
-    return product
 
 
 def whiten(
@@ -100,3 +92,16 @@ def log_gain(frequencies: Array, pole: float) -> Array:
     halves = np.sin((frequencies - pole) / 2) * np.sin((frequencies + pole) / 2)
     with np.errstate(divide="ignore"):
         return 2 * np.log(np.abs(4 * halves))
+
+
+def spectral_shape(spec: Spec, point: Array, frequencies: Array) -> Array:
+    """Return the squared gain from the errors to the series, after any difference."""
+    logs = np.zeros(frequencies.shape)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for pole, d in zip(spec.frequencies, point[spec.d], strict=True):
+            if d:
+                logs -= d * log_gain(frequencies, pole)
+        for _, sign, lags, where in spec.factors:
+            waves = np.exp(-1j * frequencies[..., None] * lags)
+            logs += 2 * sign * np.log(np.abs(1 + sign * waves @ point[where]))
+    return np.exp(logs)

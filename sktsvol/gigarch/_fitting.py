@@ -1,107 +1,150 @@
 """From settings and rows to an estimate, and from an estimate to its covariance."""
 
-import math
+from itertools import islice
 
 import numpy as np
 
 from .._utils import Array, State, warn
 from ..base import Estimate, Range, Rows
-from ..distributions import Normal, StudentT
+from ..distributions import Distribution, Normal, SkewT, StudentT
 from ..exceptions import DataWarning
 from ._css import css_covariance, fit_css
 from ._detect import detect_periods
+from ._garch11 import Garch11
+from ._outliers import JUMP, SURPRISE, is_guarded, screen_rows
 from ._plain import plain_fit
 from ._process import Process, initial_state
-from ._region import Region
-from ._sample import Sample
-from ._search import NO_MAXIMUM
-from ._settings import Settings
+from ._region import Region, region_of
+from ._sample import ScaledSample
+from ._settings import GigarchSettings
 from ._spec import Spec, labels_of, saved_spec, spec_of
 from ._whittle import MOST_PERSISTENCE, fit_whittle, whittle_covariance
 
 
 def estimate_model(
-    settings: Settings, fixed: dict[str, float], rows: Rows, start: Estimate | None
+    settings: GigarchSettings,
+    fixed: dict[str, float],
+    rows: Rows,
+    start: Estimate | None,
 ) -> Estimate:
     """Fit the model that ``settings`` describe."""
     values, names = rows.values, _regressor_names(rows)
-    spec = spec_of(settings.form)
+    spec, cap = spec_of(settings.form), settings.max_persistence
+    guarded = not settings.n_factors and is_guarded(spec, values[:, 0])
+    values, kept = screen_rows(spec, values) if guarded else (values, slice(None))
     labels = labels_of(spec, names)
-    sample = _checked_sample(spec, values, labels, fixed, 2 * settings.n_factors)
+    sample = ScaledSample(spec, values, settings.initial_variance)
+    free = [label not in fixed for label in labels]
+    sample.check_size(sum(free) + 2 * settings.n_factors)
+    idle = sample.idle_dummies(labels, free) if names else []
+    fixed = fixed | dict.fromkeys(idle, 0.0)
     if settings.n_factors:
-        places = {i: fixed[k] for i, k in enumerate(labels[: spec.omega]) if k in fixed}
-        periods = detect_periods(spec.form, values, settings.n_factors, places)
+        periods = detect_periods(spec, values, settings.n_factors, names, fixed)
         spec = spec_of(spec.form._replace(periods=periods))
-        sample, labels = Sample(spec, values), labels_of(spec, names)
-    held, guess = _held(sample, labels, fixed), None
-    if start is not None and tuple(start.params)[: spec.size] == labels:
-        guess = sample.from_user([start.params[label] for label in labels])
+        sample = ScaledSample(spec, values, settings.initial_variance)
+        labels = labels_of(spec, names)
+    held, guess = sample.held(labels, fixed), None
+    if start is not None and tuple(before := _own_params(start)) == labels:
+        guess = sample.from_user([*before.values()])
 
-    cap, final = settings.max_persistence, None
-    compiled = spec.is_plain and settings.method == "css"
-    if compiled:
+    final = None
+    if compiled := spec.is_plain and settings.method == "css":
         fit = plain_fit(spec, held, cap)
-        region, (point, converged, level, last) = fit.region, fit(sample.y, guess)
+        loss = Garch11(sample.y, spec.form.student, sample.initial_variance)
+        best = fit(loss, guess)
     else:
-        region = _region(sample, held, settings.method, cap)
-        peak = (fit_css if settings.method == "css" else fit_whittle)(
-            sample, region, guess
-        )
-        point, converged = peak.point, peak.converged
-    params = dict(zip(labels, sample.to_user(point).tolist(), strict=True)) | fixed
+        search = fit_css if settings.method == "css" else fit_whittle
+        best = search(sample, _region(sample, held, settings.method, cap), guess)
+    params = dict(zip(labels, sample.to_user(best.x).tolist(), strict=True)) | fixed
     extras = {
         "form": spec.form._asdict(),
         "method": settings.method,
         "cov_type": settings.cov_type,
         "max_persistence": cap,
-        "detected": settings.n_factors > 0,
+        "detected": settings.n_factors,
         "least_intercept": 0.0,
+        "initial_variance": settings.initial_variance,
+        "guarded": guarded,
+        "idle": idle,
+        "estimated_rows": kept.indices(len(rows))[:2],
     }
     if compiled and not spec.form.seasonal_diff:
-        level *= sample.unit**2
-        final = {"variance": np.array(last)[:, None] * sample.unit**2, "started": True}
+        mean_square, last, jumps = loss.last_row(fit.widen(best.x), JUMP, SURPRISE)
+        mean_square *= sample.unit**2
+        if not jumps and values is rows.values:  # the filter would do the same
+            final = {
+                "variance": np.array(last)[:, None] * sample.unit**2,
+                "started": True,
+            }
     else:
-        level = _describe(Process(spec, np.array([*params.values()])), values, extras)
-    extras["mean_squared_error"] = level
+        process = Process(spec, np.array([*params.values()]))
+        mean_square = _describe(process, values, extras)
+    extras["mean_squared_error"] = mean_square
 
-    at_bound = [labels[i] for i in region.on_bound(point)]
-    if settings.method == "whittle" and "nu" not in {*fixed, *at_bound}:
-        at_bound += ["nu"] * math.isclose(params.get("nu", 0), StudentT.bounds["nu"][1])
-    initial = initial_state(spec, level)
+    at_bound = [k for k, on in zip(labels, best.at_bound.tolist(), strict=True) if on]
+    initial = initial_state(spec, settings.initial_variance or mean_square)
     if labels[spec.omega] in at_bound:
         process = Process(spec, np.array([*params.values()]))
-        _warn_if_collapsed(process.filter(values, initial)[0]["volatility"], sample)
+        _warn_if_collapsed(process.filter(values, initial)[0].volatility, sample)
     return Estimate(
         params,
         initial,
         extras,
         final,
-        n_missing=None if spec.form.seasonal_diff else len(rows) - sample.n_observed,
-        failure="" if converged else NO_MAXIMUM,
+        failure=best.failure,
+        fixed=idle,
         at_bound=at_bound,
-        distribution=StudentT(params["nu"]) if spec.form.student else Normal(),
+        distribution=_law(spec, params),
     )
+
+
+def drop_shapes(estimate: Estimate) -> Estimate:
+    """Move the shape of a first stage's law out of the parameters that users see."""
+    shapes = {k: estimate.params.pop(k) for k in estimate.distribution.params}
+    estimate.extras["first_stage"] = shapes
+    estimate.extras["first_stage_free"] = [
+        k for k in shapes if k not in estimate.at_bound
+    ]
+    estimate.at_bound = [label for label in estimate.at_bound if label not in shapes]
+    return estimate
 
 
 def estimate_covariance(estimate: Estimate, rows: Rows) -> Array:
     """Return the covariance of the free parameters, along any tight constraint."""
-    extras = estimate.extras
-    sample = Sample(saved_spec(extras), rows.values)
-    labels = tuple(estimate.params)[: sample.spec.size]
-    point = sample.from_user([estimate.params[label] for label in labels])
-    held = _held(sample, labels, {k: estimate.params[k] for k in estimate.fixed})
+    extras, spec, params = (
+        estimate.extras,
+        saved_spec(estimate.extras),
+        _own_params(estimate),
+    )
+    values = screen_rows(spec, rows.values)[0] if extras.get("guarded") else rows.values
+    sample = ScaledSample(spec, values, extras.get("initial_variance"))
+    labels, point = tuple(params), sample.from_user([*params.values()])
+    held = sample.held(labels, {k: params[k] for k in estimate.fixed if k in params})
     region = _region(sample, held, extras["method"], extras["max_persistence"])
-    free = [labels.index(label) for label in estimate.free if label in labels]
-    directions = region.directions(point, free)
+    shown = [label for label in estimate.free if label in params]
+    free = [labels.index(k) for k in (*shown, *extras.get("first_stage_free", ()))]
     method = css_covariance if extras["method"] == "css" else whittle_covariance
-    cov = method(sample, point, directions, extras["cov_type"])
-    slopes = sample.units.copy()
-    slopes[sample.spec.nu] = -1 / point[sample.spec.nu] ** 2
+    cov = method(sample, point, region.directions(point, free), extras["cov_type"])
+    slopes = sample.units.copy()  # of the parameters in the entries of a point
+    slopes[spec.nu] = -1 / point[spec.nu] ** 2
+    slopes = slopes[free[: len(shown)]]
     with np.errstate(over="ignore"):  # of a variance in units near 1e100
-        return cov * np.outer(slopes[free], slopes[free])
+        return cov[: len(shown), : len(shown)] * np.outer(slopes, slopes)
 
 
-def _warn_if_collapsed(volatility: Array, sample: Sample) -> None:
+def _own_params(estimate: Estimate) -> dict[str, float]:
+    """Return the parameters of the likelihood, without those that ``base`` fitted."""
+    params = estimate.params | estimate.extras.get("first_stage", {})
+    return dict(islice(params.items(), saved_spec(estimate.extras).size))
+
+
+def _law(spec: Spec, params: dict[str, float]) -> Distribution:
+    if spec.form.skewed:
+        return SkewT(params["nu"], params["lambda"])
+    return StudentT(params["nu"]) if spec.form.student else Normal()
+
+
+def _warn_if_collapsed(volatility: Array, sample: ScaledSample) -> None:
     """Warn of a likelihood that only the floor under omega keeps finite."""
     if np.median(volatility) < 1e-4 * sample.unit:
         warn(
@@ -121,43 +164,26 @@ def _regressor_names(rows: Rows) -> tuple[str, ...]:
     return names
 
 
-def parameter_ranges(settings: Settings, rows: Rows) -> dict[str, Range]:
-    """Return the parameters and their ranges; ``Region`` holds the joint limits."""
+def parameter_ranges(settings: GigarchSettings, rows: Rows) -> dict[str, Range]:
+    """Return the ranges of all but the law's shape; ``Region`` has the joint limits."""
     spec = spec_of(settings.form)
     labels = labels_of(spec, _regressor_names(rows))
-    ranges = dict.fromkeys(labels, Range())
+    ranges = dict.fromkeys(labels[: spec.nu.start], Range())
     if not spec.form.variance_exog:
         ranges[labels[spec.omega]] = Range(0, ends="[)" if spec.form.garch[1] else "()")
-    return ranges | StudentT.ranges if spec.form.student else ranges
+    return ranges
 
 
-def _checked_sample(
-    spec: Spec,
-    values: Array,
-    labels: tuple[str, ...],
-    fixed: dict[str, float],
-    more: int,
-) -> Sample:
-    sample, free = Sample(spec, values), [label not in fixed for label in labels]
-    sample.check(labels, sum(free) + more, free)
-    return sample
-
-
-def _held(sample: Sample, labels: tuple[str, ...], fixed: dict[str, float]) -> Array:
-    """Return an optimiser's point with the fixed values, and NaN for the others."""
-    if not fixed:
-        return np.full(len(labels), np.nan)
-    return sample.from_user([fixed.get(label, math.nan) for label in labels])
-
-
-def _region(sample: Sample, held: Array, method: str, cap: float) -> Region:
-    spec, drivers = sample.spec, None
+def _region(sample: ScaledSample, held: Array, method: str, cap: float) -> Region:
+    spec = sample.spec
     if method == "whittle":
         cap = min(cap, MOST_PERSISTENCE)
+    if not spec.form.variance_exog:
+        return region_of(spec, held, cap)
     if len(spec.form.variance_exog) == 1:
         values = sample.variance_design[1]
         drivers = np.array([[1.0, values.min()], [1.0, values.max()]])
-    elif spec.form.variance_exog:
+    else:
         drivers = np.unique(sample.variance_design.T, axis=0)
     return Region(spec, held, cap, drivers)
 
@@ -177,4 +203,5 @@ def _describe(process: Process, values: Array, extras: State) -> float:
                 f"{form.seasonal_diff}, but is missing in row {row.min()} and in every "
                 "season after it."
             )
-    return float(np.nanmean(errors**2))
+    errors = errors[~np.isnan(errors)]
+    return float(errors @ errors) / len(errors)

@@ -1,55 +1,29 @@
-/* The passes over the data of a GJR-GARCH(1,1) fit; _newton.pyx drives them.
+/* The passes over the data of a GJR-GARCH(1,1) fit; _garch11.pyx drives them.
  *
- * A point is (mu, omega, alpha, gamma, beta, 1/nu). The series has unit variance, NaN
- * is a missing row, and every pre-sample square and variance is mean((y - mu)^2).
+ * A point is (mu, omega, alpha, gamma, beta, 1/nu). The series has unit variance, and
+ * NaN is a missing row. A quad holds the derivatives in omega, alpha, gamma and beta.
  */
-#ifndef SKTSVOL_GARCH11_H
-#define SKTSVOL_GARCH11_H
-
-#include <math.h>
+#ifndef WIDTH
 #include <stddef.h>
+
+#include "_student.h"
 
 #define G11_SIZE 6
 #define G11_STARTS 8
-#define LOG_2PI 1.83787706640934548356
 
 typedef struct {
     const double *y;
     ptrdiff_t n, n_observed;
     double mean, variance, largest; /* of the observed rows; the largest square */
+    double initial_variance;        /* NaN stands for mean((y - mu)^2) */
     int student;
 } g11_data;
 
-/* A quad holds the derivatives in omega, alpha, gamma and beta. */
-#if defined(__GNUC__) && !defined(G11_PLAIN_C)
-typedef double quad __attribute__((vector_size(32)));
-#define INLINE static inline __attribute__((always_inline))
-#define QUAD(a, b, c, d) ((quad){a, b, c, d})
-#define AXPY(a, x, y) ((a) * (x) + (y))
-#define LANE(x, i) ((x)[i])
-#define RARELY(condition) __builtin_expect(condition, 0)
-#if defined(__x86_64__) && !defined(_WIN32)
-#define WIDE __attribute__((target("avx2,fma")))
-#define HAS_WIDE (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-#endif
-#else
-typedef struct { double lane[4]; } quad;
-#define INLINE static inline
-#define LANE(x, i) ((x).lane[i])
-#define RARELY(condition) (condition)
-INLINE quad QUAD(double a, double b, double c, double d) {
-    quad x = {{a, b, c, d}};
-    return x;
+/* Return the value of every pre-sample square and variance. */
+static inline double g11_start_up(const g11_data *data, double mu) {
+    if (!isnan(data->initial_variance)) return data->initial_variance;
+    return data->variance + (mu - data->mean) * (mu - data->mean);
 }
-INLINE quad AXPY(double a, quad x, quad y) {
-    for (int i = 0; i < 4; i++) y.lane[i] += a * x.lane[i];
-    return y;
-}
-#endif
-#ifndef WIDE
-#define WIDE
-#define HAS_WIDE 0
-#endif
 
 /* Logarithms are dear, so a sum of them is kept as a product times LARGE^count. */
 #define LARGE 1e150
@@ -60,43 +34,43 @@ INLINE quad AXPY(double a, quad x, quad y) {
     else if (RARELY((product) < 1 / LARGE)) (product) *= LARGE, (count)--
 #define LOG_OF(product, count) (log(product) + (count) * log(LARGE))
 
-/* The log constant of the unit-variance t, and its two derivatives in nu: the series
- * of lgamma(x + 1/2) - lgamma(x), after the recurrence has made x large. */
-static void g11_t_constant(double nu, double *c) {
-    double x = nu / 2, ratio = 1, first = 0, second = 0, m = nu - 2;
-    for (; x > 0 && x < 20; x++) {
-        double a = 1 / x, b = 1 / (x + 0.5);
-        ratio *= x * b;
-        first += a - b;
-        second += b * b - a * a;
-    }
-    double v = 1 / x, w = v * v;
-    c[0] = 0.5 * log(ratio * ratio * x / (3.14159265358979323846 * m))
-         - v * (1. / 8 - w * (1. / 192 - w * (1. / 640 - w * 17. / 14336)));
-    first += v / 2 + w * (1. / 8 - w * (1. / 64 - w * (1. / 128 - w * 17. / 2048)));
-    second -= w / 2 + v * w * (1. / 4 - w * (1. / 16 - w * (3. / 64 - w * 17. / 256)));
-    c[1] = first / 2 - 0.5 / m;
-    c[2] = second / 4 + 0.5 / (m * m);
-}
+#define SIMD_KERNELS "_garch11.h"
+#include "../_simd/_lanes.h"
+/* A quad fills an AVX2 register, so the wider tier has nothing to add to that pass. */
+#define g11_loss_lanes(tier, ...) \
+    AT_TIER((tier) < TIER_AVX2 ? (tier) : TIER_AVX2, g11_loss)(__VA_ARGS__)
+#define g11_scan_lanes(tier, ...) \
+    AT_TIER((tier) < TIER_AVX2 ? (tier) : TIER_AVX2, g11_scan)(__VA_ARGS__)
+#else
 
-/* Return the log likelihood; write its gradient, and minus its Hessian. `student` and
- * `gaps` are constants at each call, so each case gets a loop of its own. */
-INLINE double g11_pass(const g11_data *data, const double *x, double *g, double *H,
-                       const int student, const int gaps) {
+/* Return minus the log likelihood, and write its gradient and Hessian. `student` and
+ * `gaps` are constants at each call, so each case gets a loop of its own.
+ *
+ * A row's term l depends on the parameters through e, h and nu. So its gradient is
+ * l_h dh + l_e de, and its Hessian is l_hh dh dh' + l_h d2h and like terms in e and nu.
+ * Differentiating the recursion of h gives those of dh and d2h (Fiorentini, Calzolari
+ * and Panattoni 1996). As h is linear in omega, alpha and gamma, d2h is zero outside
+ * the rows of mu and beta, until a missing row makes alpha and gamma act as beta does.
+ */
+HELPER double NAME(g11_pass)(const g11_data *data, const double *x, double *g,
+                             double *H, const int student, const int gaps) {
     const double mu = x[0], omega = x[1], alpha = x[2], gamma = x[3], beta = x[4];
     const double nu = student ? 1 / x[5] : 0, m = nu - 2, nu1 = nu + 1;
-    const double by_m = student ? 1 / m : 0, persistence = alpha + gamma / 2 + beta;
-    const double ds = 2 * (mu - data->mean), s = data->variance + ds * ds / 4;
+    const double per_m = student ? 1 / m : 0, persistence = alpha + gamma / 2 + beta;
+    const double s = g11_start_up(data, mu), moves = isnan(data->initial_variance);
+    const double ds = 2 * moves * (mu - data->mean);
     const double is_down[2] = {0, 1}, n = (double)data->n_observed;
     const quad zero = QUAD(0, 0, 0, 0);
 
     /* The variance h and its derivatives: d in the quad, m in mu, b in beta, and p in
      * the weight that a missing row adds to beta. */
-    double h = omega + persistence * s, hm = persistence * ds, hmm = 2 * persistence;
+    double h = omega + persistence * s;
+    double hm = persistence * ds, hmm = 2 * moves * persistence;
     quad hd = QUAD(1, s, s / 2, s), hdm = QUAD(0, ds, ds / 2, ds);
     quad hdb = zero, hdp = zero;
 
-    /* Sums over rows, named in the same way; n is nu. */
+    /* Sums over the rows of the derivatives of l, with the same letters and n for nu.
+     * Under the t, z is e^2 / ((nu - 2) h + e^2); under the normal, e^2 / h. */
     quad ld = zero, ldm = zero, ldb = zero, ldp = zero, ldn = zero;
     quad ldd[4] = {zero, zero, zero, zero};
     double lm = 0, lmm = 0, lmn = 0, sum_z = 0, sum_zz = 0;
@@ -115,40 +89,40 @@ INLINE double g11_pass(const g11_data *data, const double *x, double *g, double 
             h = omega + persistence * h;
             continue;
         }
-        double by_h, p, z = 0; /* the term's derivative in e is -p e */
+        double per_h, p, z = 0; /* the term's derivative in e is -p e */
         if (student) {
             const double spread = m * h + e2, both = 1 / (h * spread), u = both * h;
-            by_h = both * spread;
+            per_h = both * spread;
             p = nu1 * u;
             z = e2 * u;
-            const double k = 1 - nu1 * by_m * (1 - z), lhn = 0.5 * by_h * z * k;
+            const double k = 1 - nu1 * per_m * (1 - z), lhn = 0.5 * per_h * z * k;
             ldn = AXPY(lhn, hd, ldn);
             lmn += lhn * hm + e * u * k;
             sum_z += z;
             sum_zz += z * z;
-            product_tail *= 1 + e2 * by_h * by_m;
+            product_tail *= 1 + e2 * per_h * per_m;
             SHRINK(product_tail, count_tail);
         } else {
-            p = by_h = 1 / h;
+            p = per_h = 1 / h;
             sum_z += e2 * p;
         }
         product_h *= h;
         RESCALE(product_h, count_h);
 
-        const double r = p * e2, pe = p * e, lh = 0.5 * by_h * (r - 1);
-        const double lhh = by_h * by_h * (0.5 - (student ? r * (1 - 0.5 * z) : r));
-        const double leh = student ? pe * by_h * (1 - z) : pe * by_h;
+        const double r = p * e2, pe = p * e, lh = 0.5 * per_h * (r - 1);
+        const double lhh = per_h * per_h * (0.5 - (student ? r * (1 - 0.5 * z) : r));
+        const double leh = student ? pe * per_h * (1 - z) : pe * per_h;
         const double lhm = lhh * hm - leh;
         lm += lh * hm + pe;
         lmm += (lhm - leh) * hm + lh * hmm - (student ? p * (1 - 2 * z) : p);
         ld = AXPY(lh, hd, ld);
         ldb = AXPY(lh, hdb, ldb);
         ldm = AXPY(lhm, hd, AXPY(lh, hdm, ldm));
-        const quad bent = AXPY(lhh, hd, zero);
-        ldd[0] = AXPY(LANE(hd, 0), bent, ldd[0]);
-        ldd[1] = AXPY(LANE(hd, 1), bent, ldd[1]);
-        ldd[2] = AXPY(LANE(hd, 2), bent, ldd[2]);
-        ldd[3] = AXPY(LANE(hd, 3), bent, ldd[3]);
+        const quad weighted = AXPY(lhh, hd, zero);
+        ldd[0] = AXPY(LANE(hd, 0), weighted, ldd[0]);
+        ldd[1] = AXPY(LANE(hd, 1), weighted, ldd[1]);
+        ldd[2] = AXPY(LANE(hd, 2), weighted, ldd[2]);
+        ldd[3] = AXPY(LANE(hd, 3), weighted, ldd[3]);
         if (gaps) {
             ldp = AXPY(lh, hdp, ldp);
             /* Not zero, or it would decay into slow subnormal numbers. */
@@ -164,46 +138,46 @@ INLINE double g11_pass(const g11_data *data, const double *x, double *g, double 
         h = omega + news * e2 + beta * h;
     }
 
-    double first[4], mixed[4], by_beta[4], by_gap[4], by_nu[4], square[4][4];
+    double first[4], with_mu[4], with_beta[4], with_gap[4], with_nu[4], square[4][4];
 #define UNPACK(to, from) \
     (to[0] = LANE(from, 0), to[1] = LANE(from, 1), to[2] = LANE(from, 2), \
      to[3] = LANE(from, 3))
-    UNPACK(first, ld), UNPACK(mixed, ldm), UNPACK(by_beta, ldb), UNPACK(by_gap, ldp);
-    UNPACK(by_nu, ldn), UNPACK(square[0], ldd[0]), UNPACK(square[1], ldd[1]);
-    UNPACK(square[2], ldd[2]), UNPACK(square[3], ldd[3]);
+    UNPACK(first, ld), UNPACK(with_mu, ldm), UNPACK(with_beta, ldb);
+    UNPACK(with_gap, ldp), UNPACK(with_nu, ldn);
+    for (int i = 0; i < 4; i++) UNPACK(square[i], ldd[i]);
     const double gap_weight[4] = {0, 1, 0.5, 0}, dnu = -nu * nu; /* per unit of 1/nu */
     for (int i = 0; i < 4; i++) {
-        g[1 + i] = first[i];
-        H[1 + i] = H[6 * (1 + i)] = -mixed[i];
-        H[31 + i] = H[6 * (1 + i) + 5] = -dnu * by_nu[i];
+        g[1 + i] = -first[i];
+        H[1 + i] = H[6 * (1 + i)] = -with_mu[i];
+        H[31 + i] = H[6 * (1 + i) + 5] = -dnu * with_nu[i];
         for (int j = 0; j < 4; j++)
             H[6 * (1 + i) + 1 + j] =
-                -(square[i][j] + (i == 3) * by_beta[j] + (j == 3) * by_beta[i]
-                  + gap_weight[i] * by_gap[j] + gap_weight[j] * by_gap[i]);
+                -(square[i][j] + (i == 3) * with_beta[j] + (j == 3) * with_beta[i]
+                  + gap_weight[i] * with_gap[j] + gap_weight[j] * with_gap[i]);
     }
-    g[0] = lm;
+    g[0] = -lm;
     H[0] = -lmm;
     H[5] = H[30] = -dnu * lmn;
     g[5] = H[35] = 0;
     const double log_h = LOG_OF(product_h, count_h);
-    if (!student) return -0.5 * (n * LOG_2PI + log_h + sum_z);
+    if (!student) return 0.5 * (n * LOG_2PI + log_h + sum_z);
 
     double c[3];
-    g11_t_constant(nu, c);
+    student_constant(nu, c);
     const double log_tail = LOG_OF(product_tail, count_tail);
-    const double ln = n * c[1] - 0.5 * log_tail + 0.5 * nu1 * by_m * sum_z;
-    const double lnn = n * c[2] + by_m * (sum_z - nu1 * by_m * (sum_z - sum_zz / 2));
-    g[5] = dnu * ln;
+    const double ln = n * c[1] - 0.5 * log_tail + 0.5 * nu1 * per_m * sum_z;
+    const double lnn = n * c[2] + per_m * (sum_z - nu1 * per_m * (sum_z - sum_zz / 2));
+    g[5] = -dnu * ln;
     H[35] = -(dnu * dnu * lnn + 2 * nu * nu * nu * ln);
-    return n * c[0] - 0.5 * (log_h + nu1 * log_tail);
+    return 0.5 * (log_h + nu1 * log_tail) - n * c[0];
 }
 
 /* Write the log likelihood of G11_STARTS points at once. All take the first point's mu
  * and nu. */
-INLINE void g11_scan_pass(const g11_data *data, const double *points, double *values,
-                          const int student) {
-    const double mu = points[0], nu = student ? 1 / points[5] : 0, by_m = 1 / (nu - 2);
-    const double s = data->variance + (mu - data->mean) * (mu - data->mean);
+HELPER void NAME(g11_scan_pass)(const g11_data *data, const double *points,
+                                double *values, const int student) {
+    const double mu = points[0], nu = student ? 1 / points[5] : 0, per_m = 1 / (nu - 2);
+    const double s = g11_start_up(data, mu);
     double omega[G11_STARTS], news[3][G11_STARTS], beta[G11_STARTS], h[G11_STARTS];
     double product_h[G11_STARTS], tail[G11_STARTS];
     int count_h[G11_STARTS] = {0}, count_tail[G11_STARTS] = {0};
@@ -228,7 +202,7 @@ INLINE void g11_scan_pass(const g11_data *data, const double *points, double *va
 #endif
             for (int k = 0; k < G11_STARTS; k++) {
                 product_h[k] *= h[k];
-                tail[k] = student ? tail[k] * (h[k] + e2 * by_m) : tail[k] + e2 / h[k];
+                tail[k] = student ? tail[k] * (h[k] + e2 * per_m) : tail[k] + e2 / h[k];
                 h[k] = omega[k] + weight[k] * e2 + beta[k] * h[k];
             }
         }
@@ -238,7 +212,7 @@ INLINE void g11_scan_pass(const g11_data *data, const double *points, double *va
         }
     }
     double c[3] = {-LOG_2PI / 2, 0, 0};
-    if (student) g11_t_constant(nu, c);
+    if (student) student_constant(nu, c);
     for (int k = 0; k < G11_STARTS; k++) {
         const double log_h = LOG_OF(product_h[k], count_h[k]);
         if (student) tail[k] = (nu + 1) * (LOG_OF(tail[k], count_tail[k]) - log_h);
@@ -246,30 +220,17 @@ INLINE void g11_scan_pass(const g11_data *data, const double *points, double *va
     }
 }
 
-#define G11_CASES(name, attributes) \
-    attributes static double name##_likelihood(const g11_data *data, const double *x, \
-                                               double *g, double *H) { \
-        if (data->n_observed < data->n) \
-            return data->student ? g11_pass(data, x, g, H, 1, 1) \
-                                 : g11_pass(data, x, g, H, 0, 1); \
-        return data->student ? g11_pass(data, x, g, H, 1, 0) \
-                             : g11_pass(data, x, g, H, 0, 0); \
-    } \
-    attributes static void name##_scan(const g11_data *data, const double *points, \
-                                       double *values) { \
-        if (data->student) g11_scan_pass(data, points, values, 1); \
-        else g11_scan_pass(data, points, values, 0); \
-    }
-G11_CASES(g11_narrow, )
-G11_CASES(g11_wide, WIDE)
-
-static double g11_likelihood(const g11_data *data, const double *x, double *g,
+KERNEL double NAME(g11_loss)(const g11_data *data, const double *x, double *g,
                              double *H) {
-    return (HAS_WIDE ? g11_wide_likelihood : g11_narrow_likelihood)(data, x, g, H);
+    if (data->n_observed < data->n)
+        return data->student ? NAME(g11_pass)(data, x, g, H, 1, 1)
+                             : NAME(g11_pass)(data, x, g, H, 0, 1);
+    return data->student ? NAME(g11_pass)(data, x, g, H, 1, 0)
+                         : NAME(g11_pass)(data, x, g, H, 0, 0);
 }
 
-static void g11_scan(const g11_data *data, const double *points, double *values) {
-    (HAS_WIDE ? g11_wide_scan : g11_narrow_scan)(data, points, values);
+KERNEL void NAME(g11_scan)(const g11_data *data, const double *points, double *values) {
+    if (data->student) NAME(g11_scan_pass)(data, points, values, 1);
+    else NAME(g11_scan_pass)(data, points, values, 0);
 }
-
 #endif

@@ -6,6 +6,9 @@ from .._utils import Array
 def gegenbauer(frequencies: Array, d: Array, n: int) -> Array:
     """Return n coefficients of the product of (1 - 2 cos(frequency) B + B^2)^d."""
 
+def multiply(x: Array, lags: NDArray[np.intp], coefs: Array) -> Array:
+    """Return (1 + sum coef B^lag) x, with zeros before the first row."""
+
 def divide(x: Array, lags: NDArray[np.intp], coefs: Array) -> Array:
     """Return x / (1 + sum coef B^lag), with zeros before the first row."""
 
@@ -32,21 +35,20 @@ def arma_filter(
 def fill_levels(levels: Array, changes: Array) -> None:
     """Replace each NaN level by that of a season before plus its forecast change."""
 
-def variance_path(
-    errors: Array, intercept: Array, coefs: Array, past: Array, standardised: bool = ...
+def spread_gaps(
+    variances: Array,
+    kinds: NDArray[np.uint8],
+    pi: Array,
+    psi: Array,
+    season: int,
+    memory: int,
+    first: int,
+    effects: Array | None = ...,
 ) -> Array:
-    """Extend ``past``: rows of squared errors, downside squares and variances.
+    """Return what unknown errors add to the forecast variance of rows from ``first``.
 
-    ``coefs`` has the rows alpha, gamma and beta. ``intercept`` has one entry, or one
-    a row. A NaN error counts at its expected square. ``standardised`` errors are
-    first multiplied by their volatility.
+    ``kinds`` is 0 where a row's error is known, 1 where only its level is, and 2 where
+    neither is. Only the unknown errors among the first ``len(variances)`` rows count,
+    each until ``memory`` known ones have passed. ``pi`` and ``psi`` are the weights of
+    ``weights``. Each row of ``effects`` receives the effect of one standardised error.
     """
-
-def carry_forward(changes: Array, missing: NDArray[np.uint8], carry: Array) -> None:
-    """Add to each row of changes in the variance what they do to later variances.
-
-    ``carry`` holds the weights of an observed and of a missing row's variance, by lag.
-    """
-
-def carry_back(slopes: Array, missing: NDArray[np.uint8], carry: Array) -> Array:
-    """Apply the transpose of ``carry_forward``; a zero for each lag follows."""

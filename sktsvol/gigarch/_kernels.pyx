@@ -1,11 +1,8 @@
-"""The recursions of the mean and of the variance; ``_kernels.pyi`` describes each."""
+"""The recursions of the mean; ``_kernels.pyi`` describes each."""
 
 from libc.math cimport cos, fabs, sin, sqrt
 
 import numpy as np
-
-# No variance is smaller, so that a long run of zeros cannot make one vanish.
-cdef double LEAST_VARIANCE = 1e-300
 
 
 cdef int require(bint condition) except -1:
@@ -49,6 +46,22 @@ def gegenbauer(const double[::1] frequencies, const double[::1] d, Py_ssize_t n)
     return weights
 
 
+def multiply(const double[::1] x, const Py_ssize_t[::1] lags, const double[::1] coefs):
+    cdef Py_ssize_t n = x.shape[0], t, i, lag
+    require(coefs.shape[0] == lags.shape[0] and within(lags, 1 << 30))
+    product = np.empty(n)
+    cdef double[::1] out = product
+    cdef double coef
+    with nogil:
+        for t in range(n):
+            out[t] = x[t]
+        for i in range(lags.shape[0]):
+            lag, coef = lags[i], coefs[i]
+            for t in range(lag, n):
+                out[t] += coef * x[t - lag]
+    return product
+
+
 def divide(const double[::1] x, const Py_ssize_t[::1] lags, const double[::1] coefs):
     cdef Py_ssize_t n = x.shape[0], k = lags.shape[0], t, i, lag
     require(coefs.shape[0] == k and within(lags, 1 << 30))
@@ -56,11 +69,14 @@ def divide(const double[::1] x, const Py_ssize_t[::1] lags, const double[::1] co
     cdef double[::1] out = quotient
     cdef double value = 0, coef
     with nogil:
-        if k == 1 and lags[0] == 1:  # the last value stays in a register
+        if k == 1 and lags[0] == 1:  # two rows a step halve the wait for the last
             coef = coefs[0]
-            for t in range(n):
-                value = x[t] - coef * value
-                out[t] = value
+            for t in range(0, n - 1, 2):
+                out[t] = x[t] - coef * value
+                value = (x[t + 1] - coef * x[t]) + coef * coef * value
+                out[t + 1] = value
+            if n % 2:
+                out[n - 1] = x[n - 1] - coef * value
         elif k == 1:  # rows within a lag are independent, so this is vectorised
             lag, coef = min(lags[0], n), coefs[0]
             for t in range(lag):
@@ -144,70 +160,62 @@ def fill_levels(double[::1] levels, const double[::1] changes):
                 levels[season + t] = levels[t] + changes[t]
 
 
-def variance_path(
-    const double[::1] errors, const double[::1] intercept,
-    const double[:, ::1] coefs, const double[:, ::1] past, bint standardised=False,
+def spread_gaps(
+    const double[::1] variances, const unsigned char[::1] kinds, const double[::1] pi,
+    const double[::1] psi, Py_ssize_t season, Py_ssize_t memory, Py_ssize_t first,
+    double[:, ::1] effects=None,
 ):
-    cdef Py_ssize_t n = errors.shape[0], order = coefs.shape[1], t, j, now
-    cdef Py_ssize_t stride = intercept.shape[0] != 1
-    require(coefs.shape[0] == past.shape[0] == 3 and past.shape[1] == order >= 1)
-    require(not stride or intercept.shape[0] == n)
-    path = np.empty((3, order + n))
-    cdef double[:, ::1] out = path
-    cdef double alpha = coefs[0, 0], gamma = coefs[1, 0], beta = coefs[2, 0], e, older
-    cdef double square = past[0, order - 1], downside = past[1, order - 1]
-    cdef double h = past[2, order - 1]
+    # A missing row stands at its forecast. Its unknown error is thus in the forecast
+    # error of every later row: within its own run of gaps by psi, and afterwards by
+    # -pi times the errors of the stand-ins, each of which it has already entered.
+    cdef Py_ssize_t n = kinds.shape[0], reach = pi.shape[0], start = 0, column = 0
+    require(variances.shape[0] <= n == psi.shape[0] and 0 <= first <= n and season >= 0)
+    cdef Py_ssize_t count = variances.shape[0], end, stop, known, s, t, j
+    require(effects is None or effects.shape[1] == n - first)
+    added = np.zeros(n - first)
+    cdef double[::1] total = added, c = np.empty(n), after = np.empty(n)
+    cdef double size
+    cdef bint keep = effects is not None
     with nogil:
-        for j in range(order):
-            out[0, j], out[1, j], out[2, j] = past[0, j], past[1, j], past[2, j]
-        for t in range(n):
-            now, older = order + t, intercept[t * stride]
-            for j in range(1, order):
-                older += (
-                    coefs[0, j] * out[0, now - 1 - j]
-                    + coefs[1, j] * out[1, now - 1 - j]
-                    + coefs[2, j] * out[2, now - 1 - j]
-                )
-            h = older + alpha * square + gamma * downside + beta * h
-            if h < LEAST_VARIANCE:
-                h = LEAST_VARIANCE
-            e = errors[t] * sqrt(h) if standardised else errors[t]
-            if e == e:
-                square, downside = e * e, 0.5 * e * (e - fabs(e))
-            else:
-                square, downside = h, h / 2
-            out[0, now], out[1, now], out[2, now] = square, downside, h
-    return path
-
-
-def carry_forward(
-    double[:, ::1] changes, const unsigned char[::1] missing, const double[:, ::1] carry
-):
-    cdef Py_ssize_t n = missing.shape[0], order = carry.shape[1], t, j, k
-    cdef double weight
-    require(changes.shape[1] == n and carry.shape[0] == 2)
-    with nogil:
-        for t in range(n):
-            for j in range(min(order, t)):
-                weight = carry[missing[t - 1 - j] != 0, j]
-                for k in range(changes.shape[0]):
-                    changes[k, t] += weight * changes[k, t - 1 - j]
-
-
-def carry_back(
-    const double[::1] slopes, const unsigned char[::1] missing,
-    const double[:, ::1] carry,
-):
-    cdef Py_ssize_t n = missing.shape[0], order = carry.shape[1], t, j, row
-    require(slopes.shape[0] == n and carry.shape[0] == 2 and order >= 1)
-    totals = np.zeros(n + order)
-    cdef double[::1] out = totals
-    cdef double value = 0, later
-    with nogil:
-        for t in range(n - 1, -1, -1):
-            row, later = missing[t] != 0, slopes[t]
-            for j in range(1, order):
-                later += carry[row, j] * out[t + 1 + j]
-            value = later + carry[row, 0] * value
-            out[t] = value
-    return totals
+        while start < count:
+            if not kinds[start]:
+                start += 1
+                continue
+            end = start  # the run is rows start to end - 1; it is followed up to stop
+            while end < n and kinds[end]:
+                end += 1
+            stop, known = end, 0
+            while stop < n and known < memory:
+                known += not kinds[stop]
+                stop += 1
+            for j in range(stop - start):
+                after[j] = 0
+            for s in range(end - 1, start - 1, -1):
+                # after[t - s] is what the run's stand-ins pass on to row t. Going back
+                # one row adds one term to it.
+                if end < stop:
+                    size = psi[end - 1 - s]
+                    for j in range(1, min(reach, stop - start - (end - 1 - s))):
+                        after[end - 1 - s + j] -= size * pi[j]
+                if s >= count or stop <= first:
+                    continue
+                for t in range(s, end):
+                    c[t] = psi[t - s]
+                for t in range(end, stop):
+                    c[t] = after[t - s]
+                for t in range(end, stop):
+                    if kinds[t] and fabs(c[t]) > 1e-12:
+                        size = c[t]
+                        for j in range(1, min(reach, stop - t)):
+                            c[t + j] -= size * pi[j]
+                for t in range(s + season if season else stop, stop):
+                    if kinds[t - season] == 2:  # the level a season before is unknown
+                        c[t] += c[t - season]
+                for t in range(max(first, s + 1), stop):
+                    total[t - first] += variances[s] * c[t] * c[t]
+                if keep and column < effects.shape[0]:
+                    for t in range(max(first, s + 1), stop):
+                        effects[column, t - first] = sqrt(variances[s]) * c[t]
+                    column += 1
+            start = end
+    return added

@@ -4,14 +4,15 @@ The mean equation is linear. So the conditional mean of a path is the ordinary f
 plus the response to that path's own errors, and no path needs a copy of the past.
 """
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
 
 from .._utils import Array, State
-from ..base import PathFilter
+from ..base import PathFilter, PathStep
+from ..distributions import Distribution
 from ._filters import expand, weights
 from ._process import Process
 from ._steps import add_lagged, step_variance
@@ -29,8 +30,11 @@ def follow_paths(
     """Yield each row's mean and volatility; ``values`` holds the rows' regressors."""
     spec, horizon = process.spec, len(values)
     forecasts = process.filter_mean(values, state)[0].tolist()
-    intercepts = np.broadcast_to(process.floored_intercept(values), horizon).tolist()
-    coefs, past = spec.garch_coefs(process.params), state["variance"]
+    (intercept, coefs), past = (
+        process.variance_equation(values, state),
+        state["variance"],
+    )
+    intercepts = np.broadcast_to(intercept, horizon).tolist()
     settled = [
         (coefs[:, k:] * past[:, k:][:, ::-1]).sum() for k in range(spec.garch_order)
     ]
@@ -52,6 +56,27 @@ def follow_paths(
     yield mean, volatility
 
 
+def add_gap_errors(
+    steps: Iterator[PathStep],
+    process: Process,
+    state: State,
+    horizon: int,
+    law: Distribution,
+    rng: np.random.Generator,
+) -> Iterator[PathStep]:
+    """Add to each path a draw of what the errors of recent missing rows do to it."""
+    effects = np.zeros((np.count_nonzero(state["gaps"][1]), horizon))
+    process.inherited(state, horizon, effects)
+    effects = effects[effects.any(axis=1)]
+    if len(effects) > horizon:  # fewer shocks give the same covariance
+        effects = linalg.qr(effects, mode="economic")[1]
+    shocks = None
+    for effect, step in zip(effects.T, steps, strict=False):
+        if shocks is None:
+            shocks = law.sample((len(effects), len(step.values)), rng)
+        yield PathStep(step.values + effect @ shocks)
+
+
 def _short_response(process: Process, horizon: int, n_paths: int) -> Response:
     """Run the ARMA recursion, with any seasonal difference as one more AR factor."""
     spec, params = process.spec, process.params
@@ -71,7 +96,7 @@ def _short_response(process: Process, horizon: int, n_paths: int) -> Response:
 
 def _long_response(process: Process, horizon: int, n_paths: int) -> Response:
     """Weigh every earlier error by the moving-average weights."""
-    psi = process.integrate(weights(process.spec, process.params, horizon, True))
+    psi = process.spec.integrate(weights(process.spec, process.params, horizon, True))
     errors, lags = np.empty((horizon, n_paths)), np.arange(1, _BLOCK)
     for first in range(0, horizon, _BLOCK):
         block = errors[first : first + _BLOCK]

@@ -1,11 +1,12 @@
-"""GARCH(1,1), GJR and ARCH(1) about a constant mean, on the compiled optimiser."""
+"""GARCH(1,1), GJR and ARCH(1) about a constant mean, wholly in compiled code."""
 
 from functools import lru_cache
 
 import numpy as np
 
+from .._optimize import Constraints, Optimum
 from .._utils import Array
-from ._newton import garch11_fit
+from ._garch11 import Garch11
 from ._region import Region
 from ._spec import Spec
 
@@ -29,7 +30,6 @@ class PlainFit:
     def __init__(self, spec: Spec, held: Array, cap: float) -> None:
         form = spec.form
         self.region = region = Region(spec, held, cap)
-        self._student = form.student
         present = [
             form.constant,
             True,
@@ -39,7 +39,10 @@ class PlainFit:
             form.student,
         ]
         self._places = np.flatnonzero(present)  # in the kernel's point of six
-        self._slots = self._places[region.slots]
+        rows = np.zeros((len(region.b), 6))
+        rows[:, self._places[region.slots]] = region.A
+        unbounded = [(-np.inf, np.inf)] * 6
+        self._constraints = Constraints(unbounded, rows, region.b, self.widen(held))
         self._starts = np.zeros((len(_STARTS), 6))
         for start, (alpha, beta) in zip(self._starts, _STARTS, strict=True):
             news = [alpha / 3, 4 * alpha / 3] if form.leverage else [alpha, 0.0]
@@ -51,18 +54,19 @@ class PlainFit:
             start[self._places] = point
 
     def __call__(
-        self, y: Array, guess: Array | None = None, scan: bool = True
-    ) -> tuple[Array, bool, float, tuple[float, float, float]]:
-        """Return the point, if it converged, the start-up level and the last row."""
-        region, first = self.region, None
-        if guess is not None:
-            first = np.zeros(6)
-            first[self._places] = region.enter(guess)
+        self, loss: Garch11, guess: Array | None = None, scan: bool = True
+    ) -> Optimum:
+        """Search from ``guess``, from the promising starts, or from both."""
+        first = None if guess is None else self.widen(self.region.enter(guess))
         starts = self._starts if scan else None
-        x, *rest = garch11_fit(
-            y, starts, first, self._student, self._slots, region.A, region.b
-        )
-        return np.array(x)[self._places], *rest  # type: ignore[return-value]
+        x, value, converged = loss.fit(self._constraints, starts, first)
+        return Optimum.at(self.region, x[self._places], value, converged)
+
+    def widen(self, point: Array) -> Array:
+        """Return a model's point as the kernel's, with 0 for what the model lacks."""
+        wide = np.zeros(6)
+        wide[self._places] = point
+        return wide
 
 
 def plain_fit(spec: Spec, held: Array, cap: float) -> PlainFit:

@@ -12,23 +12,43 @@ The state that runs from row to row is saved with a model. It holds:
 ``levels``, ``known``
     With a seasonal difference, the last season net of regressors, forecasts standing
     in for missing rows; and which of its rows were observed.
+``gaps``
+    If recent rows were missing under a mean with memory; see ``_gaps.py``.
+``jumps``, ``broken``
+    The age and size of any very large recent errors, and whether they have shown a
+    break; see ``_outliers.py``.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._utils import Array, Columns, Mask, State
+from .._utils import Array, Mask, State
 from ..base import Estimate
-from ._filters import close_gaps, convolve, expand, log_gain, weights, whiten
-from ._kernels import arma_filter, divide, fill_levels, variance_path
+from ._filters import close_gaps, convolve, expand, weights, whiten
+from ._gaps import inherited_variance, remember_gaps, run_variance
+from ._kernels import arma_filter, fill_levels
 from ._likelihood import start_up
+from ._outliers import AFTER_BREAK, COUNTED, OUTLIER, add_jump, age_jumps, first_jump
 from ._spec import Spec, saved_spec
+from ._variance import variance_path
+
+#: After a jump the filter starts again, so it then takes only this many rows at once.
+_STRETCH = 1000
 
 
-def initial_state(spec: Spec, level: float) -> State:
-    """Return the state before any row, for a mean squared error of ``level``."""
-    state: State = {"variance": start_up(level, spec.garch_order), "started": False}
+class Filtered(NamedTuple):
+    """One-step forecasts. An error is NaN where it is unknown, or is an outlier."""
+
+    mean: Array
+    volatility: Array
+    errors: Array
+
+
+def initial_state(spec: Spec, variance: float) -> State:
+    """Return the state before any row, for a start-up variance."""
+    state: State = {"variance": start_up(variance, spec.garch_order), "started": False}
     if spec.form.periods:
         state["deviations"] = np.zeros(0)
     elif spec.factors:
@@ -45,33 +65,128 @@ def initial_state(spec: Spec, level: float) -> State:
 class Process:
     """The equations of one estimate."""
 
-    def __init__(self, spec: Spec, params: Array, floor: float = 0.0) -> None:
-        self.spec, self.params, self.floor = spec, params, floor
+    def __init__(
+        self, spec: Spec, params: Array, floor: float = 0.0, usual: float = math.inf
+    ) -> None:
+        """``usual`` is the variance by which outliers are judged, if any are."""
+        self.spec, self.params, self.floor, self.usual = spec, params, floor, usual
         self.mu = params[0] if spec.form.constant else 0.0
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Process":
-        """Return the process of a fit."""
-        spec = saved_spec(estimate.extras)
-        params = np.array([*estimate.params.values()][: spec.size])
-        return cls(spec, params, estimate.extras["least_intercept"])
+        """Return the process of a fit; it needs no parameter of the law."""
+        extras, params = estimate.extras, np.array([*estimate.params.values()])
+        usual = extras["mean_squared_error"] if extras.get("guarded") else math.inf
+        return cls(saved_spec(extras), params, extras["least_intercept"], usual)
 
-    def filter(self, values: Array, state: State) -> tuple[Columns, State]:
-        """Forecast each row from those before it. ``error`` is NaN where unknown."""
-        mean, errors, state = self.filter_mean(values, state)
-        intercept, past = self.floored_intercept(values), state["variance"]
-        coefs, n = self.spec.garch_coefs(self.params), len(errors)
+    @property
+    def persistence(self) -> float:
+        """The sum of alpha + gamma / 2 + beta."""
+        count = self.spec.nu.start
+        return float(self.spec.persistence[:count] @ self.params[:count])
+
+    def variance_equation(self, values: Array, state: State) -> tuple[Array, Array]:
+        """Return the intercept, one or one per row, and alpha, gamma and beta."""
+        if "broken" in state:
+            coefs = np.zeros((3, self.spec.garch_order))
+            coefs[:, 0] = AFTER_BREAK
+            return np.zeros(1), coefs
+        intercept = self.intercept(values)
+        if self.spec.form.variance_exog:
+            intercept = np.where(intercept > 0, intercept, self.floor)
+        return intercept, self.spec.garch_coefs(self.params)
+
+    def filter(self, values: Array, state: State) -> tuple[Filtered, State]:
+        """Forecast each row from those before it."""
+        parts: list[Filtered] = []
+        done, stretch = 0, len(values)
+        while not parts or done < len(values):
+            rows = values[done : done + stretch]
+            found, after = self._recurse(rows, state)
+            n = len(rows)
+            if self.usual < math.inf:
+                n = first_jump(found.errors, found.volatility, self.usual)
+            if n < len(rows):
+                found, after = self._take_jump(rows[: n + 1], found, state)
+                stretch = _STRETCH
+            parts.append(found)
+            done, state = done + len(found.mean), after
+        if len(parts) > 1:
+            found = Filtered(*map(np.concatenate, zip(*parts, strict=True)))
+        return found, state
+
+    def _take_jump(
+        self, rows: Array, found: Filtered, state: State
+    ) -> tuple[Filtered, State]:
+        """Filter rows of which only the last has a very large error."""
+        n = len(rows) - 1
+        error, scale = found.errors[n], max(found.volatility[n], math.sqrt(self.usual))
+        if is_outlier := abs(error) > OUTLIER * scale:
+            rows = rows.copy()
+            rows[n, 0] = found.mean[n] + math.copysign(COUNTED * scale, error)
+        found, state = self._recurse(rows, state)
+        if is_outlier:
+            found.errors[n] = np.nan
+        if variance := add_jump(state, float(error), float(found.volatility[n])):
+            state["variance"] = start_up(variance, self.spec.garch_order)
+            state["broken"] = True
+        return found, state
+
+    def _recurse(self, values: Array, before: State) -> tuple[Filtered, State]:
+        """Run the equations over the rows as they are."""
+        mean, errors, state = self.filter_mean(values, before)
+        (intercept, coefs), past = (
+            self.variance_equation(values, state),
+            state["variance"],
+        )
         wait = 0 if state["started"] else _first(~np.isnan(errors))
-        later = intercept[wait:] if self.spec.form.variance_exog else intercept
+        later = intercept[wait:] if len(intercept) > 1 else intercept
         path = variance_path(errors[wait:], later, coefs, past)
         variance = path[2, past.shape[1] :]
         if wait:
             early = intercept[:wait] + (coefs[:, ::-1] * past).sum()
             variance = np.append(np.broadcast_to(early, wait), variance)
         state["variance"] = path[:, -past.shape[1] :].copy()
-        state["started"] = bool(state["started"] or wait < n)
-        columns = {"mean": mean, "volatility": np.sqrt(variance), "error": errors}
-        return columns, state
+        state["started"] = bool(state["started"] or wait < len(errors))
+        found = Filtered(mean, np.sqrt(variance), errors)
+        age_jumps(state, errors)
+        if (record := self._gap_record(values, found, before)) is not None:
+            remember_gaps(self.spec, record, state)
+        return found, state
+
+    def _gap_record(
+        self, values: Array, found: Filtered, before: State
+    ) -> Array | None:
+        """Return the gaps of ``before`` and then these rows; None if none matters."""
+        if not self.spec.has_memory:
+            return None
+        unknown = np.isnan(found.errors)
+        if "gaps" not in before and not unknown.any():
+            return None
+        absent = np.isnan(values[:, 0])
+        kinds = absent + (unknown if self.spec.form.seasonal_diff else absent) * 1.0
+        if not before["started"]:
+            kinds[: _first(kinds == 0)] = 0
+        record = np.array([found.volatility**2, kinds])
+        if "gaps" in before:
+            return np.hstack([before["gaps"], record])
+        return record if kinds.any() else None
+
+    def std_error(self, values: Array, found: Filtered, before: State) -> Array | None:
+        """Return the spread of filtered rows, if missing ones widen it."""
+        if (record := self._gap_record(values, found, before)) is None:
+            return None
+        first = record.shape[1] - len(values)
+        added = inherited_variance(self.spec, self.params, record, first)
+        return np.where(added > 0, np.sqrt(record[0, first:] + added), found.volatility)
+
+    def inherited(
+        self, state: State, horizon: int, effects: Array | None = None
+    ) -> Array:
+        """Return the variance that the state's gaps add to each of the next rows."""
+        gaps = state["gaps"]
+        record, n = np.hstack([gaps, np.full((2, horizon), 2.0)]), gaps.shape[1]
+        return inherited_variance(self.spec, self.params, record, n, n, effects)
 
     def filter_mean(self, values: Array, state: State) -> tuple[Array, Array, State]:
         """Return the conditional mean, the errors, and a new state."""
@@ -99,21 +214,19 @@ class Process:
 
     def forecast(self, values: Array, state: State) -> tuple[Array, Array, Array]:
         """Return the mean, volatility and standard error of rows that are missing."""
-        columns, horizon = self.filter(values, state)[0], len(values)
-        volatility = spread = columns["volatility"]
+        mean, volatility, _ = self._recurse(values, state)[0]
+        spread, horizon = volatility, len(values)
         if not math.isfinite(volatility[-1]):
             raise ValueError(
                 f"horizon must be at most {_first(~np.isfinite(volatility))}, after "
                 f"which the variance of this explosive model overflows; got {horizon}."
             )
         if horizon > 1 and self.spec.has_memory:
-            response = self.integrate(weights(self.spec, self.params, horizon, True))
-            # Take out any growth first, or its rounding would swamp the early steps.
-            growth = np.geomspace(1, max(volatility[-1] / volatility[0], 1), horizon)
-            total = convolve((response / growth) ** 2, (volatility / growth) ** 2)
-            spread = np.fmax(growth * np.sqrt(np.abs(total)), volatility)
-            spread[0] = volatility[0]
-        return columns["mean"], volatility, spread
+            psi = self.spec.integrate(weights(self.spec, self.params, horizon, True))
+            spread = np.sqrt(run_variance(psi, volatility))
+        if "gaps" in state:
+            spread = np.sqrt(spread**2 + self.inherited(state, horizon))
+        return mean, volatility, spread
 
     def simulate(
         self, values: Array, estimate: Estimate, rng: np.random.Generator
@@ -123,14 +236,14 @@ class Process:
         burn = 500
         if spec.has_dynamics:
             burn += max(n, 20 * (spec.ar_order + spec.ma_order))
-        intercept = self.floored_intercept(values)
+        intercept, coefs = self.variance_equation(values, estimate.initial)
         if spec.form.variance_exog:
             intercept = np.append(np.full(burn, intercept.mean()), intercept)
         z, past = (
             estimate.distribution.sample(burn + n, rng),
             estimate.initial["variance"],
         )
-        path = variance_path(z, intercept, spec.garch_coefs(self.params), past, True)
+        path = variance_path(z, intercept, coefs, past, True)
         if not math.isfinite(path[2, -1]):
             raise ValueError(
                 f"The variance of this explosive model overflows within n={n} rows."
@@ -143,22 +256,7 @@ class Process:
         x += self.mu
         if season := spec.form.seasonal_diff:
             x[:season] += estimate.extras["last_season"][:n]
-        return self.integrate(x) + self._explained(values)
-
-    def spectral_shape(self, frequencies: Array) -> Array:
-        """Return the squared gain from errors to series."""
-        spec, logs = self.spec, np.zeros(frequencies.shape)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for pole, d in zip(spec.frequencies, self.params[spec.d], strict=True):
-                if d:
-                    logs -= d * log_gain(frequencies, pole)
-            for _, sign, lags, where in spec.factors:
-                waves = np.exp(-1j * frequencies[..., None] * lags)
-                logs += 2 * sign * np.log(np.abs(1 + sign * waves @ self.params[where]))
-            if season := spec.form.seasonal_diff:
-                logs = logs - 2 * np.log(np.abs(2 * np.sin(season * frequencies / 2)))
-        # Where a factor's zero meets a root of the difference, the root is stronger.
-        return np.where(np.isnan(logs), np.inf, np.exp(logs))
+        return spec.integrate(x) + self._explained(values)
 
     def intercept(self, values: Array) -> Array:
         """Return omega plus the variance regressors' terms: one value, or one a row."""
@@ -169,21 +267,9 @@ class Process:
             omega + values[:, spec.form.variance_exog] @ self.params[spec.variance_exog]
         )
 
-    def floored_intercept(self, values: Array) -> Array:
-        """Return the intercept; the least in training wherever it is not positive."""
-        intercept = self.intercept(values)
-        if self.spec.form.variance_exog:
-            return np.where(intercept > 0, intercept, self.floor)
-        return intercept
-
     def _explained(self, values: Array) -> Array | float:
         exog = self.spec.form.exog
         return values[:, exog] @ self.params[self.spec.exog] if exog else 0.0
-
-    def integrate(self, x: Array) -> Array:
-        """Undo the seasonal difference, from zeros."""
-        season = self.spec.form.seasonal_diff
-        return divide(x, np.array([season], np.intp), -np.ones(1)) if season else x
 
     def _long_memory(self, deviations: Array, state: State) -> Array:
         """Forecast each deviation from all before it, and add them to ``state``."""

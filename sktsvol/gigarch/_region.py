@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
+from .._optimize import TIGHT, Constraints
 from .._utils import Array, Mask
-from ..distributions import StudentT
-from ._newton import TIGHT
+from ..distributions import SkewT, StudentT
 from ._roots import has_stable_roots, near_roots, polynomial_of, powers_of, push_out
 from ._spec import Factor, Spec
 
@@ -23,7 +24,7 @@ _STABLE = "each factor of ar and ma has its roots outside the unit circle"
 _BOTH_SIGNS = np.array([[1.0], [-1.0]])
 
 
-class Rule(NamedTuple):
+class LinearRule(NamedTuple):
     """The constraint ``weights @ point[where] <= limit``, and its meaning.
 
     An estimate keeps ``margin`` clear of the limit; a fixed value need not.
@@ -36,8 +37,8 @@ class Rule(NamedTuple):
     text: str
 
 
-class Region:
-    """The constraints ``A @ point[slots] <= b`` on the free entries of a point.
+class Region(Constraints):
+    """The constraints on a model's points.
 
     ``held`` is a point with the fixed values, and NaN for the others. ``drivers``
     are the values that the constant and the regressors of the variance take.
@@ -46,35 +47,31 @@ class Region:
     def __init__(
         self, spec: Spec, held: Array, cap: float, drivers: Array | None = None
     ) -> None:
-        self.spec, self.held, self.free = spec, held, np.isnan(held)
-        self.cap, self._drivers, self.slots = cap, drivers, np.flatnonzero(self.free)
-        known, blocks, limits = np.where(self.free, 0.0, held), [], []
+        self.spec, self.cap, self._drivers = spec, cap, drivers
+        free, known, blocks, limits = np.isnan(held), np.nan_to_num(held), [], []
         self._texts: list[str] = []
         for rule in _rules(spec, cap, drivers):
             weights = np.atleast_2d(rule.weights)
             rows = np.zeros((len(weights), spec.size))
             rows[:, rule.where] = weights
-            room, moves = rule.limit - rows @ known, rows[:, self.free].any(axis=1)
+            room, moves = rule.limit - rows @ known, rows[:, free].any(axis=1)
             if (room[~moves] < -1e-12).any():
                 raise ValueError(f"fixed_params break the rule that {rule.text}.")
-            blocks.append(rows[moves][:, self.free])
-            limits.append(room[moves] - rule.margin)
-            if moves.any() and rows[:, ~self.free].any():
+            blocks.append(rows)
+            limits += [rule.limit - rule.margin] * len(rows)
+            if moves.any() and rows[:, ~free].any():
                 self._texts.append(rule.text)
-        self.A = np.ascontiguousarray(np.vstack(blocks))
-        self.b = np.concatenate(limits)
+        unbounded = [(-math.inf, math.inf)] * spec.size
+        super().__init__(unbounded, np.vstack(blocks), limits, held)
         self._centre: Array | None = None
         self._curved = [
             factor
             for factor in spec.factors
             if powers_of(factor)[-1] > 2 and self.free[factor.where].any()
         ]
+        self.curved = bool(self._curved)
 
-    def slack(self, point: Array) -> Array:
-        """Return how far ``point`` is inside each constraint."""
-        return self.b - self.A @ point[self.slots]
-
-    def around(self, point: Array) -> tuple[Array, Array]:
+    def linearise(self, point: Array) -> tuple[Array, Array]:
         """Return all constraints, as linear at ``point``, and the slack in each."""
         rows, slack = [self.A], [self.slack(point)]
         for factor in self._curved:
@@ -87,14 +84,12 @@ class Region:
             return self.A, slack[0]
         return np.ascontiguousarray(np.vstack(rows)), np.concatenate(slack)
 
-    def moved(self, point: Array, step: Array) -> Array:
-        """Step along the free entries, and back to any curved edge that is crossed."""
-        point = point.copy()
-        point[self.slots] += step
+    def restore(self, point: Array) -> Array:
+        """Move back to any curved edge that is crossed; NaN if that fails."""
         for factor in self._curved:
             if not np.nan_to_num(self.held[factor.where]).any():
                 point[factor.where] = push_out(factor, point[factor.where])
-        return point
+        return point if self.is_stable(point) else point * np.nan
 
     def is_stable(self, point: Array) -> bool:
         """Tell whether each ARMA factor has its roots outside the unit circle."""
@@ -115,7 +110,7 @@ class Region:
             point = centre + 0.95 * (room / (room - slack[outside])).min() * (
                 point - centre
             )
-        if not self.is_stable(point):
+        if self.spec.factors and not self.is_stable(point):
             arma = slice(self.spec.d.stop, self.spec.omega)
             point[arma] = np.where(self.free, 0.0, self.held)[arma]
             if not self.is_stable(point) or (self.slack(point) < -TIGHT).any():
@@ -127,27 +122,6 @@ class Region:
         held = point.copy()
         held[where] = self.held[where]
         return Region(self.spec, held, self.cap, self._drivers)
-
-    def on_bound(self, point: Array) -> list[int]:
-        """Return the parameters on a bound: the last free one of each tight rule."""
-        rows, slack = self.around(point)
-        if not (tight := slack <= TIGHT).any():
-            return []
-        rows, tied = rows[tight], []
-        while len(found := np.argwhere(np.abs(rows) > 1e-9)):
-            i, last = found[found[:, 1].argmax()]
-            tied.append(int(self.slots[last]))
-            rows = rows - np.outer(rows[:, last], rows[i] / rows[i, last])
-        return tied[::-1]
-
-    def directions(self, point: Array, moving: list[int]) -> Array:
-        """Return a column for each of ``moving``; those on a bound follow along it."""
-        directions = np.eye(self.spec.size)[:, moving]
-        rows, slack = self.around(point)
-        rows, tied = rows[slack <= 2 * TIGHT], ~np.isin(self.slots, moving)
-        pushed = rows @ directions[self.slots]
-        directions[self.slots[tied]] = -np.linalg.lstsq(rows[:, tied], pushed)[0]
-        return directions
 
     def _inner_point(self) -> Array:
         """Find free entries with slack in every constraint that allows any."""
@@ -181,6 +155,16 @@ class Region:
         return point
 
 
+def region_of(spec: Spec, held: Array, cap: float) -> Region:
+    """Return the region of a model with no variance regressors, made once for a run."""
+    return _cached(spec, held.tobytes(), cap)
+
+
+@lru_cache(maxsize=128)
+def _cached(spec: Spec, held: bytes, cap: float) -> Region:
+    return Region(spec, np.frombuffer(held), cap)
+
+
 def _largest_root(x: Array, factor: Factor, coefs: Array, free: Mask) -> float:
     """Return the size of the largest inverse root, with ``x`` for the free lags."""
     coefs = coefs.copy()
@@ -188,37 +172,44 @@ def _largest_root(x: Array, factor: Factor, coefs: Array, free: Mask) -> float:
     return np.abs(np.roots(polynomial_of(factor, coefs))).max()
 
 
-def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[Rule]:
+def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[LinearRule]:
     for i, period in enumerate(spec.form.periods, spec.d.start):
         limit = 0.25 if period in (2, math.inf) else 0.5
         text = f"|d[{period:g}]| is at most {limit}"
-        yield Rule([i], _BOTH_SIGNS, limit, limit / 500, text)
+        yield LinearRule([i], _BOTH_SIGNS, limit, limit / 500, text)
     for factor in spec.factors:
         # No root at 1 or -1, and the last coefficient below 1: for one lag or two
-        # in a row that is all of stability, and Region.around adds the complex roots.
+        # in a row that is all of stability, and ``linearise`` adds complex roots.
         powers = powers_of(factor)
         rows = -factor.sign * np.array([np.ones(len(powers)), (-1.0) ** powers])
-        yield Rule(factor.where, rows, 1.0, 1e-4, _STABLE)
+        yield LinearRule(factor.where, rows, 1.0, 1e-4, _STABLE)
         if len(powers) > 1:
-            yield Rule([factor.where.stop - 1], _BOTH_SIGNS, 1.0, 1e-4, _STABLE)
+            yield LinearRule([factor.where.stop - 1], _BOTH_SIGNS, 1.0, 1e-4, _STABLE)
     if drivers is None:
-        yield Rule([spec.omega], -1.0, 0.0, LEAST_OMEGA, "omega is not negative")
+        yield LinearRule([spec.omega], -1.0, 0.0, LEAST_OMEGA, "omega is not negative")
     else:
         text = "omega plus the variance regressors' terms is negative in no row"
-        yield Rule(spec.intercept, -drivers, 0.0, LEAST_OMEGA, text)
+        yield LinearRule(spec.intercept, -drivers, 0.0, LEAST_OMEGA, text)
     for lag, i in enumerate(range(spec.alpha.start, spec.alpha.stop), 1):
-        yield Rule([i], -1.0, 0.0, 0.0, f"alpha[{lag}] is not negative")
+        yield LinearRule([i], -1.0, 0.0, 0.0, f"alpha[{lag}] is not negative")
         if spec.form.leverage:
             text = f"alpha[{lag}] + gamma[{lag}] is not negative"
-            yield Rule([i, spec.gamma.start + lag - 1], [-1.0, -1.0], 0.0, 0.0, text)
+            yield LinearRule(
+                [i, spec.gamma.start + lag - 1], [-1.0, -1.0], 0.0, 0.0, text
+            )
     for lag, i in enumerate(range(spec.beta.start, spec.beta.stop), 1):
-        yield Rule([i], -1.0, 0.0, 0.0, f"beta[{lag}] is not negative")
+        yield LinearRule([i], -1.0, 0.0, 0.0, f"beta[{lag}] is not negative")
     if cap > 1:
-        yield Rule(spec.beta, np.ones(spec.form.garch[1]), 1.0, 0.0, "sum(beta) <= 1")
+        yield LinearRule(
+            spec.beta, np.ones(spec.form.garch[1]), 1.0, 0.0, "sum(beta) <= 1"
+        )
     if cap < math.inf:
         text = f"alpha + gamma / 2 + beta is at most max_persistence={cap:g}"
-        yield Rule(slice(None), spec.persistence, cap, 0.0, text)
+        yield LinearRule(slice(None), spec.persistence, cap, 0.0, text)
     if spec.form.student:
         text = "nu is above 2"
-        yield Rule(spec.nu, 1.0, 0.5, 0.5 - 1 / NU_RANGE[0], text)
-        yield Rule(spec.nu, -1.0, 0.0, 1 / NU_RANGE[1], text)
+        yield LinearRule(spec.nu, 1.0, 0.5, 0.5 - 1 / NU_RANGE[0], text)
+        yield LinearRule(spec.nu, -1.0, 0.0, 1 / NU_RANGE[1], text)
+    if spec.form.skewed:
+        margin = 1 - SkewT.bounds["lambda"][1]
+        yield LinearRule(spec.skew, _BOTH_SIGNS, 1.0, margin, "|lambda| is below 1")

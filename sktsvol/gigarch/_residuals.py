@@ -1,7 +1,8 @@
 """The errors of the mean equation over a sample, and their derivatives.
 
-The filters commute, so the derivative in each d, AR or MA coefficient is a filter of
-the errors themselves. A missing row stands at its forecast, so its error is zero.
+The filters commute. So the derivative in each d, AR or MA coefficient is a filter L of
+the errors themselves: the log of that d's quadratic, or -B^lag over that coefficient's
+factor. A missing row stands at its forecast, so its error is zero.
 """
 
 from functools import cached_property
@@ -12,86 +13,131 @@ from scipy import fft
 from .._utils import Array
 from ._filters import close_gaps, fft_length, gap_values, weights, whiten
 from ._kernels import divide
-from ._sample import Sample
+from ._sample import ScaledSample
 
 
 class Residuals:
-    """Call it at a point; ``gradient`` and ``jacobian`` are then at that point."""
+    """Call it at a point; its other methods are then at that point.
 
-    def __init__(self, sample: Sample) -> None:
+    ``slopes`` below are the derivatives of some function in each error, 0 at gaps.
+    """
+
+    def __init__(self, sample: ScaledSample) -> None:
         self.spec = spec = sample.spec
         self.missing = np.isnan(sample.y)
         self.gaps = np.flatnonzero(self.missing)
-        self.y, self.design = np.where(self.missing, 0.0, sample.y), sample.design
-        self.n, self._size = len(self.y), fft_length(len(self.y))
+        self.y = np.where(self.missing, 0.0, sample.y) if len(self.gaps) else sample.y
+        self.design, self.n = sample.design, len(self.y)
         self._fills = spec.has_dynamics and len(self.gaps) > 0
-        self._by_fft = self._fills or bool(spec.form.periods)
-        if self._by_fft:
+        self.uses_fft = self._fills or bool(spec.form.periods)
+        if self.uses_fft:
+            self._size = fft_length(self.n)
             self._y_fft = fft.rfft(self.y, self._size)
             self._design_fft = fft.rfft(self.design, self._size)
 
     def __call__(self, point: Array) -> Array:
         """Return the errors."""
         spec, coefs = self.spec, point[self.spec.regression]
-        if self._by_fft:
+        if self.uses_fft:
             self._kernel = weights(spec, point, self.n)
             self._kernel_fft = fft.rfft(self._kernel, self._size)
             deviations = self._y_fft - _combine(coefs, self._design_fft)
             deviations *= self._kernel_fft
             errors = self._to_rows(deviations)
         else:
-            errors = whiten(spec.factors, point, self.y - coefs @ self.design)
+            errors = whiten(spec.factors, point, self.y - self.explained(point))
         if self._fills:
             self.filled = close_gaps(self._kernel, self.gaps, errors)
-        errors[self.gaps] = 0.0
+        elif len(self.gaps):
+            errors[self.gaps] = 0.0
+        if spec.form.periods:
+            self._errors_fft = fft.rfft(errors, self._size)
         self.point, self.errors = point, errors
         return errors
 
+    def explained(self, point: Array) -> Array | float:
+        """Return the constant plus the regressors' terms."""
+        if self.spec.form.exog:
+            return point[self.spec.regression] @ self.design
+        return point[0] if self.spec.form.constant else 0.0
+
     def gradient(self, slopes: Array) -> Array:
-        """Return ``jacobian() @ slopes`` in a few passes; ``slopes`` is 0 at gaps."""
+        """Return ``jacobian() @ slopes`` in a few passes, if ``uses_fft``."""
         spec, gradient = self.spec, np.empty(self.spec.omega)
         if self._fills:  # the transpose of filling gaps is filling them backwards
             slopes, back = slopes.copy(), self.n - 1 - self.gaps[::-1]
             ahead = self._to_rows(fft.rfft(slopes[::-1], self._size) * self._kernel_fft)
             slopes[self.gaps[::-1]] = gap_values(self._kernel, back, -ahead[back])
-        if self._by_fft:  # by Parseval's identity, with no transform back
-            spectrum = fft.rfft(slopes, self._size)
-            spectrum[1 : (self._size + 1) // 2] *= 2
-            through = self._kernel_fft.conj()
-            through *= spectrum
-            gradient[spec.regression] = _inner(self._design_fft, through) / -self._size
-            if spec.form.periods:
-                spectrum *= fft.rfft(self.errors, self._size).conj()
-                gradient[spec.d] = _inner(self._logs_fft, spectrum) / self._size
-        else:
-            back_slopes = whiten(spec.factors, self.point, slopes[::-1].copy())
-            gradient[spec.regression] = -(self.design @ back_slopes[::-1].copy())
-        for where, lags, quotient in self._quotients():
-            gradient[where] = [-(slopes[lag:] @ quotient[:-lag]) for lag in lags]
+        self._slopes, self._slopes_fft = slopes, fft.rfft(slopes, self._size)
+        spectrum = self._slopes_fft.copy()  # Parseval's identity saves transforms back
+        spectrum[1 : (self._size + 1) // 2] *= 2
+        through = self._kernel_fft.conj()
+        through *= spectrum
+        gradient[spec.regression] = _inner(self._design_fft, through) / -self._size
+        if spec.form.periods:
+            spectrum *= self._errors_fft.conj()
+            gradient[spec.d] = _inner(self._logs_fft, spectrum) / self._size
+        for _, sign, lags, where in spec.factors:
+            quotient = divide(self.errors, lags, sign * self.point[where])
+            gradient[where] = [-(slopes[k:] @ quotient[:-k]) for k in lags.tolist()]
         return gradient
 
-    def jacobian(self) -> Array:
+    def jacobian(self, out: Array | None = None) -> Array:
         """Return the derivative of each error, a row for each parameter of the mean."""
-        spec, rows = self.spec, np.zeros((self.spec.omega, self.n))
+        spec, point = self.spec, self.point
+        rows = np.empty((spec.omega, self.n)) if out is None else out
         for i, regressor in enumerate(self.design):
-            if not self._by_fft:
-                rows[i] = -whiten(spec.factors, self.point, regressor)
+            if not self.uses_fft:
+                np.negative(whiten(spec.factors, point, regressor), out=rows[i])
             elif i < spec.mu.stop:
                 rows[i] = -np.cumsum(self._kernel)
             else:
                 rows[i] = -self._to_rows(self._design_fft[i] * self._kernel_fft)
-        if spec.form.periods:
-            spectrum = fft.rfft(self.errors, self._size)
-            for row, log in zip(rows[spec.d], self._logs_fft, strict=True):
-                row[:] = self._to_rows(log * spectrum)
-        for where, lags, quotient in self._quotients():
-            for row, lag in zip(rows[where], lags, strict=True):
-                row[lag:] = -quotient[:-lag]
+        for i in range(len(spec.form.periods)):
+            rows[spec.d.start + i] = self._to_rows(self._logs_fft[i] * self._errors_fft)
+        for _, sign, lags, where in spec.factors:
+            quotient = divide(self.errors, lags, sign * point[where])
+            for i, lag in enumerate(lags.tolist(), where.start):
+                rows[i, :lag] = 0.0
+                np.negative(quotient[:-lag], out=rows[i, lag:])
         if self._fills:
+            self._unfilled = rows[spec.dynamics].copy()
             for row in rows:
                 close_gaps(self._kernel, self.gaps, row)
-        rows[:, self.gaps] = 0.0
+        elif len(self.gaps):
+            rows[:, self.gaps] = 0.0
         return rows
+
+    def hessian(self, slopes: Array, jacobian: Array) -> Array:
+        """Return the sum of the errors' second derivatives, weighted by ``slopes``.
+
+        With J the Jacobian, the derivative in a and b is L_a J_b + L_b J_a plus
+        (m - 2) L_a L_b e, with any gaps closed again. Here m is 0 within an AR factor,
+        2 within an MA factor, and 1 otherwise. Each L_a is applied once, transposed,
+        to the slopes. If ``uses_fft``, those are the ones last given to ``gradient``.
+        """
+        spec, dynamics = self.spec, self.spec.dynamics
+        backwards = (self._slopes if self.uses_fft else slopes)[::-1].copy()
+        adjoint = np.zeros((spec.omega - dynamics.start, self.n))
+        for i in range(len(spec.form.periods)):
+            adjoint[i] = self._to_rows(self._logs_fft[i].conj() * self._slopes_fft)
+        for _, sign, lags, where in spec.factors:
+            quotient = divide(backwards, lags, sign * self.point[where])[::-1]
+            for i, lag in enumerate(lags.tolist(), where.start - dynamics.start):
+                np.negative(quotient[lag:], out=adjoint[i, :-lag])
+        half = np.zeros((spec.omega, spec.omega))
+        half[dynamics] = adjoint @ jacobian.T
+        twice = adjoint @ self._unfilled.T if self._fills else half[dynamics, dynamics]
+        half[dynamics, dynamics] += self._half_excess * twice
+        return half + half.T
+
+    @cached_property
+    def _half_excess(self) -> Array:
+        """(m - 2) / 2 of ``hessian``, for each pair of d, AR and MA coefficients."""
+        excess = np.full((self.spec.omega,) * 2, -0.5)
+        for factor in self.spec.factors:
+            excess[factor.where, factor.where] += factor.sign / 2
+        return excess[self.spec.dynamics, self.spec.dynamics]
 
     @cached_property
     def _logs_fft(self) -> Array:
@@ -102,14 +148,6 @@ class Residuals:
             series[1:] = -2 * np.cos(frequency * lags) / lags
             row[:] = fft.rfft(series, self._size)
         return logs
-
-    def _quotients(self) -> list[tuple[slice, list[int], Array]]:
-        """Return the errors over each ARMA factor, with its place and lags."""
-        point, errors = self.point, self.errors
-        return [
-            (where, lags.tolist(), divide(errors, lags, sign * point[where]))
-            for _, sign, lags, where in self.spec.factors
-        ]
 
     def _to_rows(self, spectrum: Array) -> Array:
         return fft.irfft(spectrum, self._size, overwrite_x=True)[: self.n]

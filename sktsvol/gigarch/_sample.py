@@ -9,7 +9,7 @@ from .._utils import Array
 from ._spec import Spec
 
 
-class Sample:
+class ScaledSample:
     """The series at unit variance, from its first observed row.
 
     An optimiser's point is in these units too, and holds 1/nu, in which the
@@ -21,9 +21,13 @@ class Sample:
         The series; NaN where it, or a level that it is a difference of, is missing.
     design, variance_design : ndarray of shape (m, n)
         The constant and the regressors of the mean; those of the variance.
+    initial_variance : float
+        The start-up variance; NaN stands for the mean squared error.
     """
 
-    def __init__(self, spec: Spec, values: Array) -> None:
+    def __init__(
+        self, spec: Spec, values: Array, initial_variance: float | None = None
+    ) -> None:
         form, season = spec.form, spec.form.seasonal_diff
         self.spec = spec
         changes = values[season:] - values[:-season] if season else values
@@ -40,6 +44,7 @@ class Sample:
         self.unit = math.sqrt(seen @ seen / max(len(seen), 1))
         deviations *= 1 / (self.unit or 1)
         self.y = deviations
+        self.initial_variance = (initial_variance or math.nan) / (self.unit or 1) ** 2
 
         self.units = np.ones(spec.size)
         self.units[spec.regression] = self.unit
@@ -58,8 +63,9 @@ class Sample:
         """The constant and the regressors of the mean, one a row."""
         spec = self.spec
         design = np.ones((spec.regression.stop, len(self.y)))
-        design[spec.exog] = self._changes[:, spec.form.exog].T
-        design[spec.exog] *= self.units[spec.exog, None] / self.unit
+        if spec.form.exog:
+            design[spec.exog] = self._changes[:, spec.form.exog].T
+            design[spec.exog] *= self.units[spec.exog, None] / self.unit
         return design
 
     @property
@@ -67,8 +73,9 @@ class Sample:
         """The constant and the regressors of the variance, one a row."""
         spec = self.spec
         design = np.ones((1 + len(spec.form.variance_exog), len(self.y)))
-        design[1:] = self._levels[:, spec.form.variance_exog].T
-        design[1:] *= self.units[spec.variance_exog, None] / self.unit**2
+        if spec.form.variance_exog:
+            design[1:] = self._levels[:, spec.form.variance_exog].T
+            design[1:] *= self.units[spec.variance_exog, None] / self.unit**2
         return design
 
     def to_user(self, point: Array) -> Array:
@@ -77,7 +84,7 @@ class Sample:
         if self.spec.form.constant:
             params[0] += self.centre
         if self.spec.form.student:
-            params[-1] = 1 / params[-1]
+            params[self.spec.nu.start] = 1 / params[self.spec.nu.start]
         return params
 
     def from_user(self, params: Sequence[float] | Array) -> Array:
@@ -86,11 +93,17 @@ class Sample:
         if self.spec.form.constant:
             point[0] -= self.centre
         if self.spec.form.student:
-            point[-1] = 1 / point[-1]
+            point[self.spec.nu.start] = 1 / point[self.spec.nu.start]
         return point / self.units
 
-    def check(self, labels: Sequence[str], n_free: int, free: Sequence[bool]) -> None:
-        """Refuse a sample that cannot determine the free parameters."""
+    def held(self, labels: Sequence[str], fixed: dict[str, float]) -> Array:
+        """Return an optimiser's point with the fixed values, and NaN for the others."""
+        if not fixed:
+            return np.full(len(labels), np.nan)
+        return self.from_user([fixed.get(label, math.nan) for label in labels])
+
+    def check_size(self, n_free: int) -> None:
+        """Refuse a sample that is too short or too flat for the free parameters."""
         spec, form = self.spec, self.spec.form
         longest = max([*form.garch, *(int(factor.lags[-1]) for factor in spec.factors)])
         if self.n_observed <= n_free + longest:
@@ -107,22 +120,49 @@ class Sample:
                 f"X must vary after seasonal_diff={form.seasonal_diff}, but its "
                 f"differences are constant at {self.centre:g}."
             )
-        if form.exog:
-            self._check_rank(self.design, spec.regression, labels, free)
-        if form.variance_exog:
-            self._check_rank(self.variance_design, spec.intercept, labels, free)
 
-    def _check_rank(
-        self, design: Array, where: slice, labels: Sequence[str], free: Sequence[bool]
-    ) -> None:
-        chosen = np.flatnonzero(free[where])
-        columns = design[chosen][:, ~np.isnan(self.y)].T
-        new = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
-        if (idle := new <= 1e-9 * np.linalg.norm(columns, axis=0)).any():
-            after = " after the seasonal difference" * (
-                self.spec.form.seasonal_diff > 0 and where is self.spec.regression
-            )
-            raise ValueError(
-                f"{labels[where][chosen[idle.argmax()]]} cannot be estimated: its "
-                f"column is constant, or a combination of those before it{after}."
-            )
+    def idle_dummies(self, labels: Sequence[str], free: Sequence[bool]) -> list[str]:
+        """Name the dummies that add nothing to the columns before them.
+
+        A window may well lack a holiday or a crisis, and the coefficient is then moot.
+        Any other regressor that adds nothing is a mistake, and is refused.
+        """
+        spec, idle = self.spec, []
+        for where, names, design in [
+            (spec.regression, spec.form.exog, "design"),
+            (spec.intercept, spec.form.variance_exog, "variance_design"),
+        ]:
+            if not names:
+                continue
+            chosen = np.flatnonzero(free[where])
+            columns = getattr(self, design)[:, ~np.isnan(self.y)]
+            while (i := _first_dependent(columns[chosen].T)) is not None:
+                label = labels[where][chosen[i]]
+                source = self._levels[:, names[chosen[i] - len(columns)]]
+                if not np.isin(source, (0, 1)).all():
+                    after = " after the seasonal difference" * (
+                        spec.form.seasonal_diff > 0 and where is spec.regression
+                    )
+                    raise ValueError(
+                        f"{label} cannot be estimated: its column is constant, or a "
+                        f"combination of those before it{after}."
+                    )
+                idle.append(label)
+                chosen = np.delete(chosen, i)
+        return idle
+
+
+def regression_errors(spec: Spec, values: Array) -> Array:
+    """Return the series less its least-squares fit on a constant and the regressors."""
+    design, y = values[:, (0, *spec.form.exog)], values[:, 0]
+    design[:, 0] = 1.0
+    design /= np.abs(design).max(axis=0).clip(1e-300)
+    seen = ~np.isnan(y)
+    return y - design @ np.linalg.lstsq(design[seen], y[seen])[0]
+
+
+def _first_dependent(columns: Array) -> int | None:
+    """Return the first column that is a combination of those before it, if any."""
+    new = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
+    dependent = new <= 1e-9 * np.linalg.norm(columns, axis=0)
+    return int(dependent.argmax()) if dependent.any() else None

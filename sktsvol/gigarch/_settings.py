@@ -10,50 +10,57 @@ import pandas as pd
 from .._optimize import COV_TYPES
 from .._utils import check_bool, check_choice, check_int, check_limit, check_real
 from ..base import Rows
-from ._spec import Form, Lags
+from ._spec import GigarchForm, Lags
 
 if TYPE_CHECKING:
     from ._estimator import GIGARCH
 
 _SEQUENCES: Any = (tuple, list, range, np.ndarray, pd.Index)
 
+#: The likelihood that comes before empirical tails; see doc/figures/gigarch.md.
+_FIRST_STAGE = "t"
 
-class Settings(NamedTuple):
+
+class GigarchSettings(NamedTuple):
     """All settings but ``fixed_params``, which needs the labels."""
 
-    form: Form
+    form: GigarchForm
     n_factors: int
     method: str
     cov_type: str
     max_persistence: float
+    initial_variance: float | None
 
 
-def read_settings(model: "GIGARCH", rows: Rows) -> Settings:
+def read_settings(model: "GIGARCH", rows: Rows) -> GigarchSettings:
     """Check each setting, and that they fit together."""
     regressors = rows.layout.regressors
     season = model.seasonal_diff
-    form = Form(
+    method = check_choice("method", model.method, ("css", "whittle"))
+    law = likelihood_law(model)
+    form = GigarchForm(
         _periods(model.periods),
         _lags("ar", model.ar),
         _lags("ma", model.ma),
         0 if season is None else check_int("seasonal_diff", season, 0, "lag"),
         _orders(model.garch),
         check_bool("leverage", model.leverage),
-        model.dist == "t",
+        law != "normal",
         check_choice("mean", model.mean, ("constant", "zero")) == "constant",
         tuple(regressors.get("exog", ())),
         tuple(regressors.get("variance_exog", ())),
+        law == "skewt",
     )
     count = model.n_factors
     n_factors = 0 if count is None else check_int("n_factors", count, 0, "factors")
-    method = check_choice("method", model.method, ("css", "whittle"))
     cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
     cap = check_real("max_persistence", model.max_persistence, 0, math.inf, "(]")
-    if count is not None and form.periods:
-        raise ValueError(
-            "Give periods, or n_factors to detect them, but not both; got "
-            f"periods={model.periods!r} and n_factors={count}."
-        )
+    if (initial := model.initial_variance) is not None:
+        initial = check_real("initial_variance", initial, 0, math.inf)
+        if not form.garch[0]:
+            raise ValueError("initial_variance needs an ARCH term; got garch=(0, 0).")
+    if n_factors:
+        check_limit("The number of periods", n_factors + len(form.periods), "factors")
     if form.leverage and not form.garch[0]:
         raise ValueError("leverage=True needs an ARCH term; got garch=(0, 0).")
     if method == "whittle":
@@ -65,11 +72,24 @@ def read_settings(model: "GIGARCH", rows: Rows) -> Settings:
         ]:
             if unfit:
                 raise ValueError(f"{setting} needs method='css'; got 'whittle'.")
-    return Settings(form, n_factors, method, cov_type, cap)
+    return GigarchSettings(form, n_factors, method, cov_type, cap, initial)
+
+
+def likelihood_law(model: "GIGARCH") -> str:
+    """Return the ``dist`` under which the mean and the variance are estimated.
+
+    Whittle's estimates use no law, so ``base`` fits all but the t afterwards.
+    """
+    if model.method == "whittle":
+        return "t" if model.dist == "t" else "normal"
+    return _FIRST_STAGE if model.dist == "empirical" else model.dist
 
 
 def read_seasons(model: "GIGARCH") -> tuple[float, ...]:
-    """Return the cycles that the mean follows; ``(1,)`` if it has only memory."""
+    """Return the cycles that the mean follows; ``(1,)`` if it has only memory.
+
+    ``inf`` stands for those that are yet to be detected.
+    """
     periods, season = _periods(model.periods), model.seasonal_diff
     factors = _lags("ar", model.ar) + _lags("ma", model.ma)
     if not (periods or factors or season is not None or model.n_factors is not None):
@@ -81,7 +101,9 @@ def read_seasons(model: "GIGARCH") -> tuple[float, ...]:
         cycles.update(lag for lag in lags if lag > 1 and lag - 1 not in lags)
     count = model.n_factors
     detects = count is not None and check_int("n_factors", count, 0, "factors")
-    return tuple(sorted(cycles)) or (1,) * bool(periods or factors or detects)
+    if detects:
+        cycles.add(math.inf)
+    return tuple(sorted(cycles)) or (1,) * bool(periods or factors)
 
 
 def _periods(value: Any) -> tuple[float, ...]:

@@ -1,7 +1,7 @@
 """The form of a model: which parameters it has, in what order, under what labels.
 
 A point is one vector: mu, the regressors' coefficients, d, the AR and MA factors,
-omega, the variance regressors' coefficients, alpha, gamma, beta and nu.
+omega, the variance regressors' coefficients, alpha, gamma, beta, nu and lambda.
 """
 
 import math
@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._utils import Array, State
+from ._kernels import divide
 
 Lags = tuple[tuple[int, ...], ...]
 
 
-class Form(NamedTuple):
+class GigarchForm(NamedTuple):
     """The settings that shape a model, checked. These names are saved."""
 
     periods: tuple[float, ...]
@@ -30,6 +31,7 @@ class Form(NamedTuple):
     constant: bool
     exog: tuple[int, ...]  # positions among the model's columns
     variance_exog: tuple[int, ...]
+    skewed: bool = False  # of a Student t
 
 
 class Factor(NamedTuple):
@@ -44,7 +46,7 @@ class Factor(NamedTuple):
 class Spec:
     """A form, with the place of each parameter in a point; see ``spec_of``."""
 
-    def __init__(self, form: Form) -> None:
+    def __init__(self, form: GigarchForm) -> None:
         self.form = form
         self.frequencies = np.array([2 * math.pi / period for period in form.periods])
         self.size = 0
@@ -62,6 +64,7 @@ class Spec:
         self.gamma = self._take(form.garch[0] * form.leverage)
         self.beta = self._take(form.garch[1])
         self.nu = self._take(form.student)
+        self.skew = self._take(form.skewed)
 
         self.regression = slice(0, self.exog.stop)
         self.dynamics = slice(self.d.start, self.omega)
@@ -73,7 +76,7 @@ class Spec:
         self.garch_order = max(1, *form.garch)
         #: Whether the compiled optimiser can fit the whole model.
         self.is_plain = form.garch in ((1, 1), (1, 0)) and not (
-            self.has_dynamics or form.exog or form.variance_exog
+            self.has_dynamics or form.exog or form.variance_exog or form.skewed
         )
         #: The weight of each parameter in the persistence of the variance.
         self.persistence = np.zeros(self.size)
@@ -84,6 +87,11 @@ class Spec:
         self.size += count
         return slice(self.size - count, self.size)
 
+    def integrate(self, x: Array) -> Array:
+        """Undo the seasonal difference, from zeros."""
+        season = self.form.seasonal_diff
+        return divide(x, np.array([season], np.intp), -np.ones(1)) if season else x
+
     def garch_coefs(self, point: Array) -> Array:
         """Return alpha, gamma and beta as rows of one length."""
         coefs = np.zeros((3, self.garch_order))
@@ -93,15 +101,14 @@ class Spec:
 
 
 @lru_cache(maxsize=128)
-def spec_of(form: Form) -> Spec:
+def spec_of(form: GigarchForm) -> Spec:
     """Return the one ``Spec`` of a form, so that a rolling fit builds it once."""
     return Spec(form)
 
 
 def saved_spec(extras: State) -> Spec:
     """Return the ``Spec`` of an estimate."""
-    form = extras["form"]
-    return spec_of(Form._make([form[name] for name in Form._fields]))
+    return spec_of(GigarchForm(**extras["form"]))
 
 
 @lru_cache(maxsize=128)
@@ -120,4 +127,5 @@ def labels_of(spec: Spec, names: Sequence[Any] = ()) -> tuple[str, ...]:
         *(f"gamma[{lag}]" for lag in arch if form.leverage),
         *(f"beta[{lag}]" for lag in garch),
         *["nu"] * form.student,
+        *["lambda"] * form.skewed,
     )

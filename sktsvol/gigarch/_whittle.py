@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
-from .._optimize import covariance
+from .._optimize import Optimum, PythonObjective, best_of, covariance, solve
 from .._utils import Array
 from ..distributions import StudentT
-from ._filters import convolve, log_gain, weights
-from ._kernels import variance_path
-from ._likelihood import start_up
+from ._filters import convolve, log_gain, spectral_shape, weights
+from ._likelihood import Likelihood, start_up
 from ._region import LEAST_OMEGA, Region
 from ._residuals import Residuals
-from ._sample import Sample
-from ._search import ROUGH, Peak, climb, climb_until_converged, highest
+from ._sample import ScaledSample
 from ._spec import Spec
+from ._variance import variance_path
 
 #: The spectrum of squared errors needs a persistence below 1.
 MOST_PERSISTENCE = 0.999
@@ -37,10 +37,16 @@ class Whittle:
     each polynomial P = 1 + sum_i point[where[i]] * side * z ** lags[i].
     """
 
-    def __init__(self, spec: Spec, x: Array, of_squares: bool = False) -> None:
+    def __init__(
+        self, spec: Spec, x: Array, of_squares: bool = False, padded: bool = False
+    ) -> None:
+        """Take the periodogram; if ``padded``, on a grid twice as fine."""
+        x = np.append(x, np.zeros(len(x))) if padded else x
         frequencies, power = periodogram(x)
         poles = spec.frequencies[: 0 if of_squares else None]
         clear = (np.abs(frequencies - poles[:, None]) > math.pi / len(x)).all(axis=0)
+        self._spec, self._step = spec, math.pi / len(x)
+        self._dropped = frequencies[~clear], power[~clear]
         frequencies, self._power = frequencies[clear], power[clear]
         self._size, self._d = spec.size, slice(spec.d.start, spec.d.start + len(poles))
         self._gains = np.zeros((len(poles), len(frequencies)))
@@ -59,42 +65,52 @@ class Whittle:
             angles = np.outer(lags, frequencies)
             waves = side * np.cos(angles), side * np.sin(angles)
             self._parts.append((sign, where, *waves))
-        self._point: Array | None = None
 
-    def value(self, point: Array) -> float:
-        """Return the log likelihood, less a constant."""
-        if point is not self._point:
-            shape, self._values = np.ones(len(self._power)), []
-            for sign, where, cosines, sines in self._parts:
-                real = np.dot(point[where], cosines) + 1
-                imaginary = np.dot(point[where], sines)
-                square = real * real + imaginary * imaginary
-                shape = shape * square if sign > 0 else shape / square
-                self._values.append((real, imaginary, square))
-            logs = np.log(shape) - np.dot(point[self._d], self._gains)
-            ratio = self._power * np.exp(-logs)
-            scale = ratio.sum() / len(ratio)
-            self._excess = ratio / scale - 1
-            self._value = float(-len(ratio) * np.log(scale) - logs.sum())
-            self._point = point
-        return self._value
+    def objective(self) -> PythonObjective:
+        """Return what the solver minimises."""
+        return PythonObjective(self._size, self.loss, information=self.information)
 
-    def gradient(self, point: Array) -> Array:
-        """Return the gradient."""
-        self.value(point)
-        gradient = np.zeros(self._size)
-        gradient[self._d] = -(self._gains @ self._excess)
+    def loss(self, point: Array) -> tuple[float, Array]:
+        """Return minus the log likelihood, less a constant, and its gradient."""
+        shape, self._values = np.ones(len(self._power)), []
+        for sign, where, cosines, sines in self._parts:
+            real = np.dot(point[where], cosines) + 1
+            imaginary = np.dot(point[where], sines)
+            square = real * real + imaginary * imaginary
+            shape = shape * square if sign > 0 else shape / square
+            self._values.append((real, imaginary, square))
+        logs = np.log(shape) - np.dot(point[self._d], self._gains)
+        ratio = self._power * np.exp(-logs)
+        self._scale = ratio.sum() / len(ratio)
+        excess, gradient = ratio / self._scale - 1, np.zeros(self._size)
+        gradient[self._d] = self._gains @ excess
         for (sign, where, cosines, sines), (real, imaginary, square) in zip(
             self._parts, self._values, strict=True
         ):
-            weight = self._excess / square
+            weight = excess / square
             slopes = cosines @ (real * weight) + sines @ (imaginary * weight)
-            gradient[where] += 2 * sign * slopes
-        return gradient
+            gradient[where] -= 2 * sign * slopes
+        return float(len(ratio) * np.log(self._scale) + logs.sum()), gradient
+
+    def misses_a_cycle(self, point: Array) -> bool:
+        """Tell whether an ordinate left out at a pole is far above the fitted spectrum.
+
+        Over whole seasons a stable cycle is all in that one ordinate. Under the model
+        it is at most exponential about the spectrum's mean over its cell, which is the
+        value at the edge over 1 - 2d; 12 times that mean has a chance of 6e-6.
+        """
+        self.loss(point)
+        frequencies, power = self._dropped
+        nearest = np.abs(frequencies[:, None] - self._spec.frequencies).argsort(axis=1)
+        for poles, ordinate in zip(nearest, power, strict=True):
+            edge = np.array([abs(self._spec.frequencies[poles[0]] - self._step)])
+            mean = self._scale * spectral_shape(self._spec, point, edge)[0]
+            if ordinate > 12 * mean / max(1 - 2 * point[self._d][poles[0]], 0.2):
+                return True
+        return False
 
     def information(self, point: Array) -> Array:
-        """Return the information of a Gaussian series with this spectrum."""
-        self.value(point)
+        """Return the information of a Gaussian series with the last spectrum."""
         slopes = np.zeros((self._size, len(self._power)))
         slopes[self._d] = -self._gains
         for (sign, where, cosines, sines), (real, imaginary, square) in zip(
@@ -115,12 +131,13 @@ def regress(residuals: Residuals, region: Region) -> tuple[Array, Array]:
     point[spec.omega], point[spec.nu] = 1.0, 1 / 8
     point = region.enter(point)
     coefs, free = point[spec.regression], region.free[spec.regression]
-    rest = residuals.y - coefs @ residuals.design
+    rest = residuals.y - residuals.explained(point)
     if free[spec.exog].any() or (free.any() and not free.all()):
         design = residuals.design[free]
         coefs[free] = np.linalg.lstsq(design[:, seen].T, rest[seen])[0]
         rest -= coefs[free] @ design
-    return point, np.where(seen, rest, 0.0)
+    rest[residuals.gaps] = 0.0
+    return point, rest
 
 
 def rival_starts(spec: Spec, point: Array) -> Iterator[Array]:
@@ -137,10 +154,13 @@ def rival_starts(spec: Spec, point: Array) -> Iterator[Array]:
         rival[first["ar"]] = 0.0
         rival[first["ar"].start] = 0.1 if short else 0.9
         yield rival
-    for root in (0.9, -0.9) if len(first) == 2 else ():
+    for root in (0.9, -0.9, 0.99, -0.99) if len(first) == 2 else ():
         rival = point.copy()
         rival[first["ar"]] = rival[first["ma"]] = 0.0
-        rival[first["ar"].start], rival[first["ma"].start] = root, -0.95 * root
+        rival[first["ar"].start], rival[first["ma"].start] = (
+            root,
+            -root * (1 + abs(root)) / 2,
+        )
         yield rival
 
 
@@ -149,16 +169,16 @@ def first_step(
     region: Region,
     guess: Array | None = None,
     rough: bool = False,
-) -> Peak:
+) -> Optimum:
     """Estimate the mean equation; a ``rough`` estimate is only a start for CSS.
 
     Missing rows are interpolated at first, and then stand at their forecasts.
     """
     spec, gaps = region.spec, residuals.gaps
     point, deviations = regress(residuals, region)
+    if not region.free[spec.dynamics].any():
+        return Optimum(point, 0.0, np.zeros(spec.size, dtype=bool))
     region = region.restricted(spec.dynamics, point)
-    if not len(region.slots):
-        return Peak(point, 0.0, True)
     usual = point.copy()
     usual[spec.d] = 0.1
     for name, _, lags, where in spec.factors:
@@ -167,77 +187,102 @@ def first_step(
     if len(gaps):
         seen = np.flatnonzero(~residuals.missing)
         deviations[gaps] = np.interp(gaps, seen, deviations[seen])
-    objective = Whittle(spec, deviations)
     if rough:
-        return climb(objective, region, region.enter(usual), 10 * ROUGH)
-    peak = climb_until_converged(objective, region, guesses)
-    for rival in rival_starts(spec, peak.point):
-        peak = highest([peak, climb(objective, region, region.enter(rival))])
-    for _ in range(50 if len(gaps) else 0):
-        residuals(peak.point)
-        forecasts = residuals.filled - point[spec.regression] @ residuals.design
-        deviations[gaps], before = forecasts[gaps], peak.point
-        peak = climb(Whittle(spec, deviations), region, before)
-        if np.abs(peak.point - before).max() < 1e-5:
+        return solve(Whittle(spec, deviations).objective(), [usual], region, tol=1.0)
+    for padded in (False, True):
+        whittle = Whittle(spec, deviations, padded=padded)
+        objective = whittle.objective()
+        best = solve(objective, guesses, region)
+        rivals = [solve(objective, [x], region) for x in rival_starts(spec, best.x)]
+        best = best_of([best, *rivals])
+        if padded or not whittle.misses_a_cycle(best.x):
             break
-    return peak
+    for _ in range(50 if len(gaps) else 0):
+        residuals(best.x)
+        forecasts = residuals.filled - residuals.explained(point)
+        deviations[gaps], before = forecasts[gaps], best.x
+        best = solve(
+            Whittle(spec, deviations, padded=padded).objective(), [before], region
+        )
+        if np.abs(best.x - before).max() < 1e-5:
+            break
+    return best
 
 
-def fit_whittle(sample: Sample, region: Region, guess: Array | None) -> Peak:
+def fit_whittle(sample: ScaledSample, region: Region, guess: Array | None) -> Optimum:
     """Run both steps; nu is then the likelihood's best for the standardised errors."""
     spec, residuals = sample.spec, Residuals(sample)
     first = first_step(residuals, region, guess)
-    point, converged = first.point.copy(), first.converged
+    point, failure = first.x.copy(), first.failure
     errors = np.where(residuals.missing, np.nan, residuals(point))
-    level = float(np.nanmean(errors**2))
+    mean_square = float(np.nanmean(errors**2))
     inner = region.restricted(slice(spec.alpha.start, spec.beta.stop), point)
     if len(inner.slots):
-        objective = Whittle(spec, np.nan_to_num(errors**2 - level), of_squares=True)
-        peaks = []
+        squares = np.nan_to_num(errors**2 - mean_square)
+        objective, optima = Whittle(spec, squares, of_squares=True).objective(), []
         for alpha, beta in [(0.09, 0.81), (0.25, 0.25)]:
             point[spec.alpha] = alpha / spec.form.garch[0]
             point[spec.beta] = beta / max(spec.form.garch[1], 1)
-            peaks.append(climb(objective, inner, inner.enter(point)))
-        second = highest(peaks)
-        point, converged = second.point.copy(), converged and second.converged
+            optima.append(solve(objective, [point], inner))
+        second = best_of(optima)
+        point, failure = second.x.copy(), failure or second.failure
     if region.free[spec.omega]:
         persistence = float(spec.persistence @ point)
-        point[spec.omega] = max(level * (1 - persistence), LEAST_OMEGA)
-    if spec.form.student and region.free[-1]:
-        past, coefs = start_up(level, spec.garch_order), spec.garch_coefs(point)
-        path = variance_path(errors, point[spec.intercept], coefs, past)
-        point[-1] = 1 / StudentT.fit(errors / np.sqrt(path[2, spec.garch_order :])).nu
-    return Peak(point, first.value, converged)
+        point[spec.omega] = max(mean_square * (1 - persistence), LEAST_OMEGA)
+    if region.free[spec.nu].any():
+        given = sample.initial_variance
+        past = start_up(mean_square if math.isnan(given) else given, spec.garch_order)
+        path = variance_path(
+            errors, point[spec.intercept], spec.garch_coefs(point), past
+        )
+        point[spec.nu] = (
+            1 / StudentT.fit(errors / np.sqrt(path[2, spec.garch_order :])).nu
+        )
+    return replace(first, x=point, at_bound=region.on_bound(point), failure=failure)
 
 
 def whittle_covariance(
-    sample: Sample, point: Array, directions: Array, cov_type: str
+    sample: ScaledSample, point: Array, directions: Array, cov_type: str
 ) -> Array:
-    """Return the covariance along ``directions``; NaN for those of the second step.
+    """Return the covariance along ``directions``, from the equations of all steps.
 
     Each estimate of the mean equation is, to first order, a weighted sum of the
     errors. The sandwich gives each error its own square; "hessian" gives all the
     same, as Whittle's formula does.
+
+    The second step is, to first order, least squares of e^2 on h. Its sandwich is the
+    paper's Theorem 3.3, 2 W^-1 + W^-1 V W^-1, written in the time domain: e^2 - h is a
+    martingale difference, so the fourth cumulants in V reduce to one sum over the rows.
     """
-    spec, residuals = sample.spec, Residuals(sample)
-    errors, seen = residuals(point), ~residuals.missing
-    fitted = directions[spec.regression].any(axis=0)
-    dynamic = directions[spec.dynamics].any(axis=0)
-    regressors = directions[spec.regression, fitted].T @ residuals.design * seen
+    spec, likelihood = sample.spec, Likelihood(sample)
+    likelihood.loss(point)
+    hessian, scores = likelihood.hessian(), likelihood.scores()
+    residuals, kernel = likelihood.residuals, likelihood.kernel
+    errors, seen, k = residuals.errors, ~residuals.missing, spec.omega
+    # Each parameter has an equation, a sum of one term per row, and a row of slopes.
+    equations, slopes = scores, np.zeros_like(hessian)
+    slopes[spec.nu] = hessian[spec.nu]
+
+    regressors, dynamics = residuals.design * seen, -kernel.jacobian[spec.dynamics]
     response = weights(spec, point, len(errors), inverse=True)
-    exposure = [convolve(response, row[::-1].copy())[::-1] for row in regressors]
-    slopes = -directions[: spec.omega, dynamic].T @ residuals.jacobian()
-    equations = np.vstack([*exposure, slopes])
-    spread = np.abs(errors)
+    for i, row in enumerate(regressors):
+        equations[i] = convolve(response, row[::-1].copy())[::-1]
+    equations[spec.dynamics] = dynamics
+    slopes[spec.regression, spec.regression] = regressors @ regressors.T
+    slopes[spec.dynamics, spec.dynamics] = dynamics @ dynamics.T
+    spread = math.sqrt(errors @ errors / sample.n_observed)
+    equations[:k] *= spread if cov_type == "hessian" else np.where(seen, errors, spread)
+
+    own = slice(k, spec.nu.start)
+    regressors = kernel.variance_jacobian[own] * seen
+    equations[own] = regressors * (errors**2 - kernel.variance)
+    slopes[own, own] = regressors @ regressors.T
+    outer = equations @ equations.T
     if cov_type == "hessian":
-        spread = np.full(len(errors), math.sqrt(errors @ errors / sample.n_observed))
-    spread[residuals.gaps] = math.sqrt(errors @ errors / sample.n_observed)
-    equations *= spread
-    count = len(regressors)
-    hessian = np.zeros((len(equations),) * 2)
-    hessian[:count, :count] = regressors @ regressors.T
-    hessian[count:, count:] = slopes @ slopes.T
-    result = np.full((directions.shape[1],) * 2, np.nan)
-    known = np.flatnonzero(fitted | dynamic)
-    result[np.ix_(known, known)] = covariance(hessian, equations @ equations.T)
+        outer[:k, k:], outer[k:, :k] = 0.0, 0.0
+    slopes, outer = (directions.T @ matrix @ directions for matrix in (slopes, outer))
+    result = covariance(slopes, outer)
+    # A variance that is not identified leaves the errors of the mean as they are.
+    mean = np.ix_(*[directions[:k].any(axis=0)] * 2)
+    result[mean] = covariance(slopes[mean], outer[mean])
     return result

@@ -8,7 +8,7 @@ from scipy import integrate
 
 from sktsvol import GIGARCH
 from sktsvol.gigarch._likelihood import Likelihood
-from sktsvol.gigarch._sample import Sample
+from sktsvol.gigarch._sample import ScaledSample
 from sktsvol.gigarch._spec import saved_spec
 from sktsvol.gigarch._whittle import Whittle
 
@@ -64,35 +64,55 @@ def test_the_docstring_formula(name, gaps):
     assert model.results_.nobs == len(X) - len(gaps)
 
 
+def check_derivatives(model, X, llf):
+    spec = saved_spec(model.fitted_.estimate.extras)
+    sample = ScaledSample(spec, X.to_numpy(), model.initial_variance)
+    likelihood, point = Likelihood(sample), sample.from_user(model.params_.to_numpy())
+    expected = differences(likelihood.loss, point)
+    value, gradient = likelihood.loss(point)
+    assert -value - sample.n_observed * np.log(sample.unit) == pytest.approx(llf, 1e-12)
+    assert_allclose(gradient, expected[0], 1e-6, 1e-6)
+    assert_allclose(likelihood.hessian(), expected[1], 1e-5, 1e-5)
+    assert_allclose(likelihood.scores().sum(axis=1), -gradient, 1e-9)
+
+
+def differences(loss, point):
+    """Central differences of a loss and of its gradient."""
+    pairs = [(loss(point + h), loss(point - h)) for h in 1e-6 * np.eye(len(point))]
+    return [[(up[i] - down[i]) / 2e-6 for up, down in pairs] for i in (0, 1)]
+
+
+@pytest.mark.kernel
 @every_form
 @with_gaps
 def test_the_optimiser_sees_that_likelihood_and_its_exact_derivatives(name, gaps):
     X = frame(gaps)
-    model = held(name, X)
-    sample = Sample(saved_spec(model._fit.estimate.extras), X.to_numpy())
-    objective, point = Likelihood(sample), sample.from_user(model.params_.to_numpy())
-    value = objective.value(point) - sample.n_observed * np.log(sample.unit)
-    assert value == pytest.approx(by_hand(name, X)[2], rel=1e-12)
-    assert_allclose(objective.gradient(point), slopes(objective, point), 1e-6, 1e-6)
-    assert_allclose(
-        objective.scores(point).sum(axis=1), objective.gradient(point), 1e-9
-    )
+    check_derivatives(held(name, X), X, by_hand(name, X)[2])
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize(
+    ("dist", "shape"),
+    [("normal", {}), ("t", {"nu": 4.5}), ("skewt", {"nu": 4.5, "lambda": -0.3})],
+)
+@pytest.mark.parametrize("start", [None, 2.5])
+def test_each_law_and_start_up_at_each_tier(dist, shape, start, tier):
+    X = frame([])[["y"]]
+    params = VARIANCE | shape | {"mu": 0.1, "ar[1]": 0.3, "gamma[1]": 0.1}
+    model = GIGARCH(ar=1, leverage=True, dist=dist, initial_variance=start)
+    model.set_params(fixed_params=params).fit(X)
+    llf = twins.run(params, X["y"].to_numpy(), start=start, ar=[[1]])[2]
+    assert model.results_.llf == pytest.approx(llf, rel=1e-12)
+    check_derivatives(model, X, llf)
 
 
 @pytest.mark.parametrize("of_squares", [False, True])
 def test_whittle_gradients(of_squares):
     X = frame([])
     model = held("long", X)
-    spec, point = saved_spec(model._fit.estimate.extras), model.params_.to_numpy()
-    objective = Whittle(spec, X["y"].to_numpy(), of_squares)
-    assert_allclose(objective.gradient(point), slopes(objective, point), 1e-6, 1e-6)
-
-
-def slopes(objective, point):
-    steps = 1e-6 * np.eye(len(point))
-    return [
-        (objective.value(point + h) - objective.value(point - h)) / 2e-6 for h in steps
-    ]
+    spec, point = saved_spec(model.fitted_.estimate.extras), model.params_.to_numpy()
+    loss = Whittle(spec, X["y"].to_numpy(), of_squares).loss
+    assert_allclose(loss(point)[1], differences(loss, point)[0], 1e-6, 1e-6)
 
 
 @every_form

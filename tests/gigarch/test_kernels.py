@@ -6,15 +6,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.testing import assert_allclose
-from scipy import linalg, optimize, signal, special
+from scipy import linalg, signal, special
 
 from sktsvol import GIGARCH
-from sktsvol.gigarch import _filters, _kernels, _newton
+from sktsvol._optimize import Constraints
+from sktsvol.gigarch import _filters, _kernels, _variance
+from sktsvol.gigarch._garch11 import Garch11
 
 from . import twins
 
 pytestmark = pytest.mark.kernel
 
+ORTHANT = Constraints([(0, np.inf)] * 6)
 seeds = st.integers(0, 2**32 - 1)
 wild = arrays(float, st.integers(0, 30), elements=st.floats())
 lag_lists = st.lists(st.integers(1, 40), min_size=1, max_size=3, unique=True).map(
@@ -76,59 +79,32 @@ def test_convolve_never_wraps(seed, n, share):
     assert_allclose(_filters.convolve(kernel, x, skip), expected, atol=1e-11)
 
 
-@given(seeds, st.integers(0, 25), st.integers(1, 4))
-def test_carrying_back_is_the_transpose_of_carrying_forward(seed, n, order):
-    rng = np.random.default_rng(seed)
-    missing = (rng.random(n) < 0.3).view(np.uint8)
-    carry, slopes = rng.random((2, order)) / order, rng.normal(size=n)
-    step = np.zeros((n, n))
-    for t in range(n):
-        for lag in range(1, min(order, t) + 1):
-            step[t - lag, t] = carry[missing[t - lag], lag - 1]
-    forward = np.eye(n)
-    _kernels.carry_forward(forward, missing, carry)
-    assert_allclose(forward, np.linalg.inv(np.eye(n) - step), atol=1e-12)
-    back = _kernels.carry_back(slopes, missing, carry)
-    assert_allclose(back[:n], forward @ slopes, atol=1e-12)
-
-
 @pytest.mark.parametrize("student", [False, True])
-@pytest.mark.parametrize("gaps", [False, True])
-def test_the_garch11_pass_and_its_derivatives(student, gaps):
+@pytest.mark.parametrize(("gaps", "start"), [(False, None), (True, None), (True, 0.4)])
+def test_the_garch11_pass_and_its_derivatives(student, gaps, start, tier):
     y = np.random.default_rng(0).standard_t(5, 700) * np.geomspace(0.02, 3, 700)
     y[[5, 40, 41, 42, 699] * gaps] = np.nan
     x = np.array([0.02, 0.003, 0.08, 0.1, 0.8, 1 / 6])
     labels = ["mu", "omega", "alpha[1]", "gamma[1]", "beta[1]", "nu"][: 5 + student]
     params = dict(zip(labels, [*x[:5], 6.0], strict=False))
-    value, gradient, information = _newton.garch11_likelihood(y, x, student)
-    assert value == pytest.approx(twins.run(params, y)[2], rel=1e-12)
+    loss = Garch11(y, student, start or np.nan)
+    value, gradient, hessian = loss.derivatives(x)
+    assert -value == pytest.approx(twins.run(params, y, start=start)[2], rel=1e-12)
     for i, step in enumerate(1e-7 * np.eye(6)):
-        up, down = (
-            _newton.garch11_likelihood(y, x + h, student) for h in (step, -step)
-        )
+        up, down = loss.derivatives(x + step), loss.derivatives(x - step)
         assert gradient[i] == pytest.approx((up[0] - down[0]) / 2e-7, rel=1e-6)
-        assert_allclose(information[i], (down[1] - up[1]) / 2e-7, 1e-5, 1e-5)
+        assert_allclose(hessian[i], (up[1] - down[1]) / 2e-7, 1e-5, 1e-5)
 
 
-@given(seeds, st.integers(1, 7), st.integers(0, 12))
-def test_a_newton_step_meets_the_conditions_for_a_maximum(seed, p, m):
-    rng = np.random.default_rng(seed)
-    root, g = rng.normal(size=(p + 2, p)), rng.normal(size=p)
-    A, slack = rng.normal(size=(m, p)), rng.random(m) * (rng.random(m) < 0.6)
-    A, slack = np.vstack([A, A[:2]]), np.append(slack, slack[:2])  # some twice
-    H = root.T @ root
-    d, gain = _newton.newton_step(H, g, A, slack)
-    assert (A @ d <= slack + 1e-9).all()
-    assert gain == pytest.approx(g @ d, abs=1e-12)
-    tight = np.vstack([A[A @ d > slack - 1e-9], np.zeros(p)])
-    assert optimize.nnls(tight.T, g - H @ d)[1] < 1e-8
-
-
-@pytest.mark.parametrize("corner", [-5.0, 0.0, np.nan, np.inf])
-def test_a_newton_step_goes_uphill_or_says_that_it_cannot(corner):
-    H, g = np.array([[1.0, 2.0], [2.0, corner]]), np.array([1.0, -1.0])
-    d, gain = _newton.newton_step(H, g, np.zeros((0, 2)), np.zeros(0))
-    assert g @ d > 0 if np.isfinite(corner) else gain == -1
+@pytest.mark.parametrize("dist", ["normal", "t"])
+def test_every_tier_reaches_a_maximum(dist, tier):
+    y = twins.draw({"omega": 0.1, "alpha[1]": 0.15, "beta[1]": 0.75, "nu": 7}, 300, 0)
+    model = GIGARCH(dist=dist).fit(y)
+    best = twins.run(model.params_, y)[2]
+    for label in model.params_.index:  # no neighbour is higher, by the plain twin
+        for factor in (0.999, 1.001):
+            moved = dict(model.params_) | {label: factor * model.params_[label]}
+            assert twins.run(moved, y)[2] < best
 
 
 @given(wild, arrays(float, 6, elements=st.floats()), st.booleans())
@@ -141,11 +117,15 @@ def test_wild_numbers_neither_crash_nor_hang(y, x, student):
     assert len(_kernels.arma_filter(values, errors, n, lags, x[:2], lags, x[2:4])) == n
     _kernels.fill_levels(values, y)
     coefs = x.reshape(3, 2)
-    assert _kernels.variance_path(y, x[:1], coefs, coefs, student).shape == (3, n + 2)
+    assert _variance.variance_path(y, x[:1], coefs, coefs, student).shape == (3, n + 2)
     if n:
-        rules = np.arange(6), -np.eye(6), np.zeros(6)
-        found = _newton.garch11_fit(y, np.tile(x, (8, 1)), x, student, *rules)
+        found = Garch11(y, student).fit(ORTHANT, np.tile(x, (8, 1)), x)
         assert len(found[0]) == 6
+        general = _variance.GarchLikelihood(
+            np.zeros(n, bool), np.ones((1, n)), 0, (2, 1), False, 2, np.nan
+        )
+        assert len(general.evaluate(y, x)[1]) == 6
+        assert general.hessian().shape == (6, 6)
 
 
 def test_arguments_that_do_not_fit_are_refused():
@@ -157,13 +137,13 @@ def test_arguments_that_do_not_fit_are_refused():
         (_kernels.solve_gaps, x, np.array([0, 4], np.intp), x[:2]),
         (_kernels.arma_filter, x, x, 2, lag, x[:1], lag, x[:1]),
         (_kernels.fill_levels, x, x),
-        (_kernels.variance_path, x, x[:2], np.ones((3, 1)), np.ones((3, 1))),
-        (_kernels.carry_back, x, np.zeros(3, np.uint8), np.ones((2, 1))),
-        (_newton.newton_step, np.eye(3), x, np.eye(4), x),
-        (_newton.garch11_likelihood, none, np.ones(6), False),
-        (_newton.garch11_fit, x, None, np.ones(6), False, lag, np.ones((1, 1)), x[:1]),
+        (_variance.variance_path, x, x[:2], np.ones((3, 1)), np.ones((3, 1))),
+        (_kernels.spread_gaps, x, np.zeros(3, np.uint8), x, x, 0, 5, 0),
+        (_variance.GarchLikelihood, x > 0, x[None], 0, (1, 1), False, 0, 1.0),
+        (Garch11, none, False),
+        (Garch11(x, False).fit, ORTHANT, None, x),
     ]:
-        with pytest.raises(ValueError, match=r"GARCH|Newton"):
+        with pytest.raises(ValueError, match="GARCH"):
             kernel(*arguments)
 
 

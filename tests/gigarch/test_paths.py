@@ -103,7 +103,7 @@ def test_the_long_run_takes_variance_regressors_at_their_mean():
         ({"exog": "x", "seasonal_diff": 0, "n_factors": 0}, ()),
         ({"ar": 3, "ma": 1}, (1,)),
         ({"periods": [np.inf]}, (1,)),
-        ({"n_factors": 2}, (1,)),
+        ({"n_factors": 2}, (np.inf,)),
         ({"ar": [1, 24, 25], "ma": [[1], [168]]}, (24, 168)),
         ({"periods": [np.inf, 365.25], "seasonal_diff": 7}, (7, 365.25)),
     ],

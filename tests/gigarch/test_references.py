@@ -116,6 +116,37 @@ def test_gjr_forecasts_against_arch():
     assert_allclose(ahead["std_error"] ** 2, theirs.variance.iloc[0], 1e-9)
 
 
+@pytest.mark.parametrize("dist", ["normal", "t", "skewt"])
+def test_under_archs_start_up_the_fit_is_archs(dist):
+    returns = 100 * load_sp500()["close"].pct_change().dropna()
+    peer = arch_model(returns, o=1, dist=dist)
+    theirs = peer.fit(disp="off", backcast=1.7, tol=1e-12)
+    ours = GIGARCH(leverage=True, dist=dist, initial_variance=1.7).fit(returns)
+    assert ours.results_.llf == pytest.approx(theirs.loglikelihood, abs=1e-5)
+    assert (
+        np.abs(ours.params_.to_numpy() - theirs.params) < 0.01 * theirs.std_err
+    ).all()
+    assert_allclose(
+        ours.predict_volatility(returns), theirs.conditional_volatility, 1e-3
+    )
+
+
+def test_skewed_t_errors_against_arch():
+    returns = 100 * load_nasdaq()["close"].pct_change().dropna()
+    theirs = arch_model(returns, dist="skewt").fit(disp="off", backcast=2.0, tol=1e-12)
+    ours = GIGARCH(dist="skewt", initial_variance=2.0).fit(returns)
+    assert_allclose(ours.results_.bse, theirs.std_err, 0.01)
+
+
+def test_empirical_tails_keep_the_first_stage_and_hide_its_shape():
+    returns = 100 * load_sp500()["close"].pct_change().dropna()
+    ours, first = (GIGARCH(dist=dist).fit(returns) for dist in ("empirical", "t"))
+    assert_allclose(ours.params_, first.params_.iloc[:4])
+    assert_allclose(ours.results_.bse, first.results_.bse.iloc[:4])
+    breaches = (returns < -ours.value_at_risk(returns, 0.95)).mean()
+    assert breaches == pytest.approx(0.05, abs=0.002)
+
+
 @pytest.mark.parametrize("load", [load_sp500, load_nasdaq])
 @pytest.mark.parametrize("dist", ["normal", "t"])
 def test_no_window_fails_or_is_worse_than_arch(load, dist):

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from arch.univariate import SkewStudent
 from scipy import signal, stats
 
 
@@ -40,7 +41,7 @@ def weights(params, n, periods=(), ar=(), ma=(), inverse=False):
     return signal.lfilter(*sides, gegenbauer(periods, d, n))
 
 
-def run(params, y, explained=0.0, driven=0.0, n_train=None, **form):
+def run(params, y, explained=0.0, driven=0.0, n_train=None, start=None, **form):
     """Return the conditional means and variances, and the log likelihood."""
     params, n = dict(params), len(y)
     pi = weights(params, n, **form)
@@ -52,7 +53,7 @@ def run(params, y, explained=0.0, driven=0.0, n_train=None, **form):
             x[t] = mean[t]
     mean += level
     e = y - mean
-    start = np.nanmean(e[:n_train] ** 2)
+    start = start or np.nanmean(e[:n_train] ** 2)
     h = params.get("omega", params.get("sigma2")) + driven + np.zeros(n)
     alpha, gamma, beta = (by_lag(params, k) for k in ("alpha", "gamma", "beta"))
     for t in range(n):
@@ -63,7 +64,10 @@ def run(params, y, explained=0.0, driven=0.0, n_train=None, **form):
             square, down = (e[s] ** 2, e[s] < 0) if known else (before, 0.5)
             h[t] += (alpha.get(lag, 0) + gamma.get(lag, 0) * down) * square
             h[t] += beta.get(lag, 0) * before
-    if nu := params.get("nu"):
+    if "lambda" in params:
+        shape = [params["nu"], params["lambda"]]
+        terms = SkewStudent().loglikelihood(shape, e, h, individual=True)
+    elif nu := params.get("nu"):
         terms = stats.t.logpdf(e, nu, scale=np.sqrt(h * (nu - 2) / nu))
     else:
         terms = stats.norm.logpdf(e, scale=np.sqrt(h))
