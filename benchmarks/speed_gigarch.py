@@ -39,19 +39,57 @@ def garch(dist: str, scivol_target: float) -> None:
     works = [
         lambda: GIGARCH(dist=dist, mean="zero").fit(errors),
         lambda: (scivol.GARCH(1, 1) + density()).fit(errors),
-        lambda: GIGARCH(dist=dist).fit(returns),
-        lambda: arch_model(returns, dist=dist).fit(disp="off"),
     ]
-    times, name = median_times(*works, repeats=31), f"GARCH(1,1), {dist}"
-    ratio(f"{name}, against scivol", *times[:2], scivol_target)
-    ratio(f"{name}, with a mean, against arch", *times[2:], 12)
-
-    zero, rival, constant, peer = (work() for work in works)
-    # The three start their recursions differently, which moves the optimum a little.
-    gap = abs(zero.results_.llf - rival.log_likelihood)
+    name = f"GARCH(1,1), {dist}"
+    ratio(f"{name}, against scivol", *median_times(*works, repeats=31), scivol_target)
+    ours, rival = (work() for work in works)
+    # The two start their recursions differently, which moves the optimum a little.
+    gap = abs(ours.results_.llf - rival.log_likelihood)
     verdict(f"{name}, log likelihood from scivol's", f"{gap:.4f}", gap < 0.05)
-    gap = np.abs((constant.params_.to_numpy() - peer.params) / peer.std_err).max()
-    verdict(f"{name}, standard errors from arch's estimates", f"{gap:.3f}", gap < 0.25)
+
+
+def whole_jobs() -> None:
+    """Time what users ask for, on dated returns in percent."""
+    returns = 100 * load_sp500()["close"].pct_change().dropna()
+
+    def ours(**settings):
+        return GIGARCH(**settings).fit(returns)
+
+    def theirs(dist="t", **settings):
+        return arch_model(returns, dist=dist, **settings).fit(disp="off")
+
+    gjr, peer = ours(leverage=True), theirs(o=1)
+    simulation = {"horizon": 10, "method": "simulation", "simulations": 100_000}
+    jobs = {
+        "GARCH(1,1)-t": (ours, theirs, 45),
+        "with standard errors": (
+            lambda: ours().results_.bse, lambda: theirs().std_err, 25
+        ),
+        "with the summary": (
+            lambda: str(ours().summary()), lambda: str(theirs().summary()), 8
+        ),
+        "AR(1)-GJR-t": (
+            lambda: ours(ar=1, leverage=True), lambda: theirs(mean="AR", lags=1, o=1), 20
+        ),
+        "GARCH(2,1)-t": (lambda: ours(garch=(2, 1)), lambda: theirs(p=2), 15),
+        "GJR with a skewed t": (
+            lambda: ours(leverage=True, dist="skewt"), lambda: theirs("skewt", o=1), 20
+        ),
+        "100,000 ten-day paths of GJR-t": (
+            lambda: gjr.forecast_paths(10, 100_000),
+            lambda: peer.forecast(**simulation).simulations.values,
+            10,
+        ),
+    }  # fmt: skip
+    for name, (*works, target) in jobs.items():
+        ratio(f"{name}, against arch", *median_times(*works), target)
+        found, expected = (work() for work in works)
+        if isinstance(found, GIGARCH):  # the start-ups differ, and so a little the fits
+            gap = (
+                (found.params_.to_numpy() - expected.params) / expected.std_err
+            ).abs()
+            figure = f"{gap.max():.2f} standard errors"
+            verdict(f"{name}, from arch's estimates", figure, gap.max() < 0.25)
 
 
 def hourly(folder: Path) -> None:
@@ -69,7 +107,7 @@ def hourly(folder: Path) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="arch")
         ratio(
-            "hourly preset, against arch AR-GARCH-t",
+            "hourly preset, against another model: arch's AR-GARCH-t",
             *median_times(*works, repeats=5),
             1,
         )
@@ -98,6 +136,7 @@ def million_rows() -> None:
 
 
 def main(folder: Path = Path("../shared/data")) -> None:
+    whole_jobs()
     garch("normal", 2)
     garch("t", 4)
     hourly(folder)
