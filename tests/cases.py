@@ -20,6 +20,7 @@ def cases_of(kind, applies=lambda case: True, setting=None):
         case
         for case in CASES
         if isinstance(case.estimator, kind) and applies(case)
+        if kind is not VolatilityForecaster or hasattr(case.estimator, "value_at_risk")
         if setting is None or setting in case.estimator.get_params(deep=False)
     ]
     return pytest.mark.parametrize("case", chosen, ids=lambda case: case.name)

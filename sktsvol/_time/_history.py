@@ -46,8 +46,11 @@ class History:
 
     def __copy__(self) -> "History":
         # The copy's buffers are full, so its next row moves it to buffers of its own.
-        twin, kept = object.__new__(History), self.head(self.n_kept)
-        twin.__dict__.update(self.__dict__, values=kept.values, stamps=kept.stamps)
+        twin, n = object.__new__(History), self.n_kept
+        twin.__dict__.update(self.__dict__)
+        if n < len(self.values):
+            twin.values = self.values[:n]
+            twin.stamps = None if self.stamps is None else self.stamps[:n]
         return twin
 
     def head(self, n: int) -> Rows:

@@ -77,7 +77,10 @@ def check_bool(name: str, value: Any) -> bool:
 
 def check_int(name: str, value: Any, low: int = 1, limit: str | None = None) -> int:
     """Return ``value``, an integer of at least ``low`` and within a named limit."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    # A test against an abstract class is slow, and a refit makes dozens of these.
+    if type(value) is not int and (
+        isinstance(value, bool) or not isinstance(value, Integral)
+    ):
         raise TypeError(f"{name} must be an integer; got {value!r}.")
     number = int(value)
     if number < low:
@@ -95,7 +98,9 @@ def check_real(
     ends: str = "()",
 ) -> float:
     """Return ``value``, a number in an interval whose ``ends`` are such as "[)"."""
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if type(value) is not float and (
+        isinstance(value, bool) or not isinstance(value, Real)
+    ):
         raise TypeError(f"{name} must be a number; got {value!r}.")
     number = float(value)
     above = number >= low if ends[0] == "[" else number > low

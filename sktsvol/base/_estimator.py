@@ -1,6 +1,5 @@
 """The base of all that runs through time: fit, update, transform and saving."""
 
-import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self
@@ -331,7 +330,7 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         """Return, far sooner than ``clone``, a copy to refit or update on its own."""
         twin = self._unfitted_copy()
         if self.__sklearn_is_fitted__():
-            twin._fit = copy.copy(self._fit)
+            twin._fit = self._fit.__copy__()
         return twin
 
     def __getstate__(self) -> State:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -86,7 +86,8 @@ class Fitted:
     cache: dict[str, Any] = field(default_factory=dict)
 
     def __copy__(self) -> Self:
-        return replace(self, history=copy.copy(self.history), cache={})
+        parts = self.model, self.traits, self.estimate, self.history.__copy__()
+        return type(self)(*parts, self.state, self.stale_rule, self.calendar)
 
     # What was fitted
 

@@ -26,6 +26,7 @@ from ._estimator import CausalEstimator
 from ._mistakes import warn_of_target
 from ._paths import check_paths
 from ._records import Estimate, Future, PathStep, Prediction, Report, Traits
+from ._scan import find_range
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -145,11 +146,7 @@ class Forecaster(CausalEstimator):
         warn_of_target(type(self).__name__, rows, y)
 
     def _check_sample(self, rows: Rows, traits: Traits) -> int:
-        values, name = rows.endog, type(self).__name__
-        low, high, n = values.min(), values.max(), len(rows)
-        if np.isnan(low):
-            low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-            n -= int(np.isnan(values).all(axis=1).sum())
+        (low, high, n), name = find_range(rows.endog), type(self).__name__
         if n < traits.min_rows:
             raise ValueError(
                 f"X is too short: {name} needs at least {traits.min_rows} observed "

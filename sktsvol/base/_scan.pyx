@@ -65,3 +65,19 @@ def describe_moves(const double[:] returns):
     products += mean * (previous - total - mean)
     cdef double autocorrelation = products / spread if spread > 0 else 0.0
     return n, low, sizes / n, largest, autocorrelation, most / least
+
+
+def find_range(const double[:, :] values):
+    """Return the lowest and highest value, and the number of rows that have one."""
+    cdef Py_ssize_t t, j, n = 0
+    cdef double x, low = INFINITY, high = -INFINITY
+    cdef bint observed
+    with nogil:
+        for t in range(values.shape[0]):
+            observed = False
+            for j in range(values.shape[1]):
+                x = values[t, j]
+                low, high = x if x < low else low, x if x > high else high
+                observed |= x == x
+            n += observed
+    return low, high, n

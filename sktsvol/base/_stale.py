@@ -16,7 +16,7 @@ import numpy as np
 from .._time import Rows, Steps
 from .._utils import Array, Mask, State, check_choice
 from ._records import Prediction
-from ._scan import count_zeros
+from ._scan import count_zeros, find_range
 
 ZEROS = ("auto", "keep", "missing")
 
@@ -36,8 +36,8 @@ def choose_rule(zeros: str, rows: Rows) -> State | None:
     is_stale = longest >= _LONG_RUN or 0 < _COMMON * n <= n_zeros
     if rows.layout.holds == "values" and n >= 3:
         # Returns soon change sign; only other series need the whole test.
-        y = rows.values[:, 0]
-        unsure = is_stale or not np.fmin.reduce(y[:32]) < 0 < np.fmax.reduce(y[:32])
+        y, (lowest, highest, _) = rows.values[:, 0], find_range(rows.values[:32, :1])
+        unsure = is_stale or not lowest < 0 < highest
         if unsure and looks_like_levels(y[~np.isnan(y)]):
             return None  # zero is a value of a level
     if is_stale:

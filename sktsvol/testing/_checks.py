@@ -11,13 +11,13 @@ from numpy.testing import assert_array_equal
 from sklearn.exceptions import NotFittedError
 
 from .._utils import Data, collect_warnings
-from ..base import Forecaster, VolatilityForecaster
+from ..base import Forecaster
 from ._trial import Trial, assert_close, by_position, outputs
 
 Check = Callable[[Trial], None]
 
-#: The checks of each class; a subclass has those of its parents too.
-CHECKS: dict[Check, type] = {}
+#: Each check, and the method that an estimator has if the check applies to it.
+CHECKS: dict[Check, str] = {}
 
 #: Sums taken in another order, or by an FFT, differ by about this much.
 _ROUNDING = 1e-9
@@ -57,8 +57,8 @@ def check_forecaster(estimator: Any, X: Data) -> None:
         )
     trial, failures = Trial(estimator, X), {}
     trial.fitted()  # a model that cannot fit X raises its own error
-    for check, kind in CHECKS.items():
-        if isinstance(estimator, kind):
+    for check, method in CHECKS.items():
+        if hasattr(estimator, method):
             try:
                 with collect_warnings():  # the checks damage the data on purpose
                     check(trial)
@@ -75,9 +75,9 @@ def check_forecaster(estimator: Any, X: Data) -> None:
         ) from next(iter(failures.values()))
 
 
-def _check_of(kind: type) -> Callable[[Check], Check]:
+def _check_of(method: str) -> Callable[[Check], Check]:
     def register(check: Check) -> Check:
-        CHECKS[check] = kind
+        CHECKS[check] = method
         return check
 
     return register
@@ -100,7 +100,7 @@ def _digest(model: Any) -> str:
     return joblib.hash(model.__getstate__())
 
 
-@_check_of(object)
+@_check_of("transform")
 def no_look_ahead(trial: Trial) -> None:
     """A row's forecast must not change with that row or with later ones."""
     model, t = trial.fitted(), 12
@@ -113,7 +113,7 @@ def no_look_ahead(trial: Trial) -> None:
         assert_close(after[:known], before[:known], 1e-12)
 
 
-@_check_of(object)
+@_check_of("transform")
 def update_equals_predict(trial: Trial) -> None:
     """Updating row by row, updating at once and predicting must agree."""
     model, X = trial.fitted(), trial.test(0, 15)
@@ -128,7 +128,7 @@ def update_equals_predict(trial: Trial) -> None:
     assert_close(outputs(model, later), outputs(batch, later), _ROUNDING)
 
 
-@_check_of(object)
+@_check_of("transform")
 def rows_seen_are_recognised(trial: Trial) -> None:
     """A stretch of the rows seen must be forecast from the rows before it."""
     model, middle = trial.fitted(), trial.n_train // 2
@@ -139,7 +139,7 @@ def rows_seen_are_recognised(trial: Trial) -> None:
     assert_close(outputs(model, trial.rows(-15)), whole[-15:], _ROUNDING)
 
 
-@_check_of(object)
+@_check_of("transform")
 def restart_forgets(trial: Trial) -> None:
     """With restart=True, the rows seen must not matter."""
     model, X = trial.fitted(), trial.test()
@@ -147,7 +147,7 @@ def restart_forgets(trial: Trial) -> None:
     assert_array_equal(outputs(model.update(X), X, restart=True), fresh)
 
 
-@_check_of(object)
+@_check_of("transform")
 def only_fit_and_update_change_it(trial: Trial) -> None:
     """No other method may change the model, and none the data or the settings."""
     model, train, X = trial.new(), trial.train(), trial.test()
@@ -166,7 +166,7 @@ def only_fit_and_update_change_it(trial: Trial) -> None:
         _require(pd.DataFrame(used).equals(pd.DataFrame(kept)), "the data changed")
 
 
-@_check_of(object)
+@_check_of("transform")
 def bad_input_changes_nothing(trial: Trial) -> None:
     """Bad input must be refused, and leave the model as it was."""
     model, X = trial.fitted(), trial.test()
@@ -178,7 +178,7 @@ def bad_input_changes_nothing(trial: Trial) -> None:
     _require(_digest(model) == saved, "the model changed")
 
 
-@_check_of(object)
+@_check_of("transform")
 def copies_are_whole_and_apart(trial: Trial) -> None:
     """A saved and loaded model, or a copy, must carry on exactly, and on its own."""
     model = trial.new().fit(trial.train()).update(trial.test(0, 5))
@@ -190,7 +190,7 @@ def copies_are_whole_and_apart(trial: Trial) -> None:
     assert_array_equal(outputs(model, X), expected)
 
 
-@_check_of(Forecaster)
+@_check_of("forecast")
 def missing_rows_are_stepped_over(trial: Trial) -> None:
     """NaN must be a missing row: counted, not scored, and harmless to later rows."""
     train, middle = trial.train(), trial.n_train // 2
@@ -204,12 +204,12 @@ def missing_rows_are_stepped_over(trial: Trial) -> None:
     assert_array_equal(np.flatnonzero(np.isnan(scores)), [5])
 
 
-@_check_of(Forecaster)
+@_check_of("forecast")
 def first_step_is_the_prediction(trial: Trial) -> None:
     """The first row of forecast must be what predict says of the next row."""
     model, X = trial.fitted(), trial.test(0, 1)
     step = model.forecast(1, **trial.ahead(0, 1))
-    if not isinstance(model, VolatilityForecaster):
+    if not hasattr(model, "value_at_risk"):
         mean = step if model.fitted_.kind == "curve" else step["mean"]
         assert_close(np.ravel(mean), np.ravel(model.predict(X)), 1e-8)
         return
@@ -222,7 +222,7 @@ def first_step_is_the_prediction(trial: Trial) -> None:
     )
 
 
-@_check_of(Forecaster)
+@_check_of("forecast")
 def missing_rows_widen_intervals(trial: Trial) -> None:
     """After missing rows, an interval must be that of the multi-step forecast."""
     model, gap = trial.fitted(), 8
@@ -235,12 +235,12 @@ def missing_rows_widen_intervals(trial: Trial) -> None:
         width = direct["upper"] - direct["lower"]
         # A nonlinear recursion follows its expectation only approximately.
         assert_close([after["upper"] - after["lower"]], [width], 0.05)
-    if isinstance(model, VolatilityForecaster):
+    if hasattr(model, "value_at_risk"):
         ends = model.predict_quantiles(trial.test(gap, gap + 1), [0.05, 0.95])
         assert_close(ends, [after[["lower", "upper"]]], 1e-8)
 
 
-@_check_of(Forecaster)
+@_check_of("forecast")
 def paths_agree_with_quantiles(trial: Trial) -> None:
     """Paths must be seeded, start from the current state and match the quantiles."""
     model, ahead, q = (
@@ -269,7 +269,7 @@ def paths_agree_with_quantiles(trial: Trial) -> None:
         )
 
 
-@_check_of(Forecaster)
+@_check_of("forecast")
 def summary_and_simulation_work(trial: Trial) -> None:
     """A fit must have a summary, and simulate seeded rows."""
     model, exog = trial.fitted(), trial.ahead(0, 20).get("exog")
@@ -283,7 +283,7 @@ def summary_and_simulation_work(trial: Trial) -> None:
     _require(pd.DataFrame(new).equals(pd.DataFrame(again)), "simulate is not seeded")
 
 
-@_check_of(VolatilityForecaster)
+@_check_of("value_at_risk")
 def risk_comes_from_one_density(trial: Trial) -> None:
     """Quantiles, value at risk and expected shortfall must come from one density."""
     model, X = trial.fitted(), trial.test(0, 3)
@@ -301,7 +301,7 @@ def risk_comes_from_one_density(trial: Trial) -> None:
     assert_close(first[["value_at_risk", "expected_shortfall"]], expected, 1e-8)
 
 
-@_check_of(VolatilityForecaster)
+@_check_of("value_at_risk")
 def paths_follow_the_variance_forecast(trial: Trial) -> None:
     """filter_paths must move the variance as filter_rows and forecast_rows do."""
     model, ahead = trial.fitted(), trial.ahead(0, 10)
@@ -318,7 +318,7 @@ def paths_follow_the_variance_forecast(trial: Trial) -> None:
     assert_close(risk["volatility"].to_numpy() / expected, np.ones(10), 0.15)
 
 
-@_check_of(VolatilityForecaster)
+@_check_of("value_at_risk")
 def parameters_can_be_fixed(trial: Trial) -> None:
     """fixed_params must hold the parameters that the model lists."""
     model = trial.fitted()

@@ -56,8 +56,8 @@ def trial(case):
     [
         pytest.param(case, check, id=f"{case.name}-{check.__name__}")
         for case in CASES
-        for check, kind in CHECKS.items()
-        if isinstance(case.estimator, kind)
+        for check, method in CHECKS.items()
+        if hasattr(case.estimator, method)
     ],
 )
 def test_check_forecaster(case, check):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sktsvol.base._scan import count_zeros, describe_moves
+from sktsvol.base._scan import count_zeros, describe_moves, find_range
 
 pytestmark = pytest.mark.kernel
 
@@ -44,3 +44,10 @@ def test_describe_moves(seed, n, level):
     assert_allclose(
         describe_moves(y), [*expected, blocks.max() / blocks.min()], atol=1e-6
     )
+
+
+@given(st.integers(0, 999), st.integers(1, 3))
+def test_find_range(seed, k):
+    values = series(seed, 30 * k).reshape(30, k)
+    n = (~np.isnan(values)).any(axis=1).sum()
+    assert find_range(values) == (np.nanmin(values), np.nanmax(values), n)
