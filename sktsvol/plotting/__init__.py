@@ -1,6 +1,6 @@
 """Pictures of models and forecasts. Each takes ``ax`` and returns it.
 
-matplotlib is imported on first use; ``pip install 'sktsvol[plot]'`` brings it.
+matplotlib is imported on first use; the ``plot`` extra brings it.
 """
 
 from ._backtests import (
@@ -11,12 +11,13 @@ from ._backtests import (
 )
 from ._curves import plot_curves, plot_eigenfunctions, plot_kernel, plot_scores
 from ._posterior import plot_factors, plot_trace
-from ._series import plot_forecast, plot_residuals, plot_spectrum
+from ._series import plot_fan, plot_forecast, plot_residuals, plot_spectrum
 
 __all__ = [
     "plot_curves",
     "plot_eigenfunctions",
     "plot_factors",
+    "plot_fan",
     "plot_forecast",
     "plot_intervals",
     "plot_kernel",

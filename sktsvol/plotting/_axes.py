@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._steps import require_model, split_steps
 from .._time import read_clock, to_index
 from .._utils import format_label
 from ..base import Forecaster
-from ..metrics._outcomes import check_forecaster, split_steps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,8 +26,8 @@ def need(module: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(
-            f"Plots and HTML pages need {module.partition('.')[0]}; install it with "
-            "pip install 'sktsvol[plot]'."
+            f"Plots and HTML pages need {module.partition('.')[0]}; install "
+            "the extra sktsvol[plot]: in a clone, pip install '.[plot]'."
         ) from error
 
 
@@ -42,7 +42,7 @@ def get_axes(ax: "Axes | None", size: tuple[float, float] = (8, 3.6)) -> "Axes":
 
 def get_model(model: Any, attribute: str = "forecast") -> Any:
     """Return the fitted model at the end of any pipeline; it must have an attribute."""
-    last: Forecaster = check_forecaster(split_steps(model)[1], "model")
+    last: Forecaster = require_model(split_steps(model)[1], "model")
     last.fitted_  # noqa: B018
     if not hasattr(type(last), attribute):
         raise TypeError(
@@ -102,4 +102,18 @@ def finish(
         for text, artist in zip(box.get_texts(), legend, strict=True):
             text.set_text(artist.get_label())
     ax.set(**labels)
+    return ax
+
+
+def as_percent(ax: "Axes", returns: Any) -> None:
+    """Show decimal returns as percentages; larger ones are in percent already."""
+    if np.nanstd(returns) < 0.2:
+        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
+
+
+def titled(ax: "Axes", title: str) -> "Axes":
+    """Put a title above the legend, which stands on the axes in rows of five."""
+    legend = ax.get_legend()
+    rows = -(-len(legend.get_texts()) // 5) if legend else 0
+    ax.set_title(plain(title), loc="left", pad=10 + 14 * rows)
     return ax

@@ -13,11 +13,13 @@ from ._axes import (
     ALERT,
     BAND,
     FORECAST,
+    as_percent,
     finish,
     get_axes,
     mark,
     plain,
     positions,
+    titled,
 )
 
 if TYPE_CHECKING:
@@ -71,9 +73,9 @@ def plot_volatility(
         style = {"color": f"C{i}", "linewidth": 1}
         shown += ax.plot(x, width * pair.arrays[1], label=name, **style)
         ax.plot(x, -width * pair.arrays[1], **style)
-    _as_percent(ax, y)
+    as_percent(ax, y)
     finish(ax, x, legend=shown, ylabel="return")
-    return _titled(ax, "Returns and their forecast volatility")
+    return titled(ax, "Returns and their forecast volatility")
 
 
 def plot_var_breaches(
@@ -109,9 +111,9 @@ def plot_var_breaches(
         *ax.plot(x, -var, color=FORECAST, linewidth=1, label="minus value at risk"),
         *ax.plot(x[hit], y[hit], "v", color=ALERT, markersize=4, label=count),
     ]
-    _as_percent(ax, y)
+    as_percent(ax, y)
     finish(ax, x, legend=shown, ylabel="return")
-    return _titled(ax, "Breaches of the value at risk")
+    return titled(ax, "Breaches of the value at risk")
 
 
 def plot_intervals(bars: Data, predicted: Data, *, ax: "Axes | None" = None) -> "Axes":
@@ -159,7 +161,7 @@ def plot_intervals(bars: Data, predicted: Data, *, ax: "Axes | None" = None) -> 
     ax.plot(x, open_, linestyle="", marker=0, markersize=2.5, color="0.15")
     ax.plot(x, close, linestyle="", marker=1, markersize=2.5, color="0.15")
     finish(ax, x, legend=[ranges, boxes], ylabel="price")
-    return _titled(ax, "Bars and their forecast ranges")
+    return titled(ax, "Bars and their forecast ranges")
 
 
 def plot_loss_differences(
@@ -203,7 +205,7 @@ def plot_loss_differences(
         if i != base:
             shown += ax.plot(x, total, linewidth=1.2, label=plain(names[i]))
     finish(ax, x, legend=shown, ylabel="total extra loss")
-    return _titled(ax, f"Running loss above that of {names[base]}")
+    return titled(ax, f"Running loss above that of {names[base]}")
 
 
 def draw_backtest(backtest: Any, ax: "Axes | None") -> "Axes":
@@ -217,10 +219,10 @@ def draw_backtest(backtest: Any, ax: "Axes | None") -> "Axes":
         shown += ax.plot(x, frame["upper"], label=band, **style)
         ax.plot(x, frame["lower"], **style)
         label = "summed return" if backtest.cumulative else "return"
-        _as_percent(ax, frame["actual"])
-        return _titled(finish(ax, x, legend=shown, ylabel=label), title)
+        as_percent(ax, frame["actual"])
+        return titled(finish(ax, x, legend=shown, ylabel=label), title)
     if backtest.kind == "return" and "volatility" in frame:
-        return _titled(
+        return titled(
             plot_volatility(frame["actual"], frame["volatility"], ax=ax), title
         )
     if backtest.kind == "curve":
@@ -235,20 +237,7 @@ def draw_backtest(backtest: Any, ax: "Axes | None") -> "Axes":
     if banded:
         ends = np.ravel(frame["lower"]), np.ravel(frame["upper"])
         shown.append(ax.fill_between(x, *ends, label=band, **BAND))
-    return _titled(finish(ax, x, legend=shown), title)
-
-
-def _as_percent(ax: "Axes", returns: Any) -> None:
-    """Show decimal returns as percentages; larger ones are in percent already."""
-    if np.nanstd(returns) < 0.2:
-        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
-
-
-def _titled(ax: "Axes", title: str) -> "Axes":
-    """Put a title above the legend, which stands on the axes in rows of five."""
-    rows = -(-len(ax.get_legend().get_texts()) // 5)
-    ax.set_title(plain(title), loc="left", pad=10 + 14 * rows)
-    return ax
+    return titled(finish(ax, x, legend=shown), title)
 
 
 def _lines(ax: "Axes", x: Any, actual: Any, mean: Any) -> list[Any]:

@@ -7,9 +7,27 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._time import to_index
-from .._utils import Array, check_choice, check_int, check_probabilities
-from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, positions
+from .._utils import (
+    Array,
+    Seed,
+    check_bool,
+    check_choice,
+    check_int,
+    check_probabilities,
+)
+from ..base import Fitted
+from ..distributions import Distribution, Normal
+from ._axes import (
+    ACTUAL,
+    BAND,
+    FORECAST,
+    as_percent,
+    finish,
+    get_axes,
+    get_model,
+    positions,
+    titled,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,35 +78,135 @@ def plot_forecast(
     levels = sorted(check_probabilities("coverage", coverage), reverse=True)
     fans = [model.forecast(horizon, coverage=level, **options) for level in levels]
 
-    fit = model.fitted_
-    rows, past = fit.history.head(fit.history.n_kept), np.empty(0)
-    if n and len(rows) == fit.history.n_seen:  # a stream keeps no rows
-        past = fit.filter(rows, fit.initial)[0].actual[-n:]
-    before, after = np.arange(1 - len(past), 1), np.arange(1, horizon + 1)
-    xlabel, ahead = "rows after the last one seen", fans[0].index
-    if rows.stamps is not None and isinstance(ahead, pd.DatetimeIndex | pd.PeriodIndex):
-        seen = to_index(rows.stamps[len(rows) - len(past) :], rows.clock)
-        before, after, xlabel = (
-            positions(seen, len(past)),
-            positions(ahead, horizon),
-            "",
-        )
-
-    ax = get_axes(ax)
-    shown = ax.plot(before, past, color=ACTUAL, linewidth=1, label="actual")
-    mean = fans[0]["mean"].to_numpy()
-    shown += ax.plot(
-        after, mean, "-" if horizon > 1 else "o", color=FORECAST, label="mean"
+    bands = [fan[["lower", "upper"]].to_numpy().T for fan in fans]
+    past, centre = _latest_rows(model.fitted_, n), fans[0]["mean"].rename("mean")
+    ax = _draw_fan(
+        get_axes(ax), model.fitted_, past, centre, dict(zip(levels, bands, strict=True))
     )
-    for i, (level, fan) in enumerate(zip(levels, fans, strict=True)):
-        ends = fan["lower"].to_numpy(), fan["upper"].to_numpy()
-        style = BAND | {"alpha": 0.12 + 0.3 * i / len(levels)}
-        if horizon == 1:
+    return titled(ax, f"Forecast of {type(model).__name__}")
+
+
+def plot_fan(
+    model: Any,
+    horizon: int = 20,
+    *,
+    coverage: float | Sequence[float] = (0.5, 0.9, 0.98),
+    cumulative: bool | None = None,
+    n_history: int = 60,
+    n_paths: int = 10_000,
+    random_state: Seed = 0,
+    ax: "Axes | None" = None,
+    **options: Any,
+) -> "Axes":
+    """Draw a fan chart of simulated paths: their median and central bands.
+
+    For returns the paths are summed, so the lower edge of the 98% band is minus the
+    99% value at risk of each holding period.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted model of one series or of bars, or a pipeline that ends in one.
+    horizon : int, default=20
+        Rows to simulate.
+    coverage : float or sequence of float, default=(0.5, 0.9, 0.98)
+        The share of the paths within each band.
+    cumulative : bool, optional
+        Whether to sum each path; by default, if the model forecasts returns.
+    n_history : int, default=60
+        Rows to draw before them.
+    n_paths : int, default=10_000
+        Number of paths.
+    random_state : int or numpy.random.Generator, default=0
+        Fixes the draws.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+    **options
+        For the model's ``forecast_paths``, such as ``index`` or ``exog``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from sktsvol.plotting import plot_fan
+    >>> ax = plot_fan(sv.IntervalMLE().fit(sv.datasets.load_sp500()), 10)
+    """
+    model, n = get_model(model), check_int("n_history", n_history, 0)
+    fit = model.fitted_
+    if fit.kind == "curve":
+        raise TypeError("model forecasts curves; draw them with plot_curves.")
+    levels = sorted(check_probabilities("coverage", coverage), reverse=True)
+    summed = (
+        fit.kind == "return"
+        if cumulative is None
+        else check_bool("cumulative", cumulative)
+    )
+    paths = model.forecast_paths(horizon, n_paths, random_state=random_state, **options)
+    past, labels = _latest_rows(fit, n), model.forecast(horizon, **options).index
+    if summed:  # so that the last row seen stands at zero
+        paths, past = paths.cumsum(axis=1), np.nancumsum(past) - np.nansum(past)
+    bands = {p: np.quantile(paths, [(1 - p) / 2, (1 + p) / 2], axis=0) for p in levels}
+    centre = pd.Series(np.median(paths, axis=0), labels, name="median")
+    ax = _draw_fan(get_axes(ax), fit, past, centre, bands)
+    what = "the summed return" if summed and fit.kind == "return" else "each row"
+    what = "the running total" if summed and fit.kind != "return" else what
+    return titled(ax, f"Simulated paths of {what}, from {type(model).__name__}")
+
+
+def _latest_rows(fit: Fitted, n: int) -> Array:
+    """Return what the model forecast in the last ``n`` rows; a stream keeps none."""
+    history = fit.history
+    if not n or not 0 < history.n_kept == history.n_seen:
+        return np.empty(0)
+    return fit.filter(history.head(history.n_kept), fit.initial)[0].actual[-n:]
+
+
+def _time_axis(fit: Fitted, n_past: int, ahead: pd.Index) -> tuple[Any, Any, str]:
+    """Return where the past and the coming rows stand, and the label of that axis."""
+    history, label = fit.history, ""
+    times = history.head(history.n_kept)[-max(n_past, 60) :].times
+    is_dated = isinstance(ahead, pd.DatetimeIndex | pd.PeriodIndex)
+    if not is_dated and isinstance(times, pd.DatetimeIndex) and len(times) > 10:
+        usual_gap = (times[1:] - times[:-1]).median()
+        if usual_gap == pd.Timedelta(days=1) and history.n_kept == history.n_seen:
+            # Trading days have no frequency, and their coming holidays are not known.
+            week = [day in times.day_of_week for day in range(7)]
+            step = pd.offsets.CustomBusinessDay(weekmask=week)
+            ahead = pd.date_range(times[-1] + step, periods=len(ahead), freq=step)
+            is_dated, label = True, "trading days; coming holidays are not left out"
+    if times is None or not is_dated:
+        rows = np.arange(1 - n_past, len(ahead) + 1)
+        return rows[:n_past], rows[n_past:], "rows after the last one seen"
+    return (
+        positions(times[len(times) - n_past :], n_past),
+        positions(ahead, len(ahead)),
+        label,
+    )
+
+
+def _draw_fan(
+    ax: "Axes", fit: Fitted, past: Array, centre: pd.Series, bands: dict[float, Array]
+) -> "Axes":
+    before, after, xlabel = _time_axis(fit, len(past), centre.index)
+    shown = ax.plot(before, past, color=ACTUAL, linewidth=1, label="actual")
+    marker = "-" if len(centre) > 1 else "o"
+    shown += ax.plot(
+        after, centre.to_numpy(), marker, color=FORECAST, label=centre.name
+    )
+    for i, (level, ends) in enumerate(bands.items()):
+        style = BAND | {"alpha": 0.12 + 0.3 * i / len(bands)}
+        if len(centre) == 1:
             band = ax.vlines(after, *ends, **style | {"linewidth": 12})
         else:
             band = ax.fill_between(after, *ends, **style)
         band.set_label(f"{100 * level:g}%")
         shown.append(band)
+    if fit.kind == "return":
+        as_percent(ax, np.append(past, ends))
     return finish(ax, after, legend=shown, xlabel=xlabel)
 
 
@@ -102,8 +220,8 @@ def plot_residuals(
     model : estimator
         A fitted model with ``results_.std_resid``, or a pipeline that ends in one.
     kind : {"series", "qq", "acf", "acf_squared"}, default="series"
-        The residuals through time; their quantiles against the normal's and, if the
-        model has ``nu``, the fitted t's; or the autocorrelation of them or of their
+        The residuals through time; their quantiles against the normal's and the
+        fitted distribution's; or the autocorrelation of them or of their
         squares, with the 95% band of white noise.
     lags : int, default=30
         The longest lag of an autocorrelation.
@@ -131,9 +249,11 @@ def plot_residuals(
     if kind == "series":
         x = positions(getattr(resid, "index", None), len(z))
         ax.plot(x, z, color=FORECAST, linewidth=0.5)
-        return finish(ax, x, ylabel="standardised residual")
+        return titled(finish(ax, x), "Standardised residuals")
     if kind == "qq":
-        return _draw_quantiles(z[np.isfinite(z)], model.params_.get("nu"), ax)
+        return _draw_quantiles(
+            z[np.isfinite(z)], model.fitted_.estimate.distribution, ax
+        )
     from statsmodels.tsa.stattools import acf
 
     n = int(np.isfinite(z).sum())
@@ -141,19 +261,22 @@ def plot_residuals(
     found = acf(series, nlags=min(lags, n - 1), missing="conservative")[1:]
     ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color=ACTUAL, alpha=0.25, linewidth=0)
     ax.bar(np.arange(1, len(found) + 1), found, 0.4, color=FORECAST, zorder=2)
-    what = "residuals" if kind == "acf" else "squares"
-    return finish(ax, xlabel="lag", ylabel=f"autocorrelation of {what}")
+    what = "residuals" if kind == "acf" else "residuals squared"
+    finish(ax, xlabel="lag", ylabel="autocorrelation")
+    return titled(ax, f"Autocorrelation of the standardised {what}")
 
 
-def _draw_quantiles(z: Array, nu: float | None, ax: "Axes") -> "Axes":
+def _draw_quantiles(z: Array, law: Distribution, ax: "Axes") -> "Axes":
     p = (np.arange(len(z)) + 0.5) / len(z)
     x = special.ndtri(p)
     shown = ax.plot(x, np.sort(z), ".", color=FORECAST, markersize=3, label="residuals")
     shown += ax.plot(x, x, color=ACTUAL, linewidth=1, label="normal")
-    if nu is not None and np.isfinite(nu):
-        t = special.stdtrit(nu, p) * np.sqrt(1 - 2 / nu)
-        shown += ax.plot(x, t, color="C1", linewidth=1, label=f"t({nu:.3g})")
-    return finish(ax, legend=shown, xlabel="normal quantile", ylabel="quantile")
+    if not isinstance(law, Normal):
+        shape = ", ".join(f"{value:.3g}" for value in law.params.values())
+        label = f"{law.title} ({shape})" if shape else law.title
+        shown += ax.plot(x, law.ppf(p), color="C1", linewidth=1, label=label)
+    finish(ax, legend=shown, xlabel="normal quantile", ylabel="quantile")
+    return titled(ax, "Quantiles of the standardised residuals")
 
 
 def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -182,7 +305,7 @@ def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     >>> ax = plot_spectrum(model)
     """
     model = get_model(model, "spectral_density")
-    values = model.fitted_.history.training().values
+    values = model.fitted_.training_rows().fed.values
     n, seen = len(values), ~np.isnan(values[:, 0])
     known = values[seen] - values[seen].mean(axis=0)
     y, others, series = known[:, 0], known[:, 1:], np.zeros(n)
@@ -197,4 +320,5 @@ def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     shown = ax.loglog(periods, power, color=ACTUAL, linewidth=0.5, label="periodogram")
     shown += ax.loglog(between, density, color=FORECAST, lw=1, label="fitted spectrum")
     ax.set_ylim(density.min() / 1e3, power.max() * 10)  # past zeros and poles
-    return finish(ax, legend=shown, xlabel="period, in rows", ylabel="spectral density")
+    finish(ax, legend=shown, xlabel="period, in rows", ylabel="spectral density")
+    return titled(ax, "Spectrum")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import signal
+from scipy import signal, stats
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
@@ -207,3 +207,20 @@ def test_without_axes_a_figure_is_made():
 def test_mistakes_are_named(draw, error, message):
     with pytest.raises(error, match=message):
         draw()
+
+
+def test_the_fan_of_paths_reaches_the_value_at_risk_on_trading_days(ax):
+    model = sv.IntervalMLE().fit(BARS)
+    assert plotting.plot_fan(model, 10, n_paths=100_000, ax=ax) is ax
+    lowest = ax.collections[0].get_paths()[0].vertices[:, 1].min()
+    assert -lowest == pytest.approx(model.forecast_risk(10)["value_at_risk"][10])
+    assert lines(ax)["actual"][-1] == pytest.approx(0)
+    assert ax.lines[1].get_xdata()[0] == BARS.index[-1] + pd.offsets.BDay()
+
+
+def test_quantiles_are_those_of_the_distribution_that_was_fitted(ax):
+    model = sv.baselines.ArchModel(dist="ged").fit(np.log(BARS["close"]).diff())
+    plotting.plot_residuals(model, "qq", ax=ax)
+    found, nu = ax.lines[2].get_ydata(), model.params_["nu"]
+    p = (np.arange(len(found)) + 0.5) / len(found)
+    assert_allclose(found, stats.gennorm.ppf(p, nu) / stats.gennorm.std(nu), atol=1e-9)
