@@ -20,15 +20,14 @@ READING = (
 CUTTING = ("freq", "how", "hours")
 ROLLING = (
     *("window", "refit_every", "horizon", "step", "expanding"),
-    *("loss", "level", "es_level", "n_jobs"),
+    *("loss", "level", "es_level", "n_jobs", "cumulative", "quantiles"),
 )
 
 _WORDS = {"true": True, "false": False, "none": None, "inf": float("inf")}
-_KEYWORD = re.compile(rf"\b({'|'.join([*READING, *CUTTING, 'column', 'columns'])})=")
 
 
 @dataclass
-class Choice:
+class ModelChoice:
     """One --model, with the --set and --name that follow it."""
 
     key: str | None = None
@@ -46,7 +45,7 @@ class _Choose(argparse.Action):
 
     def __call__(self, parser: Any, space: Any, text: Any, flag: Any = None) -> None:
         if not space.choices or (flag == "--model" and space.choices[-1].key):
-            space.choices = [*space.choices, Choice()]
+            space.choices = [*space.choices, ModelChoice()]
         choice = space.choices[-1]
         if flag == "--model":
             choice.key = find_model(text)
@@ -81,18 +80,29 @@ def _count_or_text(text: str) -> int | str:
     return int(text) if re.fullmatch(r"-?[0-9]+", text) else text
 
 
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _probabilities(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"takes numbers such as 0.05,0.5,0.95; got {text!r}"
+        ) from None
+
+
+class _Horizon(argparse.Action):
+    """Store --horizon, and that it was given: the file may imply another default."""
+
+    def __call__(self, parser: Any, space: Any, value: Any, flag: Any = None) -> None:
+        space.horizon, space.horizon_given = value, True
+
+
 def _fields(text: str) -> dict[str, int | str]:
     pairs = [part.partition("=") for part in text.split(",")]
     return {name.strip(): _count_or_text(value.strip()) for name, _, value in pairs}
-
-
-def in_flags(message: str) -> str:
-    """Reword the library's advice, such as "give tz=", for the command line."""
-    message = message.replace("dayfirst=True", "--dayfirst")
-    message = message.replace("dayfirst=False", "--no-dayfirst")
-    message = re.sub(r"columns=\{'(\w+)': (\d+)\}", r"--columns \1=\2", message)
-    message = _KEYWORD.sub(lambda m: f"--{m[1].replace('_', '-')} ", message)
-    return re.sub(r"(--[a-z-]+) (?=[.,;])", r"\1", message)
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -109,6 +119,7 @@ def make_parser() -> argparse.ArgumentParser:
         "compare": "rank models by their rolling out-of-sample forecasts",
         "fit": "fit one model and print its summary",
         "forecast": "fit one model and forecast the rows after the file's last",
+        "risk": "report the risk of some assets, and of a book of them",
     }.items():
         command = commands.add_parser(
             name,
@@ -117,9 +128,12 @@ def make_parser() -> argparse.ArgumentParser:
             usage="%(prog)s " + _USAGE[name] + " [options]",
             allow_abbrev=False,
         )
-        _add_models(command, name)
+        if name == "risk":
+            _add_book(command)
+        else:
+            _add_models(command, name)
         _add_output(command)
-        _add_data(command)
+        _add_data(command, name)
     return parser
 
 
@@ -127,6 +141,7 @@ _USAGE = {
     "compare": "[FILE] [--model M [--set NAME=VALUE]...]...",
     "fit": "FILE --model M [--set NAME=VALUE]...",
     "forecast": "FILE --model M --horizon H [--set NAME=VALUE]...",
+    "risk": "FILE... [--weights W,...] [--horizon H] [--level P]",
 }
 
 
@@ -136,7 +151,7 @@ def _add_models(parser: argparse.ArgumentParser, command: str) -> None:
         "file",
         metavar="FILE",
         nargs="?" if several else None,
-        help="CSV, xlsx or parquet; - reads standard input"
+        help="CSV, a workbook or parquet; - reads standard input"
         + several * " (default: daily S&P 500 bars, 1999 to 2018)",
     )
     add = parser.add_argument_group("models").add_argument
@@ -155,8 +170,26 @@ def _add_models(parser: argparse.ArgumentParser, command: str) -> None:
         help="a setting of the model named last, such as periods=24,168; repeat it",
         **chosen,
     )
+    add("--exog", metavar="C,...", type=_names, help="columns that are regressors")
+    add("--holidays", metavar="COUNTRY", help="for day-ahead, such as DE")
+    if command != "fit":
+        add(
+            "--quantiles",
+            metavar="Q,...",
+            type=_probabilities,
+            help="such as 0.05,0.5,0.95",
+        )
     if command == "forecast":
-        add("--horizon", metavar="H", type=int, default=1, help="rows (default: 1)")
+        parser.set_defaults(horizon_given=False)
+        add(
+            "--horizon",
+            metavar="H",
+            type=int,
+            default=1,
+            action=_Horizon,
+            help="rows (default: 1, a day for day-ahead, or the last rows of FILE if "
+            "they hold only regressors)",
+        )
         add(
             "--coverage", metavar="P", type=float, help="of the interval (default: 0.9)"
         )
@@ -170,12 +203,51 @@ def _add_models(parser: argparse.ArgumentParser, command: str) -> None:
     add("--window", help="training rows (default: by the size of FILE)", **length)
     add("--refit-every", help="between refits (default: likewise)", **length)
     add("--step", help="between forecast origins (default: 1)", **length)
-    add("--horizon", metavar="H", type=int, help="rows ahead (default: 1)")
-    add("--expanding", action="store_true", default=None, help="keep all earlier rows")
+    add("--horizon", help="how far ahead (default: 1)", **length)
+    switch: dict[str, Any] = {"action": "store_true", "default": None}
+    add("--day-ahead", help="forecast each day from the days before it", **switch)
+    add("--cumulative", help="score the return summed over the horizon", **switch)
+    add("--forecasts", metavar="FILE", help="rank these too: a column for each source")
+    add("--proxy", metavar="C", help="a column of realised variance to score against")
+    add("--expanding", help="keep all earlier rows", **switch)
     add("--loss", help="what ranks the models, such as qlike, log_score or mae")
     add("--level", metavar="P", type=float, help="of value at risk (default: 0.99)")
     add("--es-level", metavar="P", type=float, help="of the shortfall (default: 0.975)")
     add("--n-jobs", metavar="J", type=int, help="worker processes; -1 for all cores")
+
+
+def _add_book(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        metavar="FILE",
+        nargs="+",
+        help="daily prices of one asset, or of several in columns",
+    )
+    add = parser.add_argument_group("risk").add_argument
+    add(
+        "--weights",
+        metavar="W,...",
+        type=_names,
+        help="shares of the book, as 0.6,0.4 or AAPL=0.6,KO=0.4 (default: equal)",
+    )
+    add("--horizon", metavar="H", type=int, default=10, help="days (default: 10)")
+    add(
+        "--level",
+        metavar="P",
+        type=float,
+        default=0.99,
+        help="of value at risk (default: 0.99)",
+    )
+    add(
+        "--es-level",
+        metavar="P",
+        type=float,
+        default=0.975,
+        help="of the shortfall (default: 0.975)",
+    )
+    chosen: dict[str, Any] = {"action": _Choose, "dest": "choices", "default": []}
+    add("--model", metavar="M", help="of each asset (default: auto)", **chosen)
+    add("--set", metavar="NAME=VALUE", help="a setting of that model", **chosen)
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -185,17 +257,25 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
     add("--html", metavar="PATH", help="write a page there as well")
 
 
-def _add_data(parser: argparse.ArgumentParser) -> None:
+def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
     add = parser.add_argument_group("data").add_argument
+    kinds = ("prices", "returns", "levels", "curves")
     add(
         "--data",
-        choices=("prices", "returns", "levels", "curves"),
+        choices=kinds[:2] if command == "risk" else kinds,
         help="what the series is; prices become log returns (default: worked out)",
     )
     add("--repair", choices=("clip", "drop"), help="mend or drop faulty bars")
-    add("--freq", metavar="SPAN", help="length of a curve's bins, such as 30min")
-    add("--how", choices=("mean", "sum", "realized_variance"), help="what a bin holds")
-    add("--hours", nargs=2, metavar=("OPEN", "CLOSE"), help="a curve's part of the day")
+    if command != "risk":
+        add("--freq", metavar="SPAN", help="length of a curve's bins, such as 30min")
+        hows = ("mean", "sum", "realized_variance", "count")
+        add("--how", choices=hows, help="what a bin holds")
+        add(
+            "--hours",
+            nargs=2,
+            metavar=("OPEN", "CLOSE"),
+            help="a curve's part of the day",
+        )
     add = parser.add_argument_group(
         "reading FILE", "Needed only where a message asks. C is a label or a position."
     ).add_argument

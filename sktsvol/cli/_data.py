@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from ..exceptions import DataWarning
 from ..io._file import Options, opened
 from ..io._words import field_of
 from ..preprocessing import check_bars, to_curves
-from ._arguments import CUTTING, READING, Choice, given, refuse_unused
+from ._arguments import CUTTING, READING, ModelChoice, given, refuse_unused
 from ._catalogue import MODELS
 
 #: Settings that make GIGARCH a model of levels, whatever their sign.
@@ -22,16 +23,20 @@ _REGRESSORS = ("exog", "variance_exog")
 
 
 @dataclass(frozen=True)
-class Sample:
+class Dataset:
     """What the models are given.
 
     ``kind`` is "bars", "prices", "returns", "levels" or "curves". ``X`` is a frame
     for bars and curves; otherwise it is the series, then any regressors.
+    ``future`` has the last rows of the file if they hold regressors alone, and
+    ``proxy`` the realised variance, if that was asked for.
     """
 
     X: pd.DataFrame
     kind: str
     source: str
+    future: pd.DataFrame | None = None
+    proxy: pd.Series | None = None
 
     @property
     def column(self) -> str:
@@ -52,33 +57,45 @@ class Sample:
         return f"Data: {span}: {len(self.X):,} {what[self.kind]}."
 
 
-def load_sample(arguments: Namespace) -> Sample:
+def load_dataset(arguments: Namespace) -> Dataset:
     """Read the file, and shape it for the models that were asked for."""
-    choices: list[Choice] = arguments.choices
+    choices: list[ModelChoice] = arguments.choices
     takes = [MODELS[str(choice.key)].takes for choice in choices]
     cutting, kind = given(arguments, CUTTING), arguments.data
     if kind is None and (("curves",) in takes or (cutting and not takes)):
         kind = "curves"
-    if kind != "curves":
-        refuse_unused(cutting, "the data are not cut into curves")
-    X, bars = _read(arguments, kind == "curves" and not cutting)
-    if bars:
-        X = _checked(X, arguments.repair)
-    else:
-        refuse_unused(given(arguments, ("repair",)), "the data are not bars")
+    if kind is None and getattr(arguments, "day_ahead", None):
+        kind = "levels"
     source = {None: "S&P 500", "-": "standard input"}.get(
         arguments.file, arguments.file
     )
+    X, bars, others = _read(arguments, kind == "curves" and not cutting)
+    if isinstance(X, pd.Index):
+        return Dataset(_count_events(X, kind, cutting, source), "curves", source)
+    if kind != "curves":
+        refuse_unused(cutting, "the data are not cut into curves")
+    if bars:
+        X = checked_bars(X, arguments.repair)
+    else:
+        refuse_unused(given(arguments, ("repair",)), "the data are not bars")
+    proxy, future = None, None
+    if (name := getattr(arguments, "proxy", None)) is not None:
+        proxy, others = others[name].reindex(X.index), others.drop(columns=name)
+    if others.shape[1]:
+        future = others[others.index > X.index[-1]]
     if kind is None:
         seasonal = any(
             c.key == "gigarch" and c.settings.get(s) for c in choices for s in _SEASONAL
         )
         only_levels = bool(takes) and all(t[0] == "levels" for t in takes)
-        kind = "prices" if bars else _recognise(X.iloc[:, 0], seasonal)
+        kind = "prices" if bars else recognise(X.iloc[:, 0], seasonal, only_levels)
         kind = "levels" if only_levels and kind == "prices" else kind
     if bars and kind == "prices":
-        return Sample(X, "bars", source)
+        if others.shape[1]:
+            raise ValueError("Regressors need returns or levels; the data are bars.")
+        return Dataset(X, "bars", source, future, proxy)
     X = X[["close"]] if bars else X
+    X = X.join(others) if others.shape[1] else X
     if kind == "curves" and X.shape[1] == 1:
         if steps_a_day(X.index) < 2:
             raise ValueError(
@@ -86,44 +103,81 @@ def load_sample(arguments: Namespace) -> Sample:
                 f"{source} has one value a row and at most one row a day."
             )
         X = to_curves(X, **cutting)
-    return Sample(X, kind, source)
+    return Dataset(X, kind, source, future, proxy)
 
 
-def _read(arguments: Namespace, wide: bool) -> tuple[pd.DataFrame, bool]:
-    """Return the bars or the series, and whether it is bars; if ``wide``, maybe all."""
+def _read(arguments: Namespace, wide: bool) -> tuple[Any, bool, pd.DataFrame]:
+    """Return the file's data, whether it is bars, and the other columns asked for.
+
+    The data are bars, one series, event times or, if ``wide``, maybe all columns.
+    """
     column, columns = arguments.column, arguments.columns
+    proxy = getattr(arguments, "proxy", None)
+    names, others = (
+        regressor_names(arguments) + [proxy] * (proxy is not None),
+        pd.DataFrame(),
+    )
     if arguments.file is None:
-        unused = given(arguments, (*READING, "column", "columns"))
+        unused = given(arguments, (*READING, "column", "columns", "exog", "proxy"))
         refuse_unused(unused, "there is no FILE")
-        return load_sp500()[list(OHLC)], True
+        bars = load_sp500()[list(OHLC)]
+        return bars, True, bars.iloc[:, :0]
     if column is not None:
         refuse_unused(given(arguments, ("columns",)), "--column takes one series")
     path = sys.stdin.buffer if arguments.file == "-" else arguments.file
-    with opened(path, Options(**given(arguments, READING))) as file:
+    labels = [column, *(columns or {}).values(), *names]
+    with opened(path, Options(**given(arguments, READING)), *labels) as file:
+        if (times := file.events()) is not None:
+            return times, False, others
+        if names:
+            table = file.frame()
+            if lacking := [name for name in names if name not in table]:
+                raise ValueError(
+                    f"It has no column {lacking[0]!r}; its columns of figures are "
+                    f"{list(table)}."
+                )
+            others, rest = table[names], table.columns.drop(names)
+            column = rest[0] if column is None and len(rest) == 1 else column
+        is_bars = False
         if column is None and (columns or file.has_bars):
-            bars = file.bars(columns or {})
-            whole = set(OHLC) <= set(bars)
-            return bars[list(OHLC) if whole else ["close"]], whole
-        if wide and column is None and file.n_columns > 2:
-            frame = file.frame()
-            if steps_a_day(frame.index) < 2:
-                return frame, False
-        names = _regressors(arguments.choices)
-        others = (
-            [file.frame()[lambda f: f.columns.intersection(names)]] if names else []
+            X = file.bars(columns or {})
+            is_bars = set(OHLC) <= set(X)
+            X = X[list(OHLC) if is_bars else ["close"]]
+        elif (
+            wide
+            and column is None
+            and file.n_columns > 2
+            and steps_a_day((X := file.frame()).index) < 2
+        ):
+            pass
+        else:
+            series = file.series(column)
+            X = series.to_frame("y" if series.name is None else series.name)
+    return X, is_bars, others if names else X.iloc[:, :0]
+
+
+def regressor_names(arguments: Namespace) -> list[str]:
+    """Return the columns that --exog or a model's settings name as regressors."""
+    values = [c.settings.get(name) for c in arguments.choices for name in _REGRESSORS]
+    lists = [
+        v if isinstance(v, list | tuple) else [v] for v in [arguments.exog, *values]
+    ]
+    return [*dict.fromkeys(x for names in lists for x in names if isinstance(x, str))]
+
+
+def _count_events(
+    times: pd.Index, kind: str | None, cutting: dict[str, Any], source: str
+) -> pd.DataFrame:
+    if kind not in (None, "curves"):
+        raise ValueError(
+            f"{source} holds only the times of events, which are counted into curves; "
+            f"--data {kind} does not apply."
         )
-        series = file.series(column)
-    X = series.to_frame("y" if series.name is None else series.name)
-    return X.join(others), False
+    options: dict[str, Any] = {"freq": "1h"} | cutting
+    return to_curves(times, **options)
 
 
-def _regressors(choices: list[Choice]) -> list[str]:
-    values = [c.settings.get(name) for c in choices for name in _REGRESSORS]
-    lists = [v if isinstance(v, list | tuple) else [v] for v in values]
-    return [name for names in lists for name in names if isinstance(name, str)]
-
-
-def _checked(bars: pd.DataFrame, repair: str | None) -> pd.DataFrame:
+def checked_bars(bars: pd.DataFrame, repair: str | None) -> pd.DataFrame:
     """Refuse or repair faulty bars, and point out those that are only suspect."""
     report = check_bars(bars, repair=repair or False)
 
@@ -161,7 +215,7 @@ def steps_a_day(index: pd.Index) -> float:
     return pd.Timedelta(days=1) / (times[1:] - times[:-1]).median()
 
 
-def _recognise(series: pd.Series, seasonal: bool) -> str:
+def recognise(series: pd.Series, seasonal: bool = False, quiet: bool = False) -> str:
     """Tell prices, returns and levels apart."""
     field = field_of(str(series.name))
     if field and field.name == "close" and field.rank == 0:
@@ -173,4 +227,14 @@ def _recognise(series: pd.Series, seasonal: bool) -> str:
             return "returns"  # both signs, and a correlation under 1/2 row to row
         day = round(steps_a_day(series.index))
         daily = day > 1 and (steps - steps.shift(day)).var() < 1.4 * steps.var()
-    return "levels" if seasonal or daily or (values <= 0).any() else "prices"
+    signless = values[values <= 0]
+    if 0 < len(signless) < 0.1 * len(values) and not (seasonal or daily or quiet):
+        warn(
+            f"{series.name!r} is modelled as levels, not as the returns of prices, "
+            f"because it is {signless.iloc[0]:g} on {format_label(signless.index[0])}"
+            f"{' (and zero or less on other rows)' * (len(signless) > 1)}, and such a "
+            "price has no log return. To model returns, empty those cells; to keep "
+            "levels without this warning, give --data levels.",
+            DataWarning,
+        )
+    return "levels" if seasonal or daily or len(signless) else "prices"

@@ -5,8 +5,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ._arguments import in_flags, make_parser
-from ._commands import run
+from ._arguments import make_parser
+from ._messages import describe_error, reword
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -21,7 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     -------
     int
         The exit status: 0 for success, 2 for a mistake in the arguments or the data,
-        1 for any other failure and 130 for an interrupt.
+        3 for a risk report that leaves an asset out, 1 for any other failure and 130
+        for an interrupt.
 
     Examples
     --------
@@ -30,11 +31,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     sktsvol ...
     0
     """
+    caught: list[warnings.WarningMessage] = []
+    error: object = None
     try:
         arguments = make_parser().parse_args(argv)
+        from ._commands import run  # after the parser, so that --help is quick
+
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("default", category=UserWarning)
-            run(arguments)
+            status = run(arguments)
     except SystemExit as done:  # after --help or --version
         return int(done.code or 0)
     except KeyboardInterrupt:
@@ -42,19 +47,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
-    except OSError as error:
-        cause = f"{error.filename}: {error.strerror}." if error.filename else error
-        return _say("error", cause, 2)
-    except (ValueError, TypeError, ImportError) as error:
-        return _say("error", error, 2)
-    except Exception as error:
-        return _say("error", f"Unexpected {type(error).__name__}: {error}", 1)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        _say("warning", message)
-    return 0
-
-
-def _say(kind: str, message: object, status: int = 0) -> int:
-    line = " ".join(in_flags(str(message)).split())
-    print(f"sktsvol: {kind}: {line}", file=sys.stderr)
+    except OSError as cause:
+        status, error = 2, describe_error(cause)
+    except (ValueError, TypeError, ImportError) as cause:
+        status, error = 2, cause
+    except Exception as cause:
+        status, error = 1, f"Unexpected {type(cause).__name__}: {cause}"
+    # A reader's warning often explains the error that follows it.
+    for message in dict.fromkeys(reword(warning.message) for warning in caught):
+        print(f"sktsvol: warning: {message}", file=sys.stderr)
+    if error is not None:
+        print(f"sktsvol: error: {reword(error)}", file=sys.stderr)
     return status

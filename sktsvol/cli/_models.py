@@ -3,46 +3,56 @@
 from collections import Counter
 from typing import Any
 
-from sklearn.pipeline import make_pipeline
-
+from ..compose import make_pipeline
 from ..preprocessing import LogReturns
-from ._arguments import Choice
+from ._arguments import ModelChoice, refuse_unused
 from ._catalogue import MODELS
-from ._data import Sample, steps_a_day
+from ._data import Dataset, steps_a_day
 
-_VOLATILITY = ("gigarch", "lms", "multiscale", "garch", "gjr")
+_VOLATILITY = ("gigarch", "lms", "multiscale", "garch", "gjr", "gjr-skewt")
 
 #: Settings that are sequences, for which one number stands for a sequence of one.
 _SEQUENCES = {"gigarch": "periods", "gigarch-hourly": "periods", "functional": "lags"}
 
 
-def suitable(sample: Sample) -> list[Choice]:
+def suitable(sample: Dataset, day_ahead: bool = False) -> list[ModelChoice]:
     """Return the models that ``compare`` runs when none is named."""
     if sample.kind == "curves":
-        return [Choice(key) for key in ("functional", "seasonal-naive", "naive")]
+        return [ModelChoice(key) for key in ("functional", "seasonal-naive", "naive")]
     if sample.kind != "levels":
-        keys = ("interval",) * (sample.kind == "bars") + _VOLATILITY
-        return [Choice(key) for key in keys]
+        empirical = ModelChoice(
+            "interval", {"dist": "empirical"}, "IntervalMLE empirical"
+        )
+        of_bars = [ModelChoice("interval"), empirical] * (sample.kind == "bars")
+        return [ModelChoice("auto"), *of_bars, *map(ModelChoice, _VOLATILITY)]
     day = steps_a_day(sample.X.index)
+    if day_ahead:
+        hourly = [ModelChoice("gigarch-hourly")] * (day == 24)
+        week_before = ModelChoice("seasonal-naive", {"season": round(7 * day)})
+        return [ModelChoice("day-ahead"), *hourly, week_before]
     weekends = day == 1 and (sample.X.index.day_of_week == 5).any()
     season = round(day) if day >= 2 else 12 if 1 / 32 < day < 1 / 27 else 7 * weekends
     if not season:
-        return [Choice("gigarch", {"n_factors": 1, "ar": 1}), Choice("naive")]
-    model = Choice("gigarch", {"periods": (season,), "ar": [[1], [season]]})
+        return [ModelChoice("gigarch", {"n_factors": 1, "ar": 1}), ModelChoice("naive")]
+    model = ModelChoice("gigarch", {"periods": (season,), "ar": [[1], [season]]})
     if day == 24 and len(sample.X) >= 8 * 7 * 24:
-        model = Choice("gigarch-hourly")
-    return [model, Choice("seasonal-naive", {"season": season}), Choice("naive")]
+        model = ModelChoice("gigarch-hourly")
+    return [
+        model,
+        ModelChoice("seasonal-naive", {"season": season}),
+        ModelChoice("naive"),
+    ]
 
 
-def on_returns(choice: Choice, sample: Sample) -> bool:
+def on_returns(choice: ModelChoice, sample: Dataset) -> bool:
     """Tell whether a model is given log returns in place of the sample's prices."""
-    return (
-        sample.kind in ("bars", "prices")
-        and "bars" not in MODELS[str(choice.key)].takes
-    )
+    takes = MODELS[str(choice.key)].takes
+    if sample.kind == "prices":
+        return "returns" in takes or "bars" not in takes
+    return sample.kind == "bars" and "bars" not in takes
 
 
-def build(choice: Choice, sample: Sample, rolling: bool = False) -> Any:
+def build(choice: ModelChoice, sample: Dataset, rolling: bool = False) -> Any:
     """Return the estimator, refusing a sample or a setting that it cannot take."""
     key = str(choice.key)
     entry, kind = MODELS[key], sample.kind
@@ -52,7 +62,7 @@ def build(choice: Choice, sample: Sample, rolling: bool = False) -> Any:
             "returns": "returns or positive prices",
         }.get(entry.takes[0], entry.takes[0])
         advice = (
-            "" if "bars" in entry.takes else "; if they are not, say so with --data"
+            "" if entry.takes == ("bars",) else "; if they are not, say so with --data"
         )
         raise ValueError(
             f"{entry.title} needs {needs}, but the data are {kind}{advice}."
@@ -75,7 +85,17 @@ def build(choice: Choice, sample: Sample, rolling: bool = False) -> Any:
     return estimator.set_params(**settings)
 
 
-def contestants(choices: list[Choice], sample: Sample) -> dict[str, Any]:
+def share_settings(choices: list[ModelChoice], options: dict[str, Any]) -> None:
+    """Give --exog and --holidays to the models that take them; one must."""
+    for name, value in options.items():
+        takers = [c for c in choices if name in MODELS[str(c.key)].make().get_params()]
+        if not takers:
+            refuse_unused({name: value}, "no model here takes it")
+        for choice in takers:
+            choice.settings.setdefault(name, value)
+
+
+def contestants(choices: list[ModelChoice], sample: Dataset) -> dict[str, Any]:
     """Return the estimators of a comparison by name, each able to take the sample."""
     found, seen = {}, Counter[str]()
     for choice in choices:

@@ -55,6 +55,7 @@ class Result:
     key: str
     facts: dict[str, Any]
     page: Callable[[], str | None] | None = None
+    status: int = 0
 
 
 def plan_output(arguments: Namespace) -> list[tuple[str, str | None]]:
@@ -65,7 +66,11 @@ def plan_output(arguments: Namespace) -> list[tuple[str, str | None]]:
         raise ValueError(f"--output writes text, CSV, JSON or HTML, but not {ending}.")
     plan = [(arguments.format or _ENDINGS.get(ending, "table"), output)]
     plan += [("html", arguments.html)] if arguments.html is not None else []
-    taken = [Path(arguments.file).expanduser().resolve()] if arguments.file else []
+    inputs = [
+        *getattr(arguments, "files", ()),
+        *(getattr(arguments, k, None) for k in ("file", "forecasts")),
+    ]
+    taken = [Path(name).expanduser().resolve() for name in inputs if name]
     for path in [path for _, path in plan if path is not None]:
         target = Path(path).expanduser().resolve()
         if not target.parent.is_dir():
@@ -106,7 +111,7 @@ def _as_html(result: Result) -> str:
             return str(result.page())
         except ImportError:
             warn(
-                "The page has no charts; for them, pip install 'sktsvol[plot]'.",
+                "The page has no charts; for them, install the extra sktsvol[plot].",
                 UserWarning,
             )
     parts = [f"<p>{html.escape(result.about)}</p>"]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -82,9 +83,24 @@ class File:
             self._line = Timeline(with_titles(sheet, self._blocks), None, dates)
         else:
             self._line = self._timeline(sheet)
-        self._figures = value_columns(self._line)
         if options.ticker is not None:
             self._narrow(options.ticker, "ticker")
+
+    @cached_property
+    def _figures(self) -> list[int]:
+        return value_columns(self._line)
+
+    def events(self) -> pd.Index | None:
+        """Return the times of a log that has nothing else; None for any other file."""
+        line = self._line
+        if line.stamps is None or len(line.sheet.kinds) > len(line.columns):
+            return None
+        column, filled = (
+            line.sheet.column(line.columns[0]),
+            np.ones(len(line.sheet.rows), bool),
+        )
+        zone = self._zone or zone_in(" ".join(line.sheet.header.ravel()))
+        return to_index(line.stamps, zone, self._options.tz, column, filled)
 
     @property
     def n_columns(self) -> int:

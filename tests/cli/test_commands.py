@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,7 @@ import sktsvol as sv
 from sktsvol.baselines import CARR, ArchModel, Naive, SeasonalNaive
 from sktsvol.cli._arguments import parse_value
 from sktsvol.model_selection import compare
-from sktsvol.preprocessing import LogReturns
+from sktsvol.preprocessing import LogReturns, to_curves
 
 
 def log_returns(prices):
@@ -28,6 +29,8 @@ def table(text):
 
 FITS = {
     "bars.csv --model interval": (sv.IntervalMLE(), lambda d: d.bars),
+    "bars.csv --model auto": (sv.AutoVolatility(), lambda d: d.bars),
+    "prices.csv --model har": (sv.HAR(), lambda d: log_returns(d.prices)),
     "bars.csv --model carr": (CARR(), lambda d: d.bars),
     "bars.csv --model GIGARCH --set leverage=true --set dist=normal": (
         sv.GIGARCH(leverage=True, dist="normal"),
@@ -121,6 +124,7 @@ def test_compare_equals_the_library(run, data):
 
 
 VOLATILITY = {"GIGARCH", "LMSVolatility", "MultiscaleSV", "GARCH(1,1)", "GJR-GARCH-t"}
+VOLATILITY |= {"AutoVolatility", "GJR-GARCH-skewt"}
 REPEATS = {"SeasonalNaive", "Naive"}
 
 
@@ -139,13 +143,16 @@ def test_compare_picks_the_models_that_suit(run, line, models, loss):
     assert (found["loss"], found["winner"]) == (loss, found["models"][0]["model"])
 
 
+@pytest.mark.slow
 def test_the_demo(run):
     status, out, _ = run("compare --window 4800 --refit-every 999 --html page.html")
     assert status == 0 and out.startswith("Data: S&P 500, 1999-01-04 to 2018-12-31")
     assert out.index("Out-of-sample comparison") < out.index("Log-Likelihood")
     page = Path("page.html").read_text("utf-8")
     assert all(name in out and name in page for name in {"IntervalMLE", *VOLATILITY})
-    assert "data:image/png" in page
+    assert "data:image/png" in page and "IntervalMLE empirical" in out
+    last = out[out.index("Risk after 2018-12-31") :]
+    assert re.search(r"tomorrow( +\d+\.\d\d%){3}\nten days( +\d+\.\d\d%){3}", last)
 
 
 def test_a_page_without_the_plot_extra(run, monkeypatch):
@@ -186,3 +193,80 @@ def test_standard_input(run, files, monkeypatch):
 )
 def test_values_of_settings(text, value):
     assert parse_value(text) == value
+
+
+def test_help_imports_no_numerical_library():
+    code = "from sktsvol.cli import main; main(['risk', '-h'])\n"
+    code += "import sys; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True
+    ).stdout.split()
+    assert "sktsvol.cli" in loaded
+    assert not {"numpy", "pandas", "sklearn"} & set(loaded)
+
+
+@pytest.fixture(scope="module")
+def power():
+    return sv.datasets.make_power_prices(71, random_state=0).round(3)
+
+
+def test_tomorrows_prices_from_the_last_rows_of_the_file(run, power):
+    power.assign(price=power["price"][:-24]).to_csv("x.csv")
+    line = "forecast x.csv --model day-ahead --exog load,wind"
+    line += " --quantiles 0.1,0.9 --format csv"
+    status, out, err = run(line)
+    model = sv.DayAhead(column="price", exog=["load", "wind"]).fit(power[:-24])
+    expected = [
+        model.forecast(24, exog=power[-24:]),
+        model.forecast_quantiles(24, [0.1, 0.9], exog=power[-24:]),
+    ]
+    assert (status, err, list(table(out))[-2:]) == (0, "", ["q0.1", "q0.9"])
+    np.testing.assert_allclose(table(out), np.hstack(expected), rtol=1e-9)
+
+    power.assign(price=power["price"][:-24], wind=power["wind"][:-2]).to_csv("x.csv")
+    status, _, err = run(line)
+    assert status == 2 and re.search(r"'wind'.*2 rows.*22:00.*23:00", err)
+
+
+def test_a_day_ahead_comparison_ranks_forecasts_from_a_file(run, power):
+    power.to_csv("x.csv")
+    (power["price"] + 0.5).rename("vendor").to_csv("vendor.csv")
+    out = run(
+        "compare x.csv --day-ahead --exog load,wind --forecasts vendor.csv "
+        "--window 63D --format csv"
+    )[1]
+    assert set(table(out).index) == {
+        "DayAhead",
+        "GIGARCH hourly",
+        "SeasonalNaive",
+        "vendor",
+    }
+    assert table(out).loc["vendor", "mae"] == pytest.approx(0.5)
+    assert table(out).loc["SeasonalNaive", "relative_mae"] == pytest.approx(1)
+    assert table(out).loc["DayAhead", ["crps", "interval_coverage"]].notna().all()
+
+
+def test_a_bare_log_of_event_times(run):
+    seconds = np.sort(np.random.default_rng(0).integers(0, 56 * 86_400, 20_000))
+    times = pd.Timestamp("2024") + pd.to_timedelta(seconds, "s")
+    pd.Series(times, name="time").to_csv("x.csv", index=False)
+    status, out, err = run("forecast x.csv --model functional --freq 2h --format csv")
+    assert status == 0, err
+    np.testing.assert_allclose(
+        table(out), sv.FunctionalAR().fit(to_curves(times, "2h")).forecast()
+    )
+
+
+def test_flat_bars_leave_the_models_of_closes(run, data):
+    data.bars.apply(lambda _: data.bars["close"]).to_csv("x.csv")
+    status, out, err = run("compare x.csv --refit-every 999 --format csv")
+    assert (status, set(table(out).index)) == (0, VOLATILITY)
+    assert "IntervalMLE" in err and not re.search(r"\bX\b|\.failures", err)
+
+
+def test_one_negative_price_is_explained(run, data):
+    prices = data.prices.copy()
+    prices.iloc[200] = -1
+    prices.to_csv("x.csv")
+    err = run("fit x.csv --model gigarch --set ar=1")[2]
+    assert re.search(f"levels.*-1 on {prices.index[200].date()}.*--data levels", err)

@@ -4,6 +4,7 @@ import csv
 import errno
 import io
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -60,11 +61,11 @@ def test_one_line_and_status_2(run, line, words):
     status, out, err = run(line)
     assert (status, out) == (2, "")
     assert err.startswith("sktsvol: error: ") and err.count("\n") == 1
-    assert words in err
+    assert words in err and not re.search(r"\bX\b", err)
     assert sorted(os.listdir()) == before
 
 
-@pytest.mark.parametrize("command", ["", "compare", "fit", "forecast"])
+@pytest.mark.parametrize("command", ["", "compare", "fit", "forecast", "risk"])
 def test_help(run, command):
     status, out, err = run(f"{command} --help")
     assert (status, err) == (0, "") and out.startswith(f"usage: sktsvol {command}")

@@ -1,0 +1,48 @@
+"""The library's messages, reworded in terms of files and flags."""
+
+import re
+
+from ._arguments import CUTTING, READING, ROLLING
+
+_FLAGS = "|".join([*READING, *CUTTING, "column", "columns", "holidays", "quantiles"])
+
+#: Patterns and what replaces them, in the order in which they are applied.
+_REWORDINGS = [
+    ("dayfirst=True", "--dayfirst"),
+    ("dayfirst=False", "--no-dayfirst"),
+    (r"columns=\{'(\w+)': (\d+)\}", r"--columns \1=\2"),
+    (rf"\b({_FLAGS}|exog)=", r"--\1 "),
+    (rf"^({'|'.join(ROLLING)}|weights)\b(?= must| is |=)=?", r"--\1"),
+    (r"--[a-z]+_[a-z]+", lambda flag: flag[0].replace("_", "-")),
+    (r"(--[a-z-]+) (?=[.,;])", r"\1"),
+    (r", which \.failures lists|; its backtest's failures list them", ""),
+    (r", and converged_ is False", ""),
+    (r";? pass X\.to_numpy\(\) if that is meant| To count rows instead.*", ""),
+    (
+        r"Pass sktsvol\.preprocessing\.LogReturns.*",
+        "If they are prices, give --data prices.",
+    ),
+    (r"Wrap it in sktsvol\.compose\.Deseasonalized.*", "Use --model auto, which does."),
+    (r"sktsvol\.preprocessing\.check_bars lists", "--repair mends"),
+    (r"\bset it to NaN\b", "empty its cell"),
+    (r"\bis NaN\b", "is empty"),
+    (r"\bof exog\b", "of the regressors"),
+    (r"\bn_samples=", ""),
+    (r"(?:^|(?<=[.:] ))X(?= [a-z])", "The series"),
+    (r"(?<= )X(?=[ ,;:]|\.(?: |$))", "the series"),
+]
+
+
+def reword(message: object) -> str:
+    """Return a message on one line, with flags for arguments, and no ``X``."""
+    text = " ".join(str(message).split())
+    for pattern, replacement in _REWORDINGS:
+        text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
+    return text
+
+
+def describe_error(error: Exception) -> str:
+    """Return what went wrong, without an operating system's error number."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)
