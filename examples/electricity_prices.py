@@ -1,4 +1,4 @@
-"""Forecast electricity a day and a month ahead, beside simpler models.
+"""Forecast electricity a day and a month ahead, by GIGARCH and its rivals.
 
     python examples/electricity_prices.py [PRICE_FILE] [--tz ZONE] [--quick]
 
@@ -12,7 +12,7 @@ import math
 
 import pandas as pd
 
-from sktsvol import GIGARCH
+from sktsvol import GIGARCH, DayAhead
 from sktsvol.baselines import SeasonalNaive
 from sktsvol.io import read_series
 from sktsvol.model_selection import rolling_forecast
@@ -26,6 +26,7 @@ THREE_FACTORS = {"periods": [WEEK, DAY, 12], "ar": SEASONAL}
 MODELS = {
     "the day before": SeasonalNaive(DAY),
     "preset": GIGARCH.hourly(),
+    "DayAhead": DayAhead(),
     "the week before": SeasonalNaive(WEEK),
     "sparse AR": GIGARCH(
         ar=[1, 2, 3, 24, 25, 48, 168, 169], garch=(0, 0), dist="normal"
@@ -83,7 +84,7 @@ def main(quick: bool = False, path: str | None = None, tz: str | None = None) ->
     print(model.summary(), model.forecast(DAY).round(1), sep="\n\n", end="\n\n")
 
     print(f"Each day from {series.index[window]}, after fitting to {window} hours:")
-    names = list(MODELS)[: 2 if quick else None]
+    names = list(MODELS)[: 3 if quick else None]
     table = {name: evaluate(MODELS[name], series, window, horizon) for name in names}
     print(pd.DataFrame(table).T.round(3).to_string())
 

@@ -191,6 +191,7 @@ def plot_scores(
     if x.dtype.kind == "M" and np.diff(x).min() < np.timedelta64(2, "D"):
         groups = np.array(["weekday"] * 5 + ["Saturday", "Sunday"])
         groups = groups[pd.DatetimeIndex(x).day_of_week]
+    kinds = [x for x in ("", "weekday", "Saturday", "Sunday") if x in groups]
     shown = [
         ax.scatter(
             *scores[chosen].to_numpy()[groups == name].T,
@@ -198,7 +199,7 @@ def plot_scores(
             marker=marker,
             label=name,
         )
-        for name, marker in zip(np.unique(groups)[::-1], "o^s", strict=False)
+        for name, marker in zip(kinds, "o^s", strict=False)
     ]
     legend = shown if len(shown) > 1 else []
     ax.set_title(

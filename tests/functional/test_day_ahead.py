@@ -6,6 +6,7 @@ arrays and monthly rows, do not apply to it.
 
 import copy
 import pickle
+from itertools import pairwise
 
 import holidays
 import numpy as np
@@ -19,6 +20,7 @@ from pandas.testing import assert_frame_equal
 from sktsvol import DayAhead
 from sktsvol.datasets import make_power_prices
 from sktsvol.exceptions import DataWarning
+from sktsvol.testing import check_forecaster
 
 EXOG = ["load", "wind"]
 #: The clocks go back on 27 October, the seventh day of TEST.
@@ -45,6 +47,12 @@ def blank(rows):
 
 def mae(forecast, actual):
     return np.abs(np.asarray(forecast) - np.asarray(actual)).mean()
+
+
+def test_the_contract():
+    check_forecaster(
+        DayAhead(), make_power_prices(60, freq="3h", random_state=0)["price"]
+    )
 
 
 def test_a_row_is_forecast_from_earlier_days_and_its_own_days_regressors(model):
@@ -80,7 +88,7 @@ def test_untidy_rows_in_any_pieces_give_one_state(fitted, seed):
     rows = rows[(rng.random(200) > 0.05) | (np.arange(200) == 199)]
     pieces, whole = copy.copy(fitted), copy.copy(fitted).update(rows)
     cuts = [0, *np.unique(rng.integers(1, len(rows), 6)), len(rows)]
-    for low, high in zip(cuts, cuts[1:], strict=False):
+    for low, high in pairwise(cuts):
         pieces.update(rows[low:high])
     found = [m.forecast(48, exog=TEST[200:248]) for m in (pieces, whole)]
     assert_allclose(*found, rtol=1e-9)

@@ -20,6 +20,7 @@ def model():
     return FunctionalAR().fit(samples.curves())
 
 
+@pytest.mark.slow
 def test_intervals_cover_at_their_rate():
     runs, found = 50, []
     for seed in range(runs):

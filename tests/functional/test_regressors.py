@@ -8,6 +8,7 @@ from statsmodels.api import OLS
 
 from sktsvol import FunctionalAR
 from sktsvol.exceptions import DataWarning
+from sktsvol.testing import check_forecaster
 
 from .data import simulate
 
@@ -31,6 +32,10 @@ def market(n=300, seed=0):
 @pytest.fixture(scope="module")
 def model():
     return FunctionalAR(exog=EXOG).fit(market()[:-10])
+
+
+def test_the_contract():
+    check_forecaster(FunctionalAR(exog=EXOG), market(160))
 
 
 def test_effects_are_recovered_within_their_standard_errors():

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ..._time import Stamps, Steps
+from ..._time import Stamps, Steps, to_index
 from ..._time._day_grid import DAY, show_length
 from ..._utils import Array, State, format_number, public, warn
 from ...base import (
@@ -115,6 +116,11 @@ class DayAhead(Forecaster):
     ) -> Prediction:
         """Forecast the rows after ``state``; each day's forecast feeds the next."""
         return _to_prediction(estimate, _run_ahead(estimate, state, future))
+
+    def future_times(self, estimate: Estimate, state: State, horizon: int) -> pd.Index:
+        """Continue the last step, whatever gaps or other steps came before it."""
+        stamps = DayFilter(estimate).stamps_after(state, horizon)
+        return to_index(stamps, estimate.extras["clock"])
 
     def predictive_density(
         self, estimate: Estimate, prediction: Prediction
