@@ -110,14 +110,14 @@ def estimate_model(rows: Rows, settings: CurveSettings) -> Estimate:
         values, regressors = values[is_open], regressors[is_open]
     nonnegative = bool(np.fmin.reduce(values, None) >= 0)
     if groups:
-        lacks = np.isnan(regressors[:, :, 0]).any(axis=1)
+        lacks = np.isnan(regressors[:, :, 0].sum(axis=1))
         values = np.where(lacks[:, None], np.nan, values)
         if (lacks | np.isnan(values).all(axis=1)).all():
             raise ValueError(
                 "X must have a day with the series and all its regressors."
             )
     smoother = _choose_smoother(values, settings)
-    extras = {
+    extras: State = {
         "calendar": calendar,
         "regressors": groups,
         "effects": np.zeros(regressors.shape[1:]),

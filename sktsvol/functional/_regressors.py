@@ -109,7 +109,7 @@ def check_curves(layout: Layout) -> Layout:
 def warn_of_missing_regressors(rows: Rows) -> None:
     """Warn of observed days that count as missing for want of a regressor."""
     for name, columns in group_regressors(rows.layout).items():
-        lacks = np.isnan(rows.exog[:, columns]).all(axis=1)
+        lacks = np.asarray(np.isnan(rows.exog[:, columns]).all(axis=1))
         if (bad := lacks & ~np.isnan(rows.endog).all(axis=1)).any():
             warn(
                 f"The regressor {name!r} is missing all day in {rows.describe(bad)}. "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._time import Stamps, Steps, to_index
+from ..._time import Stamps, Steps, check_same_clock, to_index
 from ..._time._day_grid import DAY, show_length
 from ..._utils import Array, State, format_number, public, warn
 from ...base import (
@@ -195,6 +195,7 @@ def _run(
 ) -> tuple[RowForecasts, State]:
     """Check the rows that came after training, and run the filter over all."""
     model, stamps = DayFilter(estimate), require_dates(rows)
+    check_same_clock(rows.clock, estimate.extras["clock"])
     wall = wall_times(stamps, estimate.extras["clock"])
     n_known = int((stamps <= estimate.extras["last"]).sum())
     if n_known < len(rows):
@@ -272,6 +273,6 @@ def _warn_of_unknown_times(estimate: Estimate, rows: Rows, wall: Steps) -> None:
     if (unknown := unknown & ~np.isnan(rows.values).all(axis=1)).any():
         warn(
             "The training rows have no observation at the time of day of "
-            f"{rows.describe(unknown)}, so the forecasts there are interpolated.",
+            f"{rows.describe(unknown)}, so the forecasts there are unreliable.",
             DataWarning,
         )
