@@ -245,7 +245,8 @@ class LMSVolatility(VolatilityForecaster):
         >>> model.tick(7.0)
         5.0
         """
-        value = read_value(value)
+        if type(value) is not float or not -1e100 <= value <= 1e100:
+            value = read_value(value)
         if "_fit" in self.__dict__:
             return take_tick(self._fit, value, time)
         if time is None:

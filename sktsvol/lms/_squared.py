@@ -33,7 +33,7 @@ _STARTS = (
 _WEAK_GAIN = 30.0
 _MORE_STARTS = tuple(
     (step, leak, leverage)
-    for step, leak in ((0.05, 0.15), (0.005, 0.01))
+    for step, leak in ((0.05, 0.15), (0.005, 0.01), (0.02, 1.0), (0.001, 0.0))
     for leverage in (-1.0, 1.0)
 )
 

@@ -25,11 +25,11 @@ def read_value(value: Any) -> float:
 
 def take_tick(fit: Fitted, value: float, time: Any) -> float:
     """Move ``fit`` on by one row, or not at all; return the spot volatility."""
-    history, state, stamp = fit.history, fit.state["model"], None
-    stale = fit.state["stale"]
+    history, estimate, whole, stamp = fit.history, fit.estimate, fit.state, None
+    state, stale = whole["model"], whole["stale"]
     if fit.stale_rule is not None:
         value, stale = hide_one(fit.stale_rule, value, stale)
-    params, extras = fit.estimate.params, fit.estimate.extras
+    params, extras = estimate.params, estimate.extras
     step = RULES[extras["rule"]].step
     if history.clock:
         stamp, now = read_time(time, history.clock)
@@ -57,7 +57,8 @@ def take_tick(fit: Fitted, value: float, time: Any) -> float:
             pooled = value if math.isnan(pooled) else pooled + value
         spot = step(params, tracker, pooled, span)[1]
         after = {"tracker": tracker, "pooled": pooled, "span": span, "stamp": now}
-    check_overshoot(state["tracker"], tracker)
+    if "overshoots" in tracker:
+        check_overshoot(state["tracker"], tracker)
     fit.state = {"model": after, "stale": stale, "cursor": None}
     history.skip(1, stamp)
     return spot
