@@ -1,6 +1,7 @@
-"""LMSVolatility beside pandas' ewm, its memory on a long stream, and a live feed."""
+"""LMSVolatility beside pandas' ewm, its streams and paths, and the distributions."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from arch import arch_model
 
 from sktsvol import LMSVolatility
 from sktsvol.datasets import load_sp500
+from sktsvol.distributions import Empirical, Normal, SkewT, StudentT
 
 from .harness import median_times, ratio, verdict
 
@@ -93,8 +95,43 @@ def refits() -> None:
     )
 
 
+def paths() -> None:
+    returns = 100 * np.log(load_sp500()["close"]).diff().dropna()
+    model = LMSVolatility().fit(returns)
+    peer = arch_model(returns, mean="Zero", o=1, dist="t").fit(disp="off")
+    ours, theirs = median_times(
+        lambda: model.forecast_paths(10, 100_000),
+        lambda: peer.forecast(horizon=10, method="simulation", simulations=100_000),
+        repeats=5,
+    )
+    ratio("100,000 ten-day paths, against arch's GJR-t", ours, theirs, 10)
+    for n in (10_000, 100_000, 1_000_000):
+        work = partial(model.forecast_risk, 10, n_paths=n)
+        (taken,) = median_times(work, repeats=3)
+        tracemalloc.start()
+        work()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        print(f"      risk from {n:,} paths: {taken * 1e3:.1f} ms, {peak / 1e6:.1f} MB")
+
+
+def distributions() -> None:
+    rng, n = np.random.default_rng(0), 100_000
+    z = SkewT(6, -0.1).sample(5000, rng)
+    for law in (Normal(), StudentT(6), SkewT(6, -0.1), Empirical(z)):
+        draw, sample, fit = median_times(
+            partial(law.draw, n, rng), partial(law.sample, n, rng), partial(law.fit, z)
+        )
+        print(
+            f"      {law.title}: {draw / n * 1e9:.1f} ns a draw, {sample / draw:.1f}x "
+            f"NumPy's; fit to 5,000 values {fit * 1e3:.2f} ms"
+        )
+
+
 def main() -> None:
     one_pass()
     long_stream()
     live_feed()
     refits()
+    paths()
+    distributions()

@@ -70,8 +70,7 @@ class ArchModel(VolatilityForecaster):
 
     References
     ----------
-    Sheppard, K. and contributors. arch: ARCH models in Python.
-    doi:10.5281/zenodo.593254.
+    Sheppard, K. and contributors. The ``arch`` package, version 9.
 
     Examples
     --------

@@ -38,7 +38,8 @@ class ShapingFilter(VolatilityForecaster):
     ----------
     params_ : Series
         ``long_run_volatility``, ``rate``, ``signal`` and ``noise``, the variance of
-        the rest of a squared return over its mean. They have no standard errors.
+        the rest of a squared return over its mean. Only the first has a standard
+        error.
 
     See Also
     --------
@@ -142,10 +143,15 @@ class ShapingFilter(VolatilityForecaster):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        return Report("autocovariances", notes=["These estimates have no errors."])
+        return Report("least squares on the autocovariances")
 
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        return np.full((len(estimate.free),) * 2, np.nan)
+        unit, rate, signal, noise = estimate.params.values()
+        cov = np.full((len(estimate.free),) * 2, np.nan)
+        if "long_run_volatility" in estimate.free:  # from the sum of autocovariances
+            n = np.count_nonzero(~np.isnan(rows.values))
+            cov[0, 0] = unit**2 * (noise + signal / math.tanh(rate / 2)) / (4 * n)
+        return cov
 
 
 def _as_garch(params: Mapping[str, float]) -> tuple[float, float, float]:

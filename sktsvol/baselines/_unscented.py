@@ -48,7 +48,8 @@ class UnscentedVolatility(VolatilityForecaster):
     References
     ----------
     Julier, S. J. and Uhlmann, J. K. (1997). A new extension of the Kalman filter to
-    nonlinear systems. Proceedings of SPIE 3068.
+    nonlinear systems. 11th International Symposium on Aerospace/Defense Sensing,
+    Simulation and Control.
 
     Examples
     --------

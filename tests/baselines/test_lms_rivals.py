@@ -56,5 +56,7 @@ def test_the_shaping_filter_recovers_a_variance_process():
     model = ShapingFilter().fit(returns)
     # Each autocovariance has an error of 2.2 / sqrt(n), or 8% of the signal.
     assert_allclose(model.params_, [0.01, 0.05, 0.0625, 2.125], rtol=0.2)
+    error = 0.01 / 2 * np.sqrt((2.125 + 0.0625 * (1 + keep) / (1 - keep)) / n)
+    assert model.results_.bse.iloc[0] == pytest.approx(error, rel=0.2)
     online, smooth = model.predict(returns), model.smooth(returns)
     assert (smooth - truth).std() < (online - truth).std() < truth.std()
