@@ -101,7 +101,7 @@ def arch_forecasts(bars, cache=None, horizons=()):
     if path is not None and path.exists():
         values = np.load(path)
     else:
-        parts = [_arch_window(returns, *w, longest) for w in windows(len(bars))]
+        parts = [arch_window(returns, *w, longest) for w in windows(len(bars))]
         values = np.vstack(parts)
         if path is not None:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -112,7 +112,8 @@ def arch_forecasts(bars, cache=None, horizons=()):
     return frame.assign(**{f"variance_{h}": sums[:, h - 1] for h in horizons})
 
 
-def _arch_window(returns, train, test, horizon):
+def arch_window(returns, train, test, horizon):
+    """Fit arch once; return ``COLUMNS`` and then the variance of each step ahead."""
     from arch import arch_model
 
     y = 100 * returns.iloc[train.start : test.stop].dropna().to_numpy()

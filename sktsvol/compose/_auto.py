@@ -156,7 +156,7 @@ class AutoVolatility(Wrapper):
     # The hooks of the contract
 
     def traits(self) -> Traits:
-        return Traits("any", few_rows=_FEW)
+        return Traits("any", few_rows=_FEW, daily_pattern=True)
 
     def _select(self, table: Table, traits: Traits) -> Layout:
         if self.measure is None:

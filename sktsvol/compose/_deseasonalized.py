@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from .._steps import overrides
 from .._utils import (
     Array,
     State,
@@ -158,6 +159,11 @@ class Deseasonalized(Wrapper, Composed):
             raise TypeError(
                 f"estimator must be a volatility model; got {self.estimator!r}."
             )
+        if replaced := sorted(overrides(candidate.model) - {"fit"}):
+            raise ValueError(
+                f"estimator must not override {replaced[0]}, since Deseasonalized runs "
+                "its hooks; override filter_rows and filter_paths instead."
+            )
         return [candidate]
 
     def inner_model(self, estimate: Estimate) -> Forecaster:
@@ -178,7 +184,7 @@ class Deseasonalized(Wrapper, Composed):
             predicts = predicts or ("low", "high")
         if not {*predicts} <= {"mean", "volatility", "low", "high"}:
             predicts = ()
-        traits = self._joint_traits()._replace(predicts=predicts)
+        traits = self._joint_traits()._replace(predicts=predicts, daily_pattern=True)
         if traits.sees_open:
             raise ValueError(
                 "estimator must not forecast from a bar's own open, which is moved "

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sklearn.base import BaseEstimator, clone
 
-from .._steps import require_model, split_steps
+from .._steps import overrides, require_model, split_steps
 from .._time import Layout
 from .._utils import OHLC, Array, State, Table
 from ..base import (
@@ -24,6 +24,7 @@ from ..base import (
 from ..base._reading import choose_columns
 from ..har import check_measure, choose_measure, row_measures
 from ..preprocessing import LogReturns
+from ._overrides import as_table, own_forecast, own_paths, own_predictions
 from ._pipeline import Pipeline
 
 
@@ -51,6 +52,11 @@ class Candidate(NamedTuple):
                 f"paths cannot pass through any other; got {steps!r}. Put such steps "
                 "before the whole estimator."
             )
+        if "update" in overrides(model):
+            raise ValueError(
+                f"{argument} must not override update, which a composed estimator does "
+                "not call; override the hook filter_rows."
+            )
         return cls(name, estimator, model, steps[0] if steps else None)
 
     @property
@@ -75,7 +81,8 @@ class Candidate(NamedTuple):
         """Fit a copy of the model to its part of the rows."""
         layout, columns, as_returns = self._share(rows.layout)
         member = Member(self.name, copy_settings(self.model), columns, as_returns)
-        member.model.fit(member.feed(rows, np.nan, layout)[0])
+        own = member.feed(rows, np.nan, layout)[0]
+        member.model.fit(as_table(own) if "fit" in overrides(self.model) else own)
         first = member.model.fitted_.history.head(50)
         measures = member.measure(first)
         shared = row_measures(rows[:50])
@@ -181,6 +188,7 @@ class Member(NamedTuple):
         """Return its one-step forecasts, and its next state."""
         fit, (own, close) = self.model.fitted_, self.feed(rows, state["close"])
         found, after = fit.filter(fit.read(own), state["fit"])
+        found = own_predictions(self.model, own, state["fit"], found)
         return found, {"close": close, "fit": after}
 
     def advance(self, rows: Rows, state: State) -> State:
@@ -194,7 +202,9 @@ class Member(NamedTuple):
 
     def forecast(self, state: State, future: Future) -> Prediction:
         """Forecast the rows to come."""
-        return self.model.fitted_.forecast(state["fit"], self.future(future))
+        future = self.future(future)
+        found = self.model.fitted_.forecast(state["fit"], future)
+        return own_forecast(self.model, future, state["fit"], found)
 
     def paths(
         self, state: State, future: Future, n_paths: int, rng: np.random.Generator
@@ -204,8 +214,11 @@ class Member(NamedTuple):
 
     def filter_paths(self, state: State, future: Future, n_paths: int) -> PathFilter:
         """Follow paths that are drawn elsewhere."""
-        fit = self.model.fitted_
-        return fit.filter_paths(state["fit"], self.future(future), n_paths)
+        future = self.future(future)
+        hooks = self.model.fitted_.filter_paths(state["fit"], future, n_paths)
+        if "forecast" in overrides(self.model):
+            return own_paths(self.model, future, state["fit"], hooks)
+        return hooks
 
     def measure(self, own: Rows) -> Array | None:
         """Return what its paths draw beside the return, for rows that it was fed."""
@@ -301,6 +314,7 @@ class Composed(VolatilityForecaster):
             sees_open=any(t.sees_open for t in traits),
             min_rows=min(t.min_rows for t in traits),
             few_rows=0,  # the members warn
+            daily_pattern=any(t.daily_pattern for t in traits),
         )
 
     def _select(self, table: Table, traits: Traits) -> Layout:
@@ -354,6 +368,7 @@ def copy_settings(given: Any) -> Any:
         return type(given)(map(copy_settings, given))
     if isinstance(given, dict):
         return {name: copy_settings(item) for name, item in given.items()}
-    if isinstance(given, Forecaster) and not given.__sklearn_is_fitted__():
+    is_plain = isinstance(given, Forecaster) and not overrides(given)
+    if is_plain and not given.__sklearn_is_fitted__():
         return copy.copy(given)  # far quicker than clone
     return clone(given) if isinstance(given, BaseEstimator) else given

@@ -3,6 +3,7 @@
 from ._check_bars import BarReport, check_bars
 from ._log_returns import LogReturns
 from ._range_volatility import RangeVolatility
+from ._realized import realized_variance
 from ._to_curves import to_curves
 
 __all__ = [
@@ -10,5 +11,6 @@ __all__ = [
     "LogReturns",
     "RangeVolatility",
     "check_bars",
+    "realized_variance",
     "to_curves",
 ]
