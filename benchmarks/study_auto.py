@@ -22,7 +22,7 @@ from . import panel, realized
 
 HORIZONS = (5, 21)
 
-#: Intraday models are fitted to the first half of a file, and to at most this many rows.
+#: Intraday models are fitted to the first half of a file, or to this many rows.
 INTRADAY_TRAINING = 10_000
 
 #: Each model with the skewed t of the peer, and what it is given.

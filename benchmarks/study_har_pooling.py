@@ -3,8 +3,9 @@
     python -m benchmarks.study_har_pooling BARS [--realized FOLDER] [--cache FOLDER]
 
 Each window of each series is fitted almost freely. The pooled slopes are the medians
-over series of the medians over windows. To check them, each group of series (the file
-name up to its first "_", so an asset class) is forecast with the slopes of the others.
+over series of the medians over windows, as are the tails that AutoVolatility gives a
+short series. To check the slopes, each group of series (the file name up to its first
+"_", so an asset class) is forecast with those of the others.
 """
 
 import argparse
@@ -19,11 +20,13 @@ from . import panel, realized
 
 
 def own_slopes(model, X, splits):
-    """Return a series' median slopes, under a light pull that owes nothing to others."""
+    """Return a series' median slopes and tails, which owe nothing to other series."""
     labels = model.fit(X).params_.index[1:10]
     neutral = dict(zip(labels, [0.2] * 5 + [0.0] * 4, strict=True))
-    light = HAR(measure=model.measure, penalty=5, prior=neutral, dist="normal")
-    fits = [light.fit(X.iloc[train]).params_[labels] for train, _ in splits]
+    light = HAR(measure=model.measure, penalty=5, prior=neutral)
+    fits = [
+        light.fit(X.iloc[train]).params_.drop(["const", "c"]) for train, _ in splits
+    ]
     return pd.DataFrame(fits).median()
 
 
@@ -31,6 +34,7 @@ def pool(title, slopes):
     """Print the pooled slopes, and return for each series those of the other groups."""
     slopes = pd.DataFrame(slopes).T
     print(f"\n{title}\n{slopes.median().round(2).to_dict()}")
+    slopes = slopes.drop(columns=["nu", "lambda"])
     groups = slopes.index.str.partition("_").get_level_values(0)
     return {
         name: slopes[groups != group].median().dropna().to_dict()

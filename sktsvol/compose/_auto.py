@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._time import Layout
-from .._utils import Array, State, Table, collect_warnings, public, warn
+from .._utils import Array, State, Table, check_choice, collect_warnings, public, warn
 from ..base import (
     Estimate,
     Forecaster,
@@ -19,7 +19,7 @@ from ..base import (
     Rows,
     Traits,
 )
-from ..base._densities import Density
+from ..base._densities import DISTRIBUTIONS, Density
 from ..exceptions import DataWarning
 from ..gigarch import GIGARCH
 from ..har import HAR, check_measure, choose_measure
@@ -29,8 +29,10 @@ from ._daily_pattern import is_intraday
 from ._deseasonalized import Deseasonalized
 from ._wrapper import Wrapper, adopt
 
-#: With fewer returns that are not zero, only HAR is fitted: its slopes are shrunk.
-_SHORT = 250
+#: With fewer returns that are not zero, only HAR is fitted, as its slopes are shrunk.
+#: So few say little of the tails, which then take the medians of the same panel.
+_SHORT = 400
+_POOLED_TAILS = {"skewt": {"nu": 6.0, "lambda": -0.05}, "t": {"nu": 6.0}}
 
 #: With fewer rows, a fit warns.
 _FEW = 50
@@ -45,7 +47,8 @@ class AutoVolatility(Wrapper):
     - Bars get a combination of :class:`HAR` on the bars, :class:`IntervalMLE`, and
       :class:`HAR` on the closes, which takes over where the bars are poor.
     - Closes or returns get a combination of :class:`HAR` and GJR-GARCH.
-    - Fewer than 250 rows, or rows with a ``measure``, get :class:`HAR` alone.
+    - Rows with a ``measure`` get :class:`HAR` alone. So do fewer than 400 rows, with
+      the shape of the tails held at that of a typical asset.
     - Intraday rows first have their daily pattern taken out.
 
     ``X`` holds bars, a column of prices called ``close``, or returns. Read more in
@@ -149,6 +152,12 @@ class AutoVolatility(Wrapper):
         else:
             members += [("gjr", GIGARCH(leverage=True, mean="zero", zeros="keep"))]
         model: Forecaster = Combination(members, column=self.column, **own)
+        if n_moves < _SHORT:
+            tails = _POOLED_TAILS.get(
+                check_choice("dist", self.dist, DISTRIBUTIONS), {}
+            )
+            held = {} if self.fixed_params is None else self.fixed_params
+            own["fixed_params"] = tails | dict(held) if hasattr(held, "keys") else held
         if n_moves < _SHORT or self.measure is not None:
             model = HAR(self.column, self.measure, **own)
         return Deseasonalized(model) if is_intraday(rows) else model

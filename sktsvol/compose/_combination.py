@@ -1,6 +1,5 @@
 """``Combination``: a weighted mean of several models' forecasts."""
 
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -9,17 +8,11 @@ import pandas as pd
 from sklearn.utils import Bunch
 from sklearn.utils.metaestimators import available_if
 
-from .._steps import split_steps
 from .._utils import (
     Array,
-    Mask,
     State,
-    check_choice,
-    check_real,
-    collect_warnings,
     format_number,
     public,
-    warn,
 )
 from ..base import (
     Block,
@@ -36,19 +29,29 @@ from ..base import (
     VolatilityForecaster,
 )
 from ..base._densities import DISTRIBUTIONS
-from ..exceptions import ConvergenceWarning, DataWarning
 from ..har import draw_series
+from ._composed import Composed
 from ._members import (
     Candidate,
-    Composed,
-    Member,
     as_given,
     copy_settings,
+    fit_members,
     gives_risk,
+    name_members,
     part_of,
     stack_measures,
 )
-from ._weights import Loss, fit_weights, qlike_loss, squared_loss, weight_covariance
+from ._mixing import (
+    draw_levels,
+    filter_members,
+    level_spreads,
+    members_of,
+    mix,
+    training_loss,
+    weights_of,
+    with_states,
+)
+from ._weights import fit_weights, held_weights, starting_weights, weight_covariance
 
 
 def _of_volatility(combination: "Combination") -> bool:
@@ -149,8 +152,8 @@ class Combination(Composed):
     def weights_(self) -> pd.Series:
         """The weight of each member that was fitted, by name."""
         estimate = self.fitted_.estimate
-        names = [member.name for member in _members(estimate)]
-        return pd.Series(_weights(estimate), names, name="weight")
+        names = [member.name for member in members_of(estimate)]
+        return pd.Series(weights_of(estimate), names, name="weight")
 
     @property
     def estimators_(self) -> list[Any]:
@@ -163,7 +166,7 @@ class Combination(Composed):
         fit, found = self.fitted_, Bunch()
         rows, n_train = fit.history.head(fit.history.n_kept), fit.history.n_train
         given = {c.name: c for c in fit.model.list_members()}
-        for member in _members(fit.estimate):
+        for member in members_of(fit.estimate):
             model = member.brought_up_to(rows, n_train)
             found[member.name] = as_given(given[member.name], model, rows)
         return found
@@ -171,40 +174,7 @@ class Combination(Composed):
     # The members as settings
 
     def _named(self) -> list[tuple[str, Any]]:
-        """Return (name, estimator) pairs, with the names that were left out."""
-        given = self.estimators
-        if isinstance(given, Mapping):
-            given = list(given.items())
-        if not isinstance(given, list | tuple) or not given:
-            raise (ValueError if isinstance(given, list | tuple) else TypeError)(
-                "estimators must be a list of at least one estimator, or of (name, "
-                f"estimator) pairs; got {given!r}."
-            )
-        pairs = [
-            tuple(x) if isinstance(x, tuple | list) and len(x) == 2 else (None, x)
-            for x in given
-        ]
-        stems = [
-            type(split_steps(x)[1]).__name__.lower() if name is None else name
-            for name, x in pairs
-        ]
-        if bad := [
-            x for x in stems if not isinstance(x, str) or "__" in x or x in vars(self)
-        ]:
-            raise ValueError(
-                "The names in estimators must be strings without '__', and not those "
-                f"of Combination's own settings; got {bad[0]!r}."
-            )
-        counts, named = Counter(stems), {}
-        for i, (stem, (name, x)) in enumerate(zip(stems, pairs, strict=True)):
-            if name is None and counts[stem] > 1:
-                stem = f"{stem}-{stems[: i + 1].count(stem)}"
-            if stem in named:
-                raise ValueError(
-                    f"The names in estimators must differ; got {stem!r} twice."
-                )
-            named[stem] = x
-        return list(named.items())
+        return name_members(self.estimators, vars(self))
 
     def list_members(self) -> list[Candidate]:
         """Check the members that the settings name, and return them."""
@@ -269,24 +239,24 @@ class Combination(Composed):
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
         candidates = self.list_members()
-        held = self._held_weights([c.name for c in candidates], fixed)
-        members = _fit_members(candidates, rows)
+        held = held_weights(self.weights, [c.name for c in candidates], fixed)
+        members = fit_members(candidates, rows)
         is_returns = _of_volatility(self) and (
             rows.layout.holds != "values"
             or all(member.model.fitted_.kind == "return" for member in members)
         )
         initial = {"members": [member.initial for member in members]}
-        found, final = _filter_members(members, rows, initial)
+        found, final = filter_members(members, rows, initial)
         labels = [f"weight[{member.name}]" for member in members]
-        weights, free = _starting_weights(labels, held)
-        weights = fit_weights(_training_loss(found, is_returns), weights, free)
+        weights, free = starting_weights(labels, held)
+        weights = fit_weights(training_loss(found, is_returns), weights, free)
         extras: State = {
             "members": [member._asdict() for member in members],
             "is_returns": is_returns,
             "spread": 1.0,
         }
         if not is_returns:
-            extras |= _level_spreads(found, weights)
+            extras |= level_spreads(found, weights)
         params = dict(zip(labels, weights.tolist(), strict=True))
         estimate = Estimate(params, initial, extras, final)
         estimate.fixed = [k for k in labels if k in held or free.sum() < 2]
@@ -295,76 +265,44 @@ class Combination(Composed):
             for member in members
             if (failure := member.model.fitted_.estimate.failure)
         )
-        mixed = _mix(estimate, found)
+        mixed = mix(estimate, found)
         if mixed.mean.ndim == 1:
             with np.errstate(invalid="ignore", divide="ignore"):
                 estimate.std_resid = (mixed.actual - mixed.mean) / mixed.spread
         return estimate
 
-    def _held_weights(
-        self, names: list[str], fixed: Mapping[str, float]
-    ) -> dict[str, float]:
-        """Return the weights that are not to be fitted, by label."""
-        given: Any = self.weights
-        if isinstance(given, str):
-            if check_choice("weights", given, ("fit", "equal")) == "fit":
-                total = sum(fixed.values())
-                if total > 1 + 1e-9 or (len(fixed) == len(names) and total < 1 - 1e-9):
-                    raise ValueError(
-                        f"The weights must sum to 1, but fixed_params gives {total:g}."
-                    )
-                return dict(fixed)
-            given = [1.0] * len(names)
-        if hasattr(given, "keys") and set(given.keys()) == set(names):
-            given = [given[name] for name in names]
-        if hasattr(given, "keys") or np.shape(given) != (len(names),):
-            raise ValueError(
-                f"weights must be 'fit', 'equal' or a number for each of {names}; got "
-                f"{given!r}."
-            )
-        numbers = [check_real("weights", x, 0, ends="[)") for x in given]
-        if not sum(numbers):
-            raise ValueError(f"weights must not all be zero; got {given!r}.")
-        held = {
-            f"weight[{k}]": x / sum(numbers)
-            for k, x in zip(names, numbers, strict=True)
-        }
-        if clash := [
-            label for label, x in fixed.items() if abs(x - held[label]) > 1e-9
-        ]:
-            raise ValueError(
-                f"fixed_params[{clash[0]!r}] contradicts weights={self.weights!r}."
-            )
-        return held
-
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
-        found, after = _filter_members(_members(estimate), rows, state)
-        return _mix(estimate, found), after
+        found, after = filter_members(members_of(estimate), rows, state)
+        return mix(estimate, found), after
 
     def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
-        return {"members": [m.advance(rows, own) for m, own in _at(estimate, state)]}
+        return {
+            "members": [m.advance(rows, own) for m, own in with_states(estimate, state)]
+        }
 
     def forecast_rows(
         self, estimate: Estimate, state: State, future: Future
     ) -> Prediction:
-        return _mix(
-            estimate, [m.forecast(own, future) for m, own in _at(estimate, state)]
+        return mix(
+            estimate,
+            [m.forecast(own, future) for m, own in with_states(estimate, state)],
         )
 
     def measure_rows(self, estimate: Estimate, rows: Rows) -> Array | None:
         if not _of_volatility(self):
             return None
-        return stack_measures(_members(estimate), rows)[0]
+        return stack_measures(members_of(estimate), rows)[0]
 
     def filter_paths(
         self, estimate: Estimate, state: State, future: Future, n_paths: int
     ) -> PathFilter:
-        weights, scale = _weights(estimate).tolist(), estimate.extras["spread"]
-        spans = stack_measures(_members(estimate), future.fit.history.head(2))[1]
+        weights, scale = weights_of(estimate).tolist(), estimate.extras["spread"]
+        spans = stack_measures(members_of(estimate), future.fit.history.head(2))[1]
         filters = [
-            m.filter_paths(own, future, n_paths) for m, own in _at(estimate, state)
+            m.filter_paths(own, future, n_paths)
+            for m, own in with_states(estimate, state)
         ]
         ahead = [next(model) for model in filters]
         while True:
@@ -388,7 +326,7 @@ class Combination(Composed):
     ) -> Iterator[PathStep]:
         if estimate.extras["is_returns"]:
             return super().draw_paths(estimate, state, future, n_paths, rng)
-        return _draw_levels(estimate, state, future, n_paths, rng)
+        return draw_levels(estimate, state, future, n_paths, rng)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
@@ -397,8 +335,8 @@ class Combination(Composed):
             steps = self.draw_paths(estimate, estimate.initial, future, 1, rng)
             return draw_series(steps, future)
         # A mean of independent series would be smoother than any real one.
-        members = _members(estimate)
-        member = members[rng.choice(len(members), p=_weights(estimate))]
+        members = members_of(estimate)
+        member = members[rng.choice(len(members), p=weights_of(estimate))]
         fit = member.model.fitted_
         return fit.model.simulate_rows(fit.estimate, member.future(future), rng)
 
@@ -409,9 +347,9 @@ class Combination(Composed):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        members, is_returns = _members(estimate), estimate.extras["is_returns"]
-        found = _filter_members(members, rows, estimate.initial)[0]
-        loss, weights = _training_loss(found, is_returns), _weights(estimate)
+        members, is_returns = members_of(estimate), estimate.extras["is_returns"]
+        found = filter_members(members, rows, estimate.initial)[0]
+        loss, weights = training_loss(found, is_returns), weights_of(estimate)
         best, scores = loss(weights)[:2]
         cells = [
             [
@@ -449,153 +387,10 @@ class Combination(Composed):
         return report
 
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        members = _members(estimate)
+        members = members_of(estimate)
         free = np.array([f"weight[{m.name}]" in estimate.free for m in members])
         if not free.any():
             return np.eye(0)
-        found = _filter_members(members, rows, estimate.initial)[0]
-        loss = _training_loss(found, estimate.extras["is_returns"])
-        return weight_covariance(loss, _weights(estimate), free)
-
-
-def _members(estimate: Estimate) -> list[Member]:
-    return [Member(**saved) for saved in estimate.extras["members"]]
-
-
-def _at(estimate: Estimate, state: State) -> Iterator[tuple[Member, State]]:
-    return zip(_members(estimate), state["members"], strict=True)
-
-
-def _weights(estimate: Estimate) -> Array:
-    return np.array([estimate.params[f"weight[{m.name}]"] for m in _members(estimate)])
-
-
-def _fit_members(candidates: list[Candidate], rows: Rows) -> list[Member]:
-    """Fit those that can be fitted, and pass each warning on once, with a name."""
-    members, failures, told = [], {}, set()
-    for candidate in candidates:
-        with collect_warnings() as caught:
-            try:
-                members.append(candidate.fit(rows))
-            except (ArithmeticError, RuntimeError, ValueError) as error:
-                failures[candidate.name] = error
-        for warning in caught:
-            # One that did not converge is named in the combination's own warning.
-            if not isinstance(warning, ConvergenceWarning) and str(warning) not in told:
-                told.add(str(warning))
-                warn(f"In the member {candidate.name!r}: {warning}", type(warning))
-    if not members:
-        raise next(iter(failures.values()))
-    for name, failure in failures.items():
-        warn(
-            f"The member {name!r} could not be fitted, and is left out: {failure}",
-            DataWarning,
-        )
-    return members
-
-
-def _filter_members(
-    members: list[Member], rows: Rows, state: State
-) -> tuple[list[Prediction], State]:
-    found = [
-        m.filter(rows, own) for m, own in zip(members, state["members"], strict=True)
-    ]
-    return [pair[0] for pair in found], {"members": [pair[1] for pair in found]}
-
-
-def _starting_weights(
-    labels: list[str], held: Mapping[str, float]
-) -> tuple[Array, Mask]:
-    """Share equally what the held weights leave; also return which are not held."""
-    free = np.array([label not in held for label in labels])
-    weights = np.array([held.get(label, 0.0) for label in labels])
-    if free.any():
-        weights[free] = max(1 - weights.sum(), 0) / free.sum()
-    if not weights.any():
-        raise ValueError("X must allow a member of positive weight to be fitted.")
-    return weights / weights.sum(), free
-
-
-def _errors(found: list[Prediction]) -> Array:
-    """Return errors as (rows, bins, members), NaN where any member has none."""
-    errors = np.stack([p.actual - p.mean for p in found], axis=-1)
-    errors = errors.reshape(len(errors), -1, len(found))
-    errors[~np.isfinite(errors).all(axis=2)] = np.nan
-    if np.isnan(errors).all():
-        raise ValueError("X must have a row that every member forecasts, but has none.")
-    return errors
-
-
-def _training_loss(found: list[Prediction], is_returns: bool) -> Loss:
-    errors = _errors(found)
-    seen = ~np.isnan(errors[:, :, 0]).all(axis=1)
-    if not is_returns:
-        return squared_loss(np.nan_to_num(errors[seen]))
-    variances = np.column_stack([p.spread for p in found]) ** 2
-    seen &= (np.isfinite(variances) & (variances > 0)).all(axis=1)
-    return qlike_loss(variances[seen], errors[seen, 0].mean(axis=1) ** 2)
-
-
-def _level_spreads(found: list[Prediction], weights: Array) -> State:
-    """Return each member's typical error, and the combination's as a share of theirs.
-
-    Members' errors partly cancel, so the mean of their variances would be too wide.
-    """
-    errors = _errors(found)
-    sizes = np.sqrt(np.nanmean(errors**2, axis=(0, 1)))
-    share = np.sqrt(np.nanmean((errors @ weights) ** 2) / (weights @ sizes**2 or 1.0))
-    return {"spread": float(share) or 1.0, "sizes": sizes}
-
-
-def _mix(estimate: Estimate, found: list[Prediction]) -> Prediction:
-    """Return the weighted mean of the members' means, and of their variances."""
-    weights, extras = _weights(estimate), estimate.extras
-    used = np.flatnonzero(weights).tolist()  # or a NaN of no weight would spread
-
-    def pooled(spreads: Sequence[Any]) -> Array:
-        return extras["spread"] * np.sqrt(
-            sum(weights[i] * spreads[i] ** 2 for i in used)
-        )
-
-    mean: Any = sum(weights[i] * found[i].mean for i in used)
-    mixed = Prediction(mean, actual=found[0].actual)
-    if all(len(p.volatility) for p in found):
-        mixed.volatility = pooled([p.volatility for p in found])
-        if any(p.std_error is not None for p in found):
-            mixed.std_error = pooled([p.spread for p in found])
-    elif mean.ndim == 1:
-        mixed.std_error = pooled(
-            [
-                p.spread if len(p.spread) else np.full(len(mean), size)
-                for p, size in zip(found, extras["sizes"], strict=True)
-            ]
-        )
-    return mixed
-
-
-def _draw_levels(
-    estimate: Estimate,
-    state: State,
-    future: Future,
-    n_paths: int,
-    rng: np.random.Generator,
-) -> Iterator[PathStep]:
-    """Add to the combined forecast the errors of a member's path, drawn by weight."""
-    ahead = [member.forecast(own, future) for member, own in _at(estimate, state)]
-    centre, counts = (
-        _mix(estimate, ahead).mean,
-        rng.multinomial(n_paths, _weights(estimate)),
-    )
-    order = rng.permutation(n_paths)
-    sources = [
-        (member.paths(own, future, int(count), rng), forecast.mean)
-        for (member, own), count, forecast in zip(
-            _at(estimate, state), counts, ahead, strict=True
-        )
-        if count
-    ]
-    for row in range(future.horizon):
-        errors = np.concatenate(
-            [next(steps).values - mean[row] for steps, mean in sources]
-        )
-        yield PathStep(centre[row] + estimate.extras["spread"] * errors[order])
+        found = filter_members(members, rows, estimate.initial)[0]
+        loss = training_loss(found, estimate.extras["is_returns"])
+        return weight_covariance(loss, weights_of(estimate), free)

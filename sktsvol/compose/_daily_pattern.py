@@ -143,8 +143,11 @@ def take_out(
     else:
         (above, below), before = _wicks(rows.values), prices[:-1] + 0 * after
         values[:, 0], values[:, 3] = before, after
-        values[:, 1] = np.maximum(before, after) * np.exp(above / wick)
-        values[:, 2] = np.minimum(before, after) * np.exp(-below / wick)
+        # A bar that just undoes its gap has no new body; it keeps half of its range.
+        span = np.log(rows.values[:, 1] / rows.values[:, 2])
+        more = np.maximum(span / 2 - above - below - wick * np.abs(moves), 0) / 2
+        values[:, 1] = np.maximum(before, after) * np.exp((above + more) / wick)
+        values[:, 2] = np.minimum(before, after) * np.exp(-(below + more) / wick)
     return values, last, float(prices[-1])
 
 

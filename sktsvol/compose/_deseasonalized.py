@@ -36,6 +36,7 @@ from ..base import (
 from ..base._densities import Density
 from ..exceptions import ConvergenceWarning
 from ..har import draw_series
+from ._composed import Composed
 from ._daily_pattern import (
     factors_at,
     fit_pattern,
@@ -46,7 +47,6 @@ from ._daily_pattern import (
 )
 from ._members import (
     Candidate,
-    Composed,
     Member,
     copy_settings,
     gives_risk,
@@ -331,7 +331,6 @@ class Deseasonalized(Wrapper, Composed):
             n_params=(inner.n_params or count) + int((pattern["counts"] > 0).sum()),
             facts=inner.facts
             | {"Model": type(self.inner_model(estimate)).__name__, "Clock": clock},
-            posterior=inner.posterior,
             blocks=[*inner.blocks, factors],
             notes=[
                 *inner.notes,

@@ -1,7 +1,8 @@
 """The models inside a composed estimator, each fed what it takes of the same rows."""
 
 import copy
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
@@ -10,7 +11,7 @@ from sklearn.base import BaseEstimator, clone
 
 from .._steps import overrides, require_model, split_steps
 from .._time import Layout
-from .._utils import OHLC, Array, State, Table
+from .._utils import Array, State, collect_warnings, warn
 from ..base import (
     Forecaster,
     Future,
@@ -18,11 +19,10 @@ from ..base import (
     PathStep,
     Prediction,
     Rows,
-    Traits,
     VolatilityForecaster,
 )
-from ..base._reading import choose_columns
-from ..har import check_measure, choose_measure, row_measures
+from ..exceptions import ConvergenceWarning, DataWarning
+from ..har import row_measures
 from ..preprocessing import LogReturns
 from ._overrides import as_table, own_forecast, own_paths, own_predictions
 from ._pipeline import Pipeline
@@ -69,7 +69,7 @@ class Candidate(NamedTuple):
         """The column that it asks for, or None."""
         if self.log_returns is not None:
             return self.log_returns.column
-        return _setting(self.model, "column")
+        return find_setting(self.model, "column")
 
     @property
     def regressors(self) -> dict[str, Any]:
@@ -100,7 +100,9 @@ class Candidate(NamedTuple):
         ):
             holds, columns = "closes", [3]
         elif takes != "curves" and holds != "bars":
-            columns = columns if _setting(self.model, "measure") is not None else [0]
+            columns = (
+                columns if find_setting(self.model, "measure") is not None else [0]
+            )
         as_returns = holds == "closes" and (takes != "any" or bool(self.log_returns))
         taken, categories = [whole.taken[i] for i in columns], []
         settings = {
@@ -134,12 +136,72 @@ class Candidate(NamedTuple):
         return layout, columns, as_returns
 
 
-def _setting(model: Any, name: str) -> Any:
+def name_members(given: Any, reserved: Collection[str]) -> list[tuple[str, Any]]:
+    """Return (name, estimator) pairs, with the names that were left out."""
+    if isinstance(given, Mapping):
+        given = list(given.items())
+    if not isinstance(given, list | tuple) or not given:
+        raise (ValueError if isinstance(given, list | tuple) else TypeError)(
+            "estimators must be a list of at least one estimator, or of (name, "
+            f"estimator) pairs; got {given!r}."
+        )
+    pairs = [
+        tuple(x) if isinstance(x, tuple | list) and len(x) == 2 else (None, x)
+        for x in given
+    ]
+    stems = [
+        type(split_steps(x)[1]).__name__.lower() if name is None else name
+        for name, x in pairs
+    ]
+    if bad := [
+        x for x in stems if not isinstance(x, str) or "__" in x or x in reserved
+    ]:
+        raise ValueError(
+            "The names in estimators must be strings without '__', and not those "
+            f"of Combination's own settings; got {bad[0]!r}."
+        )
+    counts, named = Counter(stems), {}
+    for i, (stem, (name, x)) in enumerate(zip(stems, pairs, strict=True)):
+        if name is None and counts[stem] > 1:
+            stem = f"{stem}-{stems[: i + 1].count(stem)}"
+        if stem in named:
+            raise ValueError(
+                f"The names in estimators must differ; got {stem!r} twice."
+            )
+        named[stem] = x
+    return list(named.items())
+
+
+def fit_members(candidates: list[Candidate], rows: Rows) -> list["Member"]:
+    """Fit those that can be fitted, and pass each warning on once, with a name."""
+    members, failures, told = [], {}, set()
+    for candidate in candidates:
+        with collect_warnings() as caught:
+            try:
+                members.append(candidate.fit(rows))
+            except (ArithmeticError, RuntimeError, ValueError) as error:
+                failures[candidate.name] = error
+        for warning in caught:
+            # One that did not converge is named in the combination's own warning.
+            if not isinstance(warning, ConvergenceWarning) and str(warning) not in told:
+                told.add(str(warning))
+                warn(f"In the member {candidate.name!r}: {warning}", type(warning))
+    if not members:
+        raise next(iter(failures.values()))
+    for name, failure in failures.items():
+        warn(
+            f"The member {name!r} could not be fitted, and is left out: {failure}",
+            DataWarning,
+        )
+    return members
+
+
+def find_setting(model: Any, name: str) -> Any:
     """Return a setting of a model or, if it is None there, of the models in it."""
     value = getattr(model, name, None)
-    if value is None and isinstance(model, Composed):
+    if value is None and hasattr(model, "list_members"):
         inner = [
-            c.column if name == "column" else _setting(c.model, name)
+            c.column if name == "column" else find_setting(c.model, name)
             for c in model.list_members()
         ]
         if name != "column" or None not in inner:
@@ -275,91 +337,6 @@ def part_of(step: PathStep, span: slice | None) -> PathStep:
         return PathStep(step.values, step.volatility)
     measures = np.ascontiguousarray(step.measures[:, span])
     return PathStep(step.values, step.volatility, measures)
-
-
-class Composed(VolatilityForecaster):
-    """An estimator that takes whatever its members take, and feeds each its part."""
-
-    column: Any
-
-    def list_members(self) -> list[Candidate]:
-        """Check the members that the settings name, and return them."""
-        raise NotImplementedError
-
-    def _joint_traits(self) -> Traits:
-        """Return what follows from the members' traits."""
-        candidates = self.list_members()
-        takes, traits = (
-            {c.takes for c in candidates},
-            [c.model.traits() for c in candidates],
-        )
-        kind: Any = "bars" if "bars" in takes else "any"
-        if not all(gives_risk(c.model) for c in candidates):
-            if takes - {"series", "curves"}:
-                raise ValueError(
-                    "estimators must all forecast the same thing, but "
-                    f"{[c.name for c in candidates]} mix models of the returns of "
-                    "prices with models of levels or curves."
-                )
-            kind = "curves" if takes == {"curves"} else "series"
-        return Traits(
-            kind,
-            regressors={
-                f"{c.name}__{setting}": names
-                for c in candidates
-                for setting, names in c.regressors.items()
-            },
-            missing_regressors=all(t.missing_regressors for t in traits),
-            ticks=all(t.ticks for t in traits),
-            sees_open=any(t.sees_open for t in traits),
-            min_rows=min(t.min_rows for t in traits),
-            few_rows=0,  # the members warn
-            daily_pattern=any(t.daily_pattern for t in traits),
-        )
-
-    def _select(self, table: Table, traits: Traits) -> Layout:
-        candidates = self.list_members()
-        column, closes = self.column, table.named("close")
-        asked = [(c, c.column) for c in candidates if c.column is not None]
-        wants_bars = all(map(table.named, OHLC)) and any(
-            c.column is None and c.takes in ("bars", "any") for c in candidates
-        )
-        if column is None and asked and not wants_bars:
-            column = asked[0][1]
-        if (measure := _setting(self, "measure")) is None:
-            layout = choose_columns(table, traits, column, traits.regressors or {})
-        elif traits.takes == "bars":
-            raise ValueError(
-                f"A member with measure={measure!r} takes closes or returns, and "
-                "cannot be combined with one that needs bars."
-            )
-        else:
-            layout = choose_measure(table, traits, column, measure)
-        if layout.holds == "values" and any(c.takes == "closes" for c in candidates):
-            layout = replace(layout, holds="closes")
-        series = layout.taken[3:4] if layout.holds == "bars" else layout.taken[:1]
-        for candidate, name in [(None, column), *asked]:
-            is_named = name is not None and table.n_columns > 1
-            if is_named and table.locate_group(name, "column")[:1] != series:
-                owner = "" if candidate is None else f" of {candidate.name!r}"
-                raise ValueError(
-                    f"All members must model one series, {table.names(series)[0]!r}, "
-                    f"but the column{owner} is {name!r}."
-                )
-        if layout.holds == "values" and layout.n_modelled > 2 and closes:
-            raise ValueError(
-                f"X has the columns {table.show_labels()}, which are bars and not a "
-                "curve; choose one series with column= (a name or a position)."
-            )
-        return layout
-
-    def _check_rows(self, rows: Rows) -> Rows:
-        if (
-            rows.layout.n_modelled == 2
-            and (measure := _setting(self, "measure")) is not None
-        ):
-            check_measure(rows, measure)
-        return rows
 
 
 def copy_settings(given: Any) -> Any:

@@ -1,10 +1,11 @@
 """The weights of a combination: the best in training, pulled towards equal ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
-from .._utils import Array, Mask
+from .._utils import Array, Mask, check_choice, check_real
 
 #: The loss, summed over rows, gains this times minus the mean log weight. That keeps
 #: every weight positive, and matters only where the rows cannot tell members apart.
@@ -15,6 +16,51 @@ _OUTLIER_CAP = 100.0
 
 #: Maps weights to the summed loss, each row's gradient (n, k) and a Hessian (k, k).
 Loss = Callable[[Array], tuple[float, Array, Array]]
+
+
+def held_weights(
+    weights: Any, names: list[str], fixed: Mapping[str, float]
+) -> dict[str, float]:
+    """Return the weights that are not to be fitted, by label."""
+    given: Any = weights
+    if isinstance(given, str):
+        if check_choice("weights", given, ("fit", "equal")) == "fit":
+            total = sum(fixed.values())
+            if total > 1 + 1e-9 or (len(fixed) == len(names) and total < 1 - 1e-9):
+                raise ValueError(
+                    f"The weights must sum to 1, but fixed_params gives {total:g}."
+                )
+            return dict(fixed)
+        given = [1.0] * len(names)
+    if hasattr(given, "keys") and set(given.keys()) == set(names):
+        given = [given[name] for name in names]
+    if hasattr(given, "keys") or np.shape(given) != (len(names),):
+        raise ValueError(
+            f"weights must be 'fit', 'equal' or a number for each of {names}; got "
+            f"{given!r}."
+        )
+    numbers = [check_real("weights", x, 0, ends="[)") for x in given]
+    if not sum(numbers):
+        raise ValueError(f"weights must not all be zero; got {given!r}.")
+    held = {
+        f"weight[{k}]": x / sum(numbers) for k, x in zip(names, numbers, strict=True)
+    }
+    if clash := [label for label, x in fixed.items() if abs(x - held[label]) > 1e-9]:
+        raise ValueError(f"fixed_params[{clash[0]!r}] contradicts weights={weights!r}.")
+    return held
+
+
+def starting_weights(
+    labels: list[str], held: Mapping[str, float]
+) -> tuple[Array, Mask]:
+    """Share equally what the held weights leave; also return which are not held."""
+    free = np.array([label not in held for label in labels])
+    weights = np.array([held.get(label, 0.0) for label in labels])
+    if free.any():
+        weights[free] = max(1 - weights.sum(), 0) / free.sum()
+    if not weights.any():
+        raise ValueError("X must allow a member of positive weight to be fitted.")
+    return weights / weights.sum(), free
 
 
 def qlike_loss(variances: Array, squares: Array) -> Loss:

@@ -36,6 +36,10 @@ class Wrapper(VolatilityForecaster):
     ) -> Report:
         return complete_report(self.inner_model(estimate).fitted_)
 
+    def posterior_draws(self, estimate: Estimate) -> dict[str, Array] | None:
+        fit = self.inner_model(estimate).fitted_
+        return fit.model.posterior_draws(fit.estimate)
+
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         cov = self.inner_model(estimate).results_.cov_params()
         return cov.loc[estimate.free, estimate.free].to_numpy()

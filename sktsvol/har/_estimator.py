@@ -27,8 +27,9 @@ from ..base import (
     Traits,
     VolatilityForecaster,
 )
-from ._kernels import run_filter, step_paths
+from ._kernels import run_filter, run_path, step_paths
 from ._measures import (
+    assemble_series,
     check_measure,
     choose_measure,
     draw_series,
@@ -280,8 +281,21 @@ class HAR(VolatilityForecaster):
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
     ) -> Array:
-        steps = self.draw_paths(estimate, estimate.initial, future, 1, rng)
-        return draw_series(steps, future)
+        extras, start = estimate.extras, estimate.initial
+        if "learnt" in extras:
+            return draw_series(self.draw_paths(estimate, start, future, 1, rng), future)
+        # The first rows of many paths are independent shocks, which one path can use.
+        shocks = next(self.draw_paths(estimate, start, future, future.horizon, rng))
+        unit = np.sqrt(estimate.params["c"]) * extras["return_rms"] / shocks.volatility
+        sizes = unit * run_path(
+            unit * shocks.values / extras["return_rms"],
+            unit * _scale_measures(extras, shocks.values, shocks.measures),
+            _coefficients(estimate),
+            POOLED[extras["source"]].rates,
+            start["means"].copy(),
+        )
+        measures = None if shocks.measures is None else sizes[:, None] * shocks.measures
+        return assemble_series(sizes * shocks.values, measures, future)
 
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction

@@ -18,3 +18,6 @@ def step_paths(
     features: Array,
     log_variance: Array,
 ) -> None: ...
+def run_path(
+    returns: Array, measures: Array, beta: Array, rates: Array, state: Array
+) -> Array: ...

@@ -237,3 +237,31 @@ def step_paths(
             take_news(&states[k, 0], &rates[0], news)
             describe(&states[k, 0], &features[k * stride, 0])
             log_variance[k] = clip(combine(&beta[0], &features[k * stride, 0]), WIDEST)
+
+
+def run_path(
+    const double[::1] returns,
+    const double[::1] measures,
+    const double[::1] beta,
+    const double[::1] rates,
+    double[::1] state,
+):
+    """Return the volatility along one path, whose rows are given per unit of it."""
+    cdef Py_ssize_t t, n = returns.shape[0]
+    if not (
+        measures.shape[0] == n
+        and beta.shape[0] == FEATURES + 1
+        and rates.shape[0] == state.shape[0] == STATES
+    ):
+        raise ValueError("The arrays of the HAR path have the wrong shapes.")
+    found = np.empty(n)
+    cdef double[::1] sigma = found
+    cdef double[FEATURES] features
+    cdef double[3] news
+    with nogil:
+        for t in range(n):
+            describe(&state[0], features)
+            sigma[t] = exp(clip(combine(&beta[0], features), WIDEST) / 2)
+            read_news(&state[0], sigma[t] * returns[t], sigma[t] * measures[t], news)
+            take_news(&state[0], &rates[0], news)
+    return found

@@ -86,19 +86,24 @@ def measured_volatility(returns: Array, measures: Array | None) -> Array:
 
 
 def draw_series(steps: Iterator[PathStep], future: Future) -> Array:
-    """Return the modelled columns of one path whose measures begin with those above.
+    """Return the modelled columns of one path, drawn a row at a time."""
+    drawn = [next(steps) for _ in range(future.horizon)]
+    returns, measures = np.array([step.values[0] for step in drawn]), None
+    if drawn[0].measures is not None:
+        measures = np.vstack([np.asarray(step.measures) for step in drawn])
+    return assemble_series(returns, measures, future)
+
+
+def assemble_series(returns: Array, measures: Array | None, future: Future) -> Array:
+    """Return the modelled columns of rows whose measures begin with those above.
 
     Prices start from the last close of the training rows.
     """
-    layout, drawn = future.rows.layout, [next(steps) for _ in range(future.horizon)]
-    returns, source = np.array([step.values[0] for step in drawn]), source_of(layout)
-    moves = np.zeros((len(drawn), 3))
-    if source != "returns":
-        moves = np.array([np.asarray(step.measures)[0, :3] for step in drawn])
-    series = returns
+    layout, series = future.rows.layout, returns
+    moves = np.zeros((len(returns), 3)) if measures is None else measures[:, :3]
     if layout.holds != "values":
         close = future.fit.history.training().returns()[1]
-        if source == "bars":
+        if layout.holds == "bars":
             return assemble_bars(np.nan_to_num(moves), returns, close)
-        series = assemble_bars(np.zeros((len(drawn), 3)), returns, close)[:, 3]
+        series = assemble_bars(np.zeros((len(returns), 3)), returns, close)[:, 3]
     return np.column_stack([series, moves[:, 0] ** 2])[:, : layout.n_modelled]

@@ -122,7 +122,7 @@ def realized_variance(
 
 
 def _sum_squares(logs: Array, days: Steps, starts: Array) -> Array:
-    """Sum each day's squared changes, the first of them from its entry of ``starts``."""
+    """Sum each day's squared changes, the first from its entry of ``starts``."""
     first = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
     changes = np.diff(logs, prepend=0.0)
     changes[first] = logs[first] - starts
