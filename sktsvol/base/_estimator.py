@@ -193,6 +193,23 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         features = np.column_stack([outputs[name] for name in names])
         return rows.label(features, self._feature_names())
 
+    def fit_transform(self, X: Data, y: Any = None) -> Data:
+        """Fit to ``X``, and return its features.
+
+        Parameters
+        ----------
+        X : array-like, Series or DataFrame
+            Rows in time order.
+        y : None
+            Ignored without a warning, since in a pipeline it is a later step's target.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            The result of :meth:`transform`.
+        """
+        return self.fit(X).transform(X)
+
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """Return the names of the columns of :meth:`transform`.
 

@@ -217,6 +217,10 @@ class Fitted:
         if index is None:
             index = history.future_index(horizon)
             index = dates if index is None else index
+            if index is None:
+                index = self.model.future_times(
+                    self.estimate, self.state["model"], horizon
+                )
         elif not pd.api.types.is_list_like(index):
             raise TypeError(f"index must be a sequence of labels; got {index!r}.")
         if index is None:

@@ -74,6 +74,12 @@ class Forecaster(CausalEstimator):
         """Forecast the rows after ``state``; by default, filter them as missing."""
         return self.filter_rows(estimate, future.rows, state)[0]
 
+    def future_times(
+        self, estimate: Estimate, state: State, horizon: int
+    ) -> pd.Index | None:
+        """Return the times of the next rows after irregular ones, if they are known."""
+        return None
+
     def predictive_density(
         self, estimate: Estimate, prediction: Prediction
     ) -> Density | None:

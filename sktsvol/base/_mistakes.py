@@ -89,7 +89,8 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
         sizes = np.abs(history.training().returns()[0][-5000:])
         sizes = sizes[sizes > 0]
         fit.cache["typical_move"] = np.median(sizes) if len(sizes) >= 30 else np.nan
-    typical = fit.cache["typical_move"]
+    if math.isnan(typical := fit.cache["typical_move"]):
+        return
     follows = (
         history.n_kept == history.n_seen > 0
         and rows.stamps is not None
@@ -105,7 +106,7 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
         close = next((x for x in closes[::-1] if x == x), np.nan)
     returns = rows.returns(close)[0]
     n, _, _, largest, _, _ = describe_moves(returns)
-    if not n or typical != typical:
+    if not n:
         return
     ordinary = largest < _JUMP * typical and (n < 8 or largest > typical / 4)
     if (ordinary and not _wild_extremes(rows, typical).any()) or fit.kind != "return":
@@ -159,7 +160,9 @@ def _find_unit_change(y: Array) -> tuple[int, float] | None:
     best = int(np.abs(steps).argmax())
     if abs(steps[best]) < np.log(_UNIT_CHANGE):
         return None
-    return len(y) - (count - int(middle[best])) * size + size // 2, np.exp(steps[best])
+    return len(y) - (count - int(middle[best])) * size + size // 2, np.exp(
+        steps[best].clip(-700, 700)
+    )
 
 
 def _warn_of_units(subject: str, ratio: float, reference: str) -> None:
@@ -190,6 +193,7 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
             distance = np.abs(abs(gaps[i]) - np.log([1.5, *_SPLITS])).min()
             undone = np.abs(gaps[max(i - 1, 0) : i + 2] + gaps[i]).min() < 0.1
             is_split[i] = distance < min(overall, 0.05) and not undone
+    least_sd = 1.48 * np.median(moves[:: len(moves) // 5000 + 1])
     for i in (n_before + suspects[:100]).tolist():
         near = sizes[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]
         near = np.sort(near[near > 0])[:-2]
@@ -214,9 +218,9 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
         )
     elif is_tick.any():
         warn(
-            f"X has an extreme move in {rows.describe(is_tick, 3)}, which counts as a "
-            "real return. If it is a bad tick or a split, mend it or set it to NaN; "
-            "sktsvol.preprocessing.check_bars lists the faults of bars.",
+            f"X has an extreme move in {rows.describe(is_tick, 3)}, which may count "
+            "as a real return. If it is a bad tick or a split, mend it or set it to "
+            "NaN; sktsvol.preprocessing.check_bars lists the faults of bars.",
             DataWarning,
         )
     return bool(is_split.any() or is_tick.any())

@@ -51,6 +51,8 @@ class Traits(NamedTuple):
         Whether stamps may repeat, and a numeric index counts as time.
     sees_open : bool
         Whether a bar's forecast uses that bar's own open.
+    sees_day : bool
+        Whether a row's forecast uses the regressors of the later rows of its day.
     min_rows, few_rows : int
         With fewer observed rows than these, ``fit`` raises, and warns.
 
@@ -72,6 +74,7 @@ class Traits(NamedTuple):
     daily_pattern: bool = False
     ticks: bool = False
     sees_open: bool = False
+    sees_day: bool = False
     min_rows: int = 10
     few_rows: int = 100
 

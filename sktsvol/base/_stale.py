@@ -38,7 +38,7 @@ def choose_rule(zeros: str, rows: Rows) -> State | None:
         # Returns soon change sign; only other series need the whole test.
         y, (lowest, highest, _) = rows.values[:, 0], find_range(rows.values[:32, :1])
         unsure = is_stale or not lowest < 0 < highest
-        if unsure and looks_like_levels(y[~np.isnan(y)]):
+        if unsure and len(y := y[~np.isnan(y)]) > 2 and looks_like_levels(y):
             return None  # zero is a value of a level
     if is_stale:
         return {"run": 1, "share": 1 - n_zeros / n}
@@ -50,6 +50,8 @@ def _count_zeros(
 ) -> tuple[int, int, int, int, float]:
     holds = rows.layout.holds
     column = rows.values[:, 3 if holds == "bars" else 0]
+    if holds == "values" and not run and len(column) > 2000 and column.all():
+        return 0, len(column), 0, 0, close  # NumPy finds no zero sooner than we count
     return count_zeros(column, holds != "values", close, run)
 
 

@@ -123,7 +123,8 @@ def update_equals_predict(trial: Trial) -> None:
         row = by_position(X)[t : t + 1]
         steps.append(outputs(model, row))
         _require(model.update(row) is model, "update must return the estimator")
-    assert_close(np.vstack(steps), expected, _ROUNDING)
+    if not model.fitted_.traits.sees_day:  # which needs a day's rows together
+        assert_close(np.vstack(steps), expected, _ROUNDING)
     later = trial.test(15, 20)
     assert_close(outputs(model, later), outputs(batch, later), _ROUNDING)
 
