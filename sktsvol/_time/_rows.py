@@ -20,8 +20,9 @@ class Layout:
     ----------
     taken : list of int
         Positions in ``X`` of the modelled columns, and then of the regressors.
-    holds : {"values", "closes", "bars"}
+    holds : {"values", "closes", "bars", "many"}
         Whether the modelled columns are prices: one, or open, high, low and close.
+        With "many" they are those of several series, side by side.
     categories : sequence
         For each regressor, None, or its categories; each but the first has a dummy.
     regressors : mapping

@@ -90,6 +90,10 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         named = traits.regressors or {"exog": getattr(self, "exog", None)}
         return choose_columns(table, traits, getattr(self, "column", None), named)
 
+    def _join_series(self, X: Data, fit: Fitted | None) -> Data:
+        """Turn many series into rows, if the model takes many; ``fit`` may be None."""
+        return X
+
     def _check_rows(self, rows: Rows) -> Rows:
         """Refuse further values that the model cannot take, in any method."""
         return rows
@@ -298,6 +302,7 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
         self._fit = fit
 
     def _read(self, X: Data, traits: Traits) -> Rows:
+        X = self._join_series(X, None)
         if not isinstance(X, Rows):
             table = Table(X)
             X = Rows.from_table(table, self._select(table, traits), traits.ticks)

@@ -139,6 +139,7 @@ class Fitted:
     def read(self, X: Data) -> Rows:
         """Check ``X`` against the layout of the training data."""
         seen, model = self.history.layout, self.model
+        X = model._join_series(X, self)
         if not isinstance(X, Rows):
             table, by_column = Table(X), getattr(model, "column", None) is not None
             layout = find_again(table, seen, by_column, type(model).__name__)

@@ -38,7 +38,7 @@ _NEIGHBOURS = 30
 def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
     """Look for levels, a change of units, jumps and a daily pattern."""
     is_volatility, holds = hasattr(model, "value_at_risk"), rows.layout.holds
-    if holds == "values" and not is_volatility:
+    if holds == "many" or (holds == "values" and not is_volatility):
         return
     returns, name = rows.returns()[0], type(model).__name__
     n, lowest, mean_size, largest, autocorrelation, block_ratio = describe_moves(

@@ -23,10 +23,10 @@ class Traits(NamedTuple):
 
     Attributes
     ----------
-    takes : {"series", "closes", "bars", "any", "curves"}
+    takes : {"series", "closes", "bars", "any", "curves", "many"}
         What ``X`` holds besides regressors: one series; positive prices; open, high,
-        low and close; bars, closing prices or a series, whichever it is given; or a
-        column for each bin of a curve.
+        low and close; bars, closing prices or a series, whichever it is given; a
+        column for each bin of a curve; or many series by name, as a portfolio has.
     predicts, features : tuple of str
         The outputs of a :class:`Prediction` that ``predict`` and ``transform`` give.
         If empty, they are those of the base class.
@@ -63,7 +63,7 @@ class Traits(NamedTuple):
     'bars'
     """
 
-    takes: Literal["series", "closes", "bars", "any", "curves"] = "series"
+    takes: Literal["series", "closes", "bars", "any", "curves", "many"] = "series"
     predicts: tuple[str, ...] = ()
     features: tuple[str, ...] = ()
     regressors: Mapping[str, Any] | None = None
