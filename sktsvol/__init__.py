@@ -4,7 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .compose import AutoVolatility, Panel
+    from .compose import AutoVolatility, Panel, Portfolio
     from .functional import DayAhead, FunctionalAR
     from .gigarch import GIGARCH
     from .har import HAR
@@ -24,6 +24,7 @@ __all__ = [
     "LMSVolatility",
     "MultiscaleSV",
     "Panel",
+    "Portfolio",
 ]
 
 _FOLDERS = {
@@ -36,6 +37,7 @@ _FOLDERS = {
     "LMSVolatility": "lms",
     "MultiscaleSV": "multiscale",
     "Panel": "compose",
+    "Portfolio": "compose",
 }
 _PACKAGES = (
     "base",

@@ -89,7 +89,9 @@ def read_many(X: Data, name: str = "X") -> ManySeries:
         twice = next(label for label in names if names.count(label) > 1)
         raise ValueError(f"{name} must name each series once, but repeats {twice!r}.")
     if table.labels is None:
-        values = np.ma.filled(np.ma.asarray(data, float), np.nan).reshape(len(data), -1)
+        values: Any = np.ma.filled(np.ma.asarray(data, float), np.nan).reshape(
+            len(data), -1
+        )
         return ManySeries(names, lambda i: values[:, i].copy(), "array")
     frame = pd.DataFrame(data)
     return ManySeries(names, lambda i: frame.iloc[:, i].copy(), "wide")
@@ -136,7 +138,7 @@ def observed_rows(X: Data, column: Any = None) -> Mask:
             X = X[[column]]
         elif "close" in labels and not set(labels) <= set(OHLC):
             X = X.loc[:, np.isin(labels, OHLC)]  # a volume of 0 is no observation
-    missing = np.asarray(pd.isna(np.asarray(X)))
+    missing: Any = np.asarray(pd.isna(np.asarray(X)))
     missing |= np.ma.getmask(X) if np.ma.isMaskedArray(X) else False
     return ~(missing if missing.ndim == 1 else missing.all(axis=1))
 

@@ -560,7 +560,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
                 f"version of sktsvol reads formats up to {FORMAT}; upgrade sktsvol."
             )
         saved = decode(saved)
-        vars(self).update(saved["settings"])
+        self.__dict__.update(saved["settings"])
         if saved["series"]:
             self._series = {k: KeptSeries.from_plain(x) for k, x in saved["series"]}
 
