@@ -87,9 +87,11 @@ def main(folder: Path) -> None:
         print(f"Currencies on which the default wins: {wins.to_dict()}")
     else:
         print(f"{folder} has no west_fx.csv, so the currencies are left out.")
-    print(pd.DataFrame(table).T.round(4).to_string(), end="\n\n")
-    clocks = {name: irregular(prices) for name, prices in indexes.items()}
-    print(pd.DataFrame(clocks).round(4).to_string())
+    found = pd.DataFrame(table)
+    print((found - found.loc["GJR-t"]).T.round(3).to_string(), end="\n\n")
+    clocks = pd.DataFrame({name: irregular(p) for name, p in indexes.items()})
+    gaps = clocks - clocks.groupby(level=0).transform("first")
+    print(gaps.round(3).to_string())
 
 
 if __name__ == "__main__":
