@@ -262,6 +262,12 @@ def test_bad_input_is_named(options, X, error, message):
         DayAhead(**options).fit(X)
 
 
+def test_a_distant_forecast_warns():
+    model = DayAhead().fit(TRAIN["price"].resample("12h").mean().tz_localize(None))
+    with pytest.warns(DataWarning, match="ends 40 days after"):
+        model.forecast(80)
+
+
 def test_under_six_weeks_warns():
     DayAhead().fit(TRAIN["price"][: 42 * 24])
     with pytest.warns(DataWarning, match="only 41 days"):

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..._time import Steps
 from ..._utils import Array, Mask, State
@@ -22,6 +23,9 @@ from ._regressions import forecast_days
 
 #: Errors are measured this many days ahead.
 N_LEADS = 7
+
+#: They are measured on this many days at most, and on at most half of the sample.
+HOLDOUT_DAYS = 182
 
 #: Days in which an error's weight in the recent size halves.
 _HALF_LIFE = 14.0
@@ -90,6 +94,10 @@ def calibrate(errors: Array) -> tuple[Distribution, Array, State]:
     order = filled.ffill(axis=1).bfill(axis=1).to_numpy().argsort(axis=0, kind="stable")
     ranks = order.argsort(axis=0).astype(np.int16).reshape(errors.shape)
     sample = np.append(errors[:, 0][seen[:, 0]], [-1e-9, 1e-9])  # never all equal
+    # Few days understate the tails, as Student's t allows for. Errors come in runs, so
+    # about every other day counts.
+    ours, full = special.stdtrit([len(errors) / 2, HOLDOUT_DAYS / 2], 0.95)
+    sample *= ours / full
     growth = np.fmax.accumulate(growth)
     return Empirical(sample), sizes[-1], {"growth": growth, "ranks": ranks}
 

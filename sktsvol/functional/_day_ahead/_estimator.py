@@ -26,6 +26,9 @@ from ._days import require_dates, wall_times
 from ._filter import DayFilter, RowForecasts
 from ._fitting import estimate_model
 
+#: A forecast warns beyond this many days: each day's error feeds all the later ones.
+_FURTHEST = 31
+
 
 @public("sktsvol")
 class DayAhead(Forecaster):
@@ -216,7 +219,15 @@ def _run_ahead(estimate: Estimate, state: State, future: Future) -> RowForecasts
         _warn_of_unknown_times(
             estimate, rows, wall_times(stamps, model.extras["clock"])
         )
-    return model.run(stamps, rows.values, state)[0]
+    found = model.run(stamps, rows.values, state)[0]
+    if found.lead[-1] > _FURTHEST:
+        warn(
+            f"The forecast ends {found.lead[-1]:.0f} days after the last observation. "
+            f"DayAhead is made for a week, and past {_FURTHEST} days it may drift far "
+            "outside its intervals.",
+            DataWarning,
+        )
+    return found
 
 
 def _to_prediction(estimate: Estimate, found: RowForecasts) -> Prediction:

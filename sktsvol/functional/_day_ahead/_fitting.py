@@ -8,7 +8,7 @@ from ..._time import Steps
 from ..._utils import Array, warn
 from ...base import Estimate, Rows
 from ...exceptions import DataWarning
-from ._calibration import N_LEADS, calibrate, holdout_forecasts
+from ._calibration import HOLDOUT_DAYS, N_LEADS, calibrate, holdout_forecasts
 from ._days import (
     DayGrid,
     complete_from_last_week,
@@ -25,9 +25,6 @@ _LEAST_DAYS, _FEW_DAYS = 28, 42
 
 #: The regressions learn from this many days at most: the kernel's cost is their cube.
 _MOST_DAYS = 1456
-
-#: Errors are measured on this many days at most, and on at most half of them.
-_HOLDOUT_DAYS = 182
 
 
 def estimate_model(rows: Rows, holidays: Any) -> Estimate:
@@ -50,7 +47,7 @@ def estimate_model(rows: Rows, holidays: Any) -> Estimate:
 
     # Each refit comes half as far from the end as the one before, so that the last
     # errors, which set the width of the next intervals, are those of a fresh fit.
-    n, held_out = len(targets), min(_HOLDOUT_DAYS, len(targets) // 2)
+    n, held_out = len(targets), min(HOLDOUT_DAYS, len(targets) // 2)
     cuts = [n - (held_out >> k) for k in range(4)] + [n]
     known = past.at(targets), days[targets, 1:], calendar[targets]
     wanted = days[targets, 0], seen[targets], targets, cuts
