@@ -15,15 +15,12 @@ from ._axes import (
     get_axes,
     get_model,
     mark,
-    plain,
     positions,
+    titled,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-#: Points between the axes and a title, which leave room for a row of legend.
-_ABOVE_LEGEND = 22
 
 
 def plot_curves(
@@ -94,14 +91,10 @@ def plot_curves(
         mark(ax.xaxis, mean.columns)
     else:
         mark(ax.xaxis, mean.index, mean.shape[1])
-    first = plain(format_label(mean.index[0]))
-    dated = (
-        ""
-        if mean.index.name == "horizon"
-        else f" {'for' if horizon == 1 else 'from'} {first}"
-    )
-    ax.set_title(f"Forecast{dated}", loc="left", pad=_ABOVE_LEGEND)
-    return finish(ax, legend=shown)
+    title = "Forecast"
+    if mean.index.name != "horizon":
+        title += f" {'for' if horizon == 1 else 'from'} {format_label(mean.index[0])}"
+    return titled(finish(ax, legend=shown), title)
 
 
 def plot_eigenfunctions(model: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -137,9 +130,8 @@ def plot_eigenfunctions(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     for name, values in shapes.items():
         shown += ax.plot(values.to_numpy(), label=f"{name}: {shares[name]:.0%}")
     mark(ax.xaxis, shapes.index)
-    pad = _ABOVE_LEGEND + 14 * (len(shown) > 5)
-    ax.set_title("Components, with their shares of the variance", loc="left", pad=pad)
-    return finish(ax, legend=shown, ylabel="eigenfunction")
+    finish(ax, legend=shown, ylabel="eigenfunction")
+    return titled(ax, "Components, with their shares of the variance")
 
 
 def plot_scores(
@@ -185,8 +177,7 @@ def plot_scores(
         ax = get_axes(ax)
         ax.axhline(0, color=ACTUAL, linewidth=0.5)
         ax.plot(x, scores[chosen[0]].to_numpy(), color=FORECAST, linewidth=1)
-        ax.set_title("Scores of the training days", loc="left")
-        return finish(ax, x, ylabel=names[0])
+        return titled(finish(ax, x, ylabel=names[0]), "Scores of the training days")
     ax, groups = get_axes(ax, (5.5, 4.8)), np.full(len(x), "")
     if x.dtype.kind == "M" and np.diff(x).min() < np.timedelta64(2, "D"):
         groups = np.array(["weekday"] * 5 + ["Saturday", "Sunday"])
@@ -201,11 +192,8 @@ def plot_scores(
         )
         for name, marker in zip(kinds, "o^s", strict=False)
     ]
-    legend = shown if len(shown) > 1 else []
-    ax.set_title(
-        "Scores of the training days", loc="left", pad=_ABOVE_LEGEND if legend else None
-    )
-    return finish(ax, legend=legend, xlabel=names[0], ylabel=names[1])
+    finish(ax, legend=shown if len(shown) > 1 else [], xlabel=names[0], ylabel=names[1])
+    return titled(ax, "Scores of the training days")
 
 
 def plot_kernel(
@@ -246,5 +234,5 @@ def plot_kernel(
     ax.figure.colorbar(image, ax=ax)
     mark(ax.xaxis, bins, most=4)
     mark(ax.yaxis, bins)
-    ax.set_title(f"Kernel at lag {lag}", loc="left")
+    titled(ax, f"Kernel at lag {lag}")
     return finish(ax, xlabel=f"bin of the curve {lag} earlier", ylabel="bin forecast")

@@ -49,10 +49,10 @@ def mae(forecast, actual):
     return np.abs(np.asarray(forecast) - np.asarray(actual)).mean()
 
 
-def test_the_contract():
-    check_forecaster(
-        DayAhead(), make_power_prices(60, freq="3h", random_state=0)["price"]
-    )
+@pytest.mark.parametrize("exog", [None, EXOG])
+def test_the_contract(exog):
+    rows = make_power_prices(60, freq="3h", random_state=0)
+    check_forecaster(DayAhead("price", exog), rows)
 
 
 def test_a_row_is_forecast_from_earlier_days_and_its_own_days_regressors(model):
@@ -103,6 +103,7 @@ def test_an_absent_row_is_a_missing_one():
         DayAhead().fit(price.mask(price.index.isin(gone))),
     )
     assert_allclose(one.forecast(30), other.forecast(30))
+    assert one.forecast(30).index.equals(TEST.index[:30])
     assert other.n_missing_ == len(gone)
     assert (
         mae(one.forecast(24)["mean"], DayAhead().fit(price).forecast(24)["mean"])

@@ -93,7 +93,8 @@ class DayAhead(Forecaster):
     def traits(self) -> Traits:
         """Take one series, with regressors that may have gaps."""
         # The least sample is a count of days, which estimate_params checks.
-        return Traits(missing_regressors=True, few_rows=0)
+        sees_day = self.exog is not None
+        return Traits(missing_regressors=True, few_rows=0, sees_day=sees_day)
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
