@@ -18,28 +18,32 @@ from .harness import median_times, ratio, verdict
 WINDOW = 1000
 
 
-def arch_loop(y):
+def arch_loop(y, dist="normal"):
     """What a user of arch writes, with the warm start that arch offers."""
     volatility, params = [], None
     for cut in range(WINDOW, len(y)):
-        fit = arch_model(y[cut - WINDOW : cut]).fit(disp="off", starting_values=params)
+        model = arch_model(y.iloc[cut - WINDOW : cut], dist=dist)
+        fit = model.fit(disp="off", starting_values=params)
         volatility.append(fit.forecast().variance.iloc[-1, 0] ** 0.5)
         params = fit.params
     return np.array(volatility)
 
 
-def against_arch(returns, refits=200):
-    y = returns[-WINDOW - refits :]
+def against_arch(returns, dist, refits=2000, sampled=100):
+    """Both roll over dated percent returns. arch is timed on the last refits only."""
+    y = returns.iloc[-WINDOW - refits :]
 
     def ours():
-        model = sv.GIGARCH(dist="normal")
+        model = sv.GIGARCH(dist=dist)
         return rolling_forecast(model, y, window=WINDOW, progress=False).forecasts
 
-    theirs = []
-    mine, peer = median_times(ours, lambda: theirs.append(arch_loop(y)), repeats=2)
-    ratio("rolling GARCH(1,1), a refit", mine / refits, peer / refits, 20)
+    theirs, tail = [], y.iloc[-WINDOW - sampled :]
+    mine, peer = median_times(
+        ours, lambda: theirs.append(arch_loop(tail, dist)), repeats=3
+    )
+    ratio(f"rolling GARCH(1,1), {dist}, per refit", mine / refits, peer / sampled, 100)
     # The two start their variance recursions differently, so they do not agree exactly.
-    gap = np.abs(ours()["volatility"] / theirs[0] - 1).max()
+    gap = np.abs(ours()["volatility"].iloc[-sampled:] / theirs[0] - 1).max()
     verdict("same forecasts as arch", f"largest gap {gap:.2%}", gap < 0.02)
 
 
@@ -104,7 +108,9 @@ def many_series(returns, n_series=5000, n_rows=2500):
 
 def main():
     bars = load_sp500()
-    returns = 100 * np.diff(np.log(bars["close"].to_numpy()))
-    many_series(returns)  # first, or memory that the others freed would hide its own
-    against_arch(returns)
+    returns = 100 * np.log(bars["close"]).diff().dropna()
+    # First, or memory that the others freed would hide its own.
+    many_series(returns.to_numpy())
+    against_arch(returns, "normal")
+    against_arch(returns, "t")
     on_two_workers(bars.to_numpy())

@@ -17,15 +17,9 @@ from sktsvol.datasets import load_nasdaq
 from sktsvol.metrics import value_at_risk_test
 
 
-def morning(path: Path, day: pd.Timestamp) -> dict[str, float]:
-    """Return the risk of a day whose bar is not known yet: a row of NaN asks for it."""
-    model = joblib.load(path)
-    unknown = pd.DataFrame(np.nan, [day], model.feature_names_in_)
-    return {
-        "volatility": model.predict_volatility(unknown).item(),
-        "VaR 99%": model.value_at_risk(unknown).item(),
-        "ES 97.5%": model.expected_shortfall(unknown).item(),
-    }
+def morning(path: Path) -> pd.Series:
+    """Return the day's volatility, 99% value at risk and 97.5% expected shortfall."""
+    return joblib.load(path).forecast_risk().loc[1]
 
 
 def evening(path: Path, bar: pd.DataFrame) -> None:
@@ -41,15 +35,15 @@ def main(quick: bool = False) -> None:
         for day in days:
             if day.year != year:
                 known = bars[bars.index < day]
-                joblib.dump(sv.IntervalMLE().fit(known[-2500:]), path)
+                joblib.dump(sv.IntervalMLE(dist="empirical").fit(known[-2500:]), path)
                 year = day.year
-            report[day] = morning(path, day)
+            report[day] = morning(path)
             evening(path, bars.loc[[day]])
 
     table = pd.DataFrame.from_dict(report, orient="index")
     table["return"] = np.log(bars["close"]).diff()
     print(table.tail().to_string(float_format="{:.2%}".format))
-    test = value_at_risk_test(table["return"], table["VaR 99%"])
+    test = value_at_risk_test(table["return"], table["value_at_risk"])
     print(
         f"\n{test.breaches} breaches in {test.nobs} days ({test.rate:.1%}); "
         f"p = {test.coverage_pvalue:.3f} for a rate of 1%; Basel zone {test.zone}."

@@ -8,9 +8,9 @@ on years that the search never saw.
 import sys
 
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import Pipeline
 
 import sktsvol as sv
+from sktsvol.compose import Pipeline
 from sktsvol.datasets import load_sp500
 from sktsvol.metrics import Scorer
 from sktsvol.model_selection import RollingWindowSplit
@@ -34,16 +34,19 @@ def main(quick: bool = False) -> None:
     search = GridSearchCV(pipe, grid, scoring=scoring, refit="log_score", cv=cv)
     results = search.fit(past).cv_results_
 
-    print(f"{'':32}{'log score':>10}{'QLIKE':>10}")
+    rival = -results["mean_test_qlike"][0]  # the first candidate is plain GARCH
+    print(f"{'':32}{'log score':>10}{'QLIKE gap to GARCH':>20}")
     for i in results["rank_test_log_score"].argsort():
         params = results["params"][i]
         leverage = " with leverage" * params.get("model__leverage", False)
         name = type(params["model"]).__name__ + leverage
         score, qlike = results["mean_test_log_score"][i], -results["mean_test_qlike"][i]
-        print(f"{name:32}{score:10.4f}{qlike:10.4f}")
+        print(f"{name:32}{score:10.4f}{qlike - rival:+20.4f}")
 
     garch = pipe.fit(past).score(later)
     print(f"\nLog score on 2015-2018: {search.score(later):.4f}; GARCH {garch:.4f}")
+    print("\nThe chosen pipeline's risk after the last day:")
+    print(search.best_estimator_.update(later).forecast_risk(10).iloc[[0, -1]])
 
 
 if __name__ == "__main__":

@@ -384,4 +384,6 @@ class Comparison:
 def _summed(loss: str) -> str:
     """Name the loss of one row, which is what a running total adds up."""
     entry = LOSSES[loss]
-    return "squared error" if entry.root else "loss" if entry.higher else entry.label
+    if entry.root or loss == "mae":
+        return "squared error" if entry.root else "absolute error"
+    return "loss" if entry.higher else entry.label

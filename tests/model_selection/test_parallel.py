@@ -47,7 +47,9 @@ def serial():
     return everything(None)
 
 
-@pytest.mark.parametrize("backend", ["threading", "loky"])
+@pytest.mark.parametrize(
+    "backend", ["threading", pytest.param("loky", marks=pytest.mark.slow)]
+)
 def test_workers_change_nothing(backend, serial):
     with joblib.parallel_config(backend=backend):
         assert_same(everything(2), serial)
@@ -103,6 +105,7 @@ def client():
         yield client
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_changes_nothing(client, serial):
     with joblib.parallel_config(backend="dask"):
         assert_same(everything(None), serial)
@@ -118,6 +121,7 @@ def end_this_worker_once(y, mark, home):
     return y
 
 
+@pytest.mark.slow
 def test_a_dask_worker_may_end_midway(client, tmp_path):
     mark = tmp_path / "ended"
     options = {"mark": str(mark), "home": os.getpid()}

@@ -118,6 +118,7 @@ def test_what_cannot_forecast_is_refused(estimator):
         rolling_forecast(estimator, BARS, window=200)
 
 
+@pytest.mark.slow
 def test_the_grid_and_the_comparison_of_the_front_page_run_as_written():
     bars = load_sp500()
     pipe = Pipeline([("returns", LogReturns()), ("model", sv.GIGARCH())])

@@ -66,3 +66,26 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     assert ([*tmp_path.iterdir()], path.read_text()) == ([path], "old")
     with pytest.raises(FileNotFoundError, match=r"absent.page\.html"):
         write_whole(tmp_path / "absent" / "page.html", "new")
+
+
+def test_a_page_of_sums_or_levels_has_no_basel_light():
+    y, once = samples.returns(260), {"window": 200, "refit_every": None}
+    ten = {"cumulative": True, "horizon": 10, "step": 10, "n_paths": 100}
+    sums = compare([fixed(), fixed(0.8)], y, **once, **ten).to_html()
+    levels = compare([Naive(), y.cumsum().shift()], y.cumsum(), quantiles=0.5, **once)
+    assert "joint loss" in Page(sums).texts
+    assert {"CRPS", "relative MAE"} <= {*Page(levels.to_html()).texts}
+    assert "Basel" not in sums + levels.to_html()
+
+
+def test_a_backtest_has_a_title_a_percent_axis_and_no_clipped_label():
+    run = compare([fixed()], samples.returns(260), window=250).backtests["Smoother"]
+    ax = run.plot()
+    ax.figure.draw_without_rendering()
+    assert ax.get_title("left") == "Out-of-sample forecasts of Smoother"
+    assert all(label.get_text().endswith("%") for label in ax.get_yticklabels())
+    drawn, page = ax.get_tightbbox(), ax.figure.bbox
+    assert page.contains(drawn.x0, drawn.y0)
+    assert page.contains(drawn.x1, drawn.y1)
+    pyplot.close(ax.figure)
+    assert "<table" in run._repr_html_()
