@@ -1,7 +1,10 @@
-"""A daily risk job: load the model, take in the day's bar, and save it again.
+"""
+A daily risk job
+================
 
-The model is fitted once a year and only updated in between. The last lines test the
-value at risk that it gave each morning against the returns that followed.
+Each evening the job loads the model, takes in the day's bar, and saves it again. The
+model is fitted once a year and only updated in between. The last lines test the value
+at risk that it gave each morning against the returns that followed.
 """
 
 import sys
@@ -9,12 +12,14 @@ import tempfile
 from pathlib import Path
 
 import joblib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
 import sktsvol as sv
 from sktsvol.datasets import load_nasdaq
 from sktsvol.metrics import value_at_risk_test
+from sktsvol.plotting import plot_var_breaches
 
 
 def morning(path: Path) -> pd.Series:
@@ -48,7 +53,9 @@ def main(quick: bool = False) -> None:
         f"\n{test.breaches} breaches in {test.nobs} days ({test.rate:.1%}); "
         f"p = {test.coverage_pvalue:.3f} for a rate of 1%; Basel zone {test.zone}."
     )
+    plot_var_breaches(table["return"], table["value_at_risk"])
 
 
 if __name__ == "__main__":
     main(quick="--quick" in sys.argv)
+    plt.show()

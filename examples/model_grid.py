@@ -1,12 +1,15 @@
-"""Let a grid search choose among the four volatility models on the S&P 500.
+"""
+A grid search over volatility models
+====================================
 
-All four score the density of the same close-to-close return, so one grid ranks them,
-though IntervalMLE takes bars and the others take returns. The choice is then checked
-on years that the search never saw.
+A search chooses among four models of the S&P 500. All score the density of the same
+close-to-close return, so one grid ranks them, though IntervalMLE takes bars and the
+others take returns. The choice is then checked on years that the search never saw.
 """
 
 import sys
 
+import matplotlib.pyplot as plt
 from sklearn.model_selection import GridSearchCV
 
 import sktsvol as sv
@@ -36,12 +39,18 @@ def main(quick: bool = False) -> None:
 
     rival = -results["mean_test_qlike"][0]  # the first candidate is plain GARCH
     print(f"{'':32}{'log score':>10}{'QLIKE gap to GARCH':>20}")
+    gaps = {}
     for i in results["rank_test_log_score"].argsort():
         params = results["params"][i]
         leverage = " with leverage" * params.get("model__leverage", False)
         name = type(params["model"]).__name__ + leverage
         score, qlike = results["mean_test_log_score"][i], -results["mean_test_qlike"][i]
-        print(f"{name:32}{score:10.4f}{qlike - rival:+20.4f}")
+        gaps[name] = qlike - rival
+        print(f"{name:32}{score:10.4f}{gaps[name]:+20.4f}")
+    ax = plt.subplots(figsize=(8, 3), layout="constrained")[1]
+    ax.barh(list(gaps), list(gaps.values()))
+    ax.invert_yaxis()
+    ax.set(title="Cross-validated QLIKE less that of GARCH", xlabel="lower is better")
 
     garch = pipe.fit(past).score(later)
     print(f"\nLog score on 2015-2018: {search.score(later):.4f}; GARCH {garch:.4f}")
@@ -51,3 +60,4 @@ def main(quick: bool = False) -> None:
 
 if __name__ == "__main__":
     main(quick="--quick" in sys.argv)
+    plt.show()

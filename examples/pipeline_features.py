@@ -1,4 +1,6 @@
-"""Use volatility forecasts as features of an ordinary scikit-learn model.
+"""
+Volatility forecasts as features
+================================
 
 ``transform`` gives each row's forecast from earlier rows only, so the features of a
 day may predict that same day: here, whether the S&P 500 moves by more than 1%.
@@ -6,6 +8,7 @@ day may predict that same day: here, whether the S&P 500 moves by more than 1%.
 
 import sys
 
+import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.dummy import DummyClassifier
@@ -41,6 +44,7 @@ def main(quick: bool = False) -> None:
         "GJR-GARCH and IntervalMLE": classifier(garch, sv.IntervalMLE()),
     }
     print(f"{'Features':28}{'log loss':>10}{'AUC':>8}")
+    ax = plt.subplots(figsize=(8, 3.6), layout="constrained")[1]
     for name, model in models.items():
         scores = cross_validate(
             model,
@@ -52,7 +56,13 @@ def main(quick: bool = False) -> None:
         )
         loss, auc = -scores["test_neg_log_loss"].mean(), scores["test_roc_auc"].mean()
         print(f"{name:28}{loss:10.4f}{auc:8.3f}")
+        losses = -scores["test_neg_log_loss"]
+        ends = bars.index[1000 + 250 * np.arange(1, len(losses) + 1) - 1]
+        ax.plot(ends, losses, marker="o", label=name)
+    ax.set(title="Forecasts of a move of over 1%, by test year", ylabel="log loss")
+    ax.legend()
 
 
 if __name__ == "__main__":
     main(quick="--quick" in sys.argv)
+    plt.show()

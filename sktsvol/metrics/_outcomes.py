@@ -12,8 +12,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .._steps import require_model as check_forecaster  # noqa: F401
-from .._steps import split_steps  # noqa: F401
 from .._utils import Array, Columns, State, warn
 from ..base import Fitted, Forecaster, Future, Prediction, Rows
 from ..exceptions import DataWarning
