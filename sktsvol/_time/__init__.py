@@ -10,4 +10,4 @@ from ._clock import (
 )
 from ._grid import FIRST_CURSOR, Placement, infer_grid, place_ahead, place_seen
 from ._history import History
-from ._rows import Layout, Rows, make_frame
+from ._rows import Layout, Rows, make_frame, name_index

@@ -25,6 +25,7 @@ from ._calendar import (
     place_future,
     place_rows,
 )
+from ._clock import Stamps
 from ._rows import Rows
 
 FIRST_CURSOR = {"fed": None, "seen": None}
@@ -66,6 +67,8 @@ def infer_grid(rows: Rows, seasons: Sequence[float]) -> State | None:
     if rows.stamps is None or len(rows) < 3:
         return None
     cycles = [season for season in seasons if season > 1]
+    if not cycles and not _is_evenly_spaced(rows.stamps[:40]):
+        return None  # as trading days are not; this spares finding their calendar
     try:
         calendar = infer_calendar(rows, 2, seasons=cycles)
     except ValueError as error:
@@ -90,6 +93,12 @@ def infer_grid(rows: Rows, seasons: Sequence[float]) -> State | None:
     if calendar["step"] < DAY and any(not s * calendar["step"] % DAY for s in lengths):
         return calendar | {"week": []}
     return None
+
+
+def _is_evenly_spaced(stamps: Stamps) -> bool:
+    """Allow for the lengths of months, and for a change of the clock."""
+    gaps = np.diff(stamps).astype(float)
+    return bool(gaps.max() < 1.5 * gaps.min())
 
 
 def place_seen(calendar: State | None, rows: Rows, cursor: State | None) -> Placement:

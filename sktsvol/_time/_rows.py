@@ -1,6 +1,6 @@
 """Checked input as the models see it, and the labelling of what they return."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -203,11 +203,16 @@ class Rows:
 
 
 @lru_cache(maxsize=64)
-def _column_index(names: tuple[str, ...]) -> pd.Index:
-    return pd.Index(names)
+def _cached_index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(names, dtype=None if names else object)
+
+
+def name_index(names: Iterable[str]) -> pd.Index:
+    """Return an index of names; building one anew costs as much as a forecast."""
+    return _cached_index(tuple(names)).view()
 
 
 def make_frame(columns: Columns, index: pd.Index | None) -> pd.DataFrame:
     """Return named columns as a frame, in a fraction of pandas' own time."""
-    names = _column_index(tuple(columns)).view()
+    names = name_index(columns)
     return pd.DataFrame(np.array([*columns.values()]).T, index, names, copy=False)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._time import Rows, make_frame
+from .._time import Rows, make_frame, name_index
 from .._utils import (
     Array,
     Data,
@@ -439,7 +439,10 @@ class Forecaster(CausalEstimator):
         """The parameters by label, in the units of the data."""
         params = self.fitted_.estimate.params
         return pd.Series(
-            np.array([*params.values()], float), list(params), name="params"
+            np.array([*params.values()], float),
+            name_index(params),
+            name="params",
+            copy=False,
         )
 
     @property

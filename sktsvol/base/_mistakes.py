@@ -24,7 +24,7 @@ _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 
 #: A split and a bad tick are at least this many local standard deviations in size;
 #: any move of the second size is suspect.
-_JUMP, _ABSURD = 12.0, 60.0
+_JUMP, _ABSURD = 12.0, 30.0
 
 #: The standard deviation of normal returns over their mean size.
 _SD_PER_SIZE = 1.25
@@ -62,7 +62,7 @@ def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
         return
     if traits.ticks:
         return  # returns over uneven spans have no common size
-    if holds == "values" and block_ratio > _UNIT_CHANGE:
+    if holds == "values" and block_ratio > _UNIT_CHANGE / 2:
         moves = np.flatnonzero(np.abs(returns) > 0)
         if change := _find_unit_change(returns[moves]):
             first = np.arange(len(rows)) == moves[change[0]]
@@ -197,9 +197,7 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
     for i in (n_before + suspects[:100]).tolist():
         near = sizes[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]
         near = np.sort(near[near > 0])[:-2]
-        sd = max(
-            _SD_PER_SIZE * near.mean() if len(near) else 0.0, 1.48 * np.median(moves)
-        )
+        sd = max(_SD_PER_SIZE * near.mean() if len(near) else 0.0, least_sd)
         if sizes[i] < _JUMP * sd:
             continue
         beside = np.nan_to_num(returns[[max(i - 1, 0), min(i + 1, len(returns) - 1)]])
@@ -212,15 +210,15 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
             is_tick[i - n_before] = True
     if is_split.any():
         warn(
-            f"X jumps by the ratio of a stock split in {rows.describe(is_split, 3)}, "
-            "which counts as a real return. Use prices that are adjusted for splits.",
+            f"X jumps by the ratio of a stock split in {rows.describe(is_split, 3)}. "
+            "Use prices that are adjusted for splits.",
             DataWarning,
         )
     elif is_tick.any():
         warn(
-            f"X has an extreme move in {rows.describe(is_tick, 3)}, which may count "
-            "as a real return. If it is a bad tick or a split, mend it or set it to "
-            "NaN; sktsvol.preprocessing.check_bars lists the faults of bars.",
+            f"X has an extreme move in {rows.describe(is_tick, 3)}, which a model may "
+            "take as real, limit or leave out. If it is a bad tick or a split, mend it "
+            "or set it to NaN; sktsvol.preprocessing.check_bars lists the faults.",
             DataWarning,
         )
     return bool(is_split.any() or is_tick.any())

@@ -33,12 +33,13 @@ def describe_moves(const double[:] returns):
     """Describe the returns that are neither zero nor missing.
 
     Returns their count, lowest value, mean size and largest size; their lag-one
-    autocorrelation; and the ratio of the largest to the smallest total size of a block.
+    autocorrelation; and the highest ratio between the total sizes of two blocks that
+    have one between them.
     """
     cdef Py_ssize_t t, n = 0, in_block = 0
     cdef double x, previous = 0, origin = 0, low = INFINITY, largest = 0
     cdef double total = 0, sizes = 0, squares = 0, products = 0
-    cdef double block = 0, least = INFINITY, most = 0
+    cdef double block = 0, last = 0, second_last = 0, ratio = 0
     with nogil:
         for t in range(returns.shape[0]):
             x = returns[t]
@@ -52,8 +53,9 @@ def describe_moves(const double[:] returns):
             block += fabs(x)
             in_block += 1
             if in_block == BLOCK:
-                least, most = min(least, block), max(most, block)
-                block, in_block = 0, 0
+                if second_last:
+                    ratio = max(ratio, block / second_last, second_last / block)
+                second_last, last, block, in_block = last, block, 0, 0
             x -= origin
             total += x
             squares += x * x
@@ -64,7 +66,7 @@ def describe_moves(const double[:] returns):
     cdef double mean = total / n, spread = squares - total * mean
     products += mean * (previous - total - mean)
     cdef double autocorrelation = products / spread if spread > 0 else 0.0
-    return n, low, sizes / n, largest, autocorrelation, most / least
+    return n, low, sizes / n, largest, autocorrelation, ratio
 
 
 def find_range(const double[:, :] values):

@@ -42,7 +42,12 @@ def test_describe_moves(seed, n, level):
     correlation = centred[1:] @ centred[:-1] / (centred @ centred)
     expected = [len(moves), moves.min(), sizes.mean(), sizes.max(), correlation]
     assert_allclose(
-        describe_moves(y), [*expected, blocks.max() / blocks.min()], atol=1e-6
+        describe_moves(y),
+        [
+            *expected,
+            np.exp(np.abs(np.log(blocks[2:] / blocks[:-2])).max(initial=-np.inf)),
+        ],
+        atol=1e-6,
     )
 
 
