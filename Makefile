@@ -10,13 +10,16 @@ export PATH := $(abspath $(BIN)):$(PATH)
 # Caching the bytecode of what is imported is far quicker than compiling all at install.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-kernels test-oldest test-install lint bench doc clean
+.PHONY: demo test test-slow test-kernels test-oldest test-install lint bench doc clean
 
 demo: $(VENV)/.plot
 	$(BIN)/sktsvol compare --html comparison.html
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -n auto -q
+	$(BIN)/python -m pytest -n auto -q -m "not slow"
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest -n auto -q -m slow
 
 # A copy of the tree, built with bounds checks on. A check that fails inside a nogil
 # function can only be reported, so such reports are made errors.
@@ -25,7 +28,7 @@ test-kernels: $(VENV)/.dev
 	cp -R README.md LICENSE pyproject.toml setup.py benchmarks examples sktsvol tests build/tree
 	find build/tree -name '*.so' -delete
 	cd build/tree && SKTSVOL_BOUNDSCHECK=1 $(abspath $(BIN))/python setup.py -q build_ext -i
-	cd build/tree && $(abspath $(BIN))/python -m pytest -n auto -q -m kernel \
+	cd build/tree && $(abspath $(BIN))/python -m pytest -n auto -q -m "kernel and not slow" \
 		-W error::pytest.PytestUnraisableExceptionWarning
 
 test-oldest:
@@ -43,7 +46,7 @@ lint: $(VENV)/.dev
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
 
-doc: $(VENV)/.doc
+doc: $(VENV)/.dev
 	$(BIN)/sphinx-build -W --keep-going -q doc doc/_build
 
 clean:

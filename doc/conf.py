@@ -1,4 +1,9 @@
+import sys
+from pathlib import Path
+
 import sktsvol
+
+sys.path.insert(0, str(Path(__file__).with_name("_extensions")))
 
 project = "sktsvol"
 author = "the sktsvol developers"
@@ -6,24 +11,44 @@ copyright = "2026, the sktsvol developers"
 release = sktsvol.__version__
 
 extensions = [
+    "mathml",
     "matplotlib.sphinxext.plot_directive",
     "myst_parser",
     "numpydoc",
+    "shown_output",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
+    "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build", "figures/*"]
 templates_path = ["_templates"]
 html_theme = "furo"
 html_title = f"sktsvol {release}"
+html_math_renderer = "mathml"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 plot_formats = [("png", 110)]
 plot_html_show_formats = False
 plot_html_show_source_link = False
+suppress_warnings = ["config.cache"]  # the gallery's settings hold a function
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "generated/gallery",
+    "filename_pattern": r"\.py$",
+    "reset_argv": lambda *_: ["--quick"],
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "min_reported_time": 1e9,
+    "abort_on_example_error": True,
+}
 
 
 def skip_routing(app, what, name, member, skip, options):
