@@ -62,18 +62,18 @@ def fit(
     returns = LogSquares.read(y, extras["mean"], extras["leverage"])
     n_missing = len(y) - _count_usable(model, y, returns)
 
-    peak, fixed, student = None, {}, model.dist == "t"
+    best, fixed, student = None, {}, model.dist == "t"
     if isinstance(model.n_factors, str):
         check_choice("n_factors", model.n_factors, ["auto"])
-        peak, extras["bic_by_factors"] = _ml.choose(returns, student, previous)
-        n_factors = count_factors(peak.params)
+        best, extras["bic_by_factors"] = _ml.choose_factors(returns, student, previous)
+        n_factors = count_factors(best.params)
     else:
         n_factors = check_int("n_factors", model.n_factors, limit="factors")
         fixed = read_fixed(held, n_factors)
 
     if method == "ml":
-        peak = peak or _ml.maximise(returns, n_factors, student, fixed, previous)
-        params, failure, at_bound = peak.params, peak.failure, peak.at_bound
+        best = best or _ml.maximise(returns, n_factors, student, fixed, previous)
+        params, failure, at_bound = best.params, best.failure, best.at_bound
         extras |= {"cov_type": cov_type, "sets": to_sets(params, student)}
     else:
         if student:

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from sktsvol import MultiscaleSV
-from sktsvol.multiscale import _filter
+from sktsvol.multiscale import _filter, _ml
+from sktsvol.multiscale._likelihood import FilterLoss
 
 from . import plain
 
@@ -117,12 +118,40 @@ def test_a_warm_start_far_off_still_finds_the_peak(y, before):
     assert model.results_.llf == pytest.approx(fit(y).results_.llf, abs=1e-3)
 
 
-def test_a_warm_start_needs_few_passes(y, monkeypatch):
-    model, passes = fit(y[:-21], warm_start=True), []
-    run = _filter._kernels.run_filter
+def test_a_warm_start_needs_few_sweeps(y, monkeypatch):
+    model, losses = fit(y[:-21], warm_start=True), []
     monkeypatch.setattr(
-        _filter._kernels, "run_filter", lambda *args: passes.append(1) or run(*args)
+        _ml, "FilterLoss", lambda *args: losses.append(FilterLoss(*args)) or losses[-1]
     )
     model.fit(y[21:])
-    assert len(passes) <= 12
     assert_allclose(model.params_, fit(y[21:]).params_, atol=1e-3)
+    warm, cold = losses
+    assert warm.n_sweeps < cold.n_sweeps / 2
+
+
+@pytest.mark.kernel
+@pytest.mark.parametrize("n", [3, 203])
+@pytest.mark.parametrize(
+    ("n_factors", "leverage", "student"),
+    [(1, True, False), (2, False, False), (2, True, True), (3, True, False)],
+)
+def test_derivatives_are_those_of_the_filter(tier, n, n_factors, leverage, student):
+    rng = np.random.default_rng(0)
+    y = rng.standard_t(4, n)
+    y[1::25] = np.nan
+    rows = _filter.LogSquares.read(y, 0, leverage)
+    held = leverage * np.append(np.zeros(n_factors - 1), 0.1)
+    loss = FilterLoss(rows.log_squares, rows.signs, held, student)
+    sizes = np.repeat([1, 4, 0.5, -leverage], [1, *[n_factors] * 3])
+    x = np.append(sizes * rng.uniform(0.2, 1, len(sizes)), [0.15] * student)
+
+    def terms(x):
+        return next(_filter.row_logliks(rows, loss.to_set(x)[None]))[:, 0]
+
+    scores = approx_fprime(x, terms, 1e-5, centered=True)
+    if not leverage:
+        scores[:, -n_factors:] = 0
+    value, gradient, outer = loss.derivatives(x)
+    assert value == pytest.approx(-terms(x).sum(), rel=1e-11)
+    assert_allclose(gradient, -scores.sum(axis=0), rtol=1e-6, atol=1e-5)
+    assert_allclose(outer, scores.T @ scores, rtol=1e-6, atol=1e-5)
