@@ -24,6 +24,32 @@ MODELS = {
     "GJR-t": ArchModel(dist="t", o=1),
 }
 
+#: Posterior means and deviations from R's stochvol 3.2.9 under its default priors:
+#: 150,000 corrected draws on the demeaned percent returns of the S&P 500, 2013-2018.
+STOCHVOL = {
+    "leverage": {"mu": (-0.912, 0.106), "phi[1]": (0.9233, 0.0125),
+                 "sigma[1]": (0.393, 0.033), "rho[1]": (-0.708, 0.049)},
+    "t": {"mu": (-0.869, 0.158), "phi[1]": (0.9353, 0.0173),
+          "sigma[1]": (0.354, 0.047), "nu": (22.5, 11.1)},
+    "both": {"mu": (-0.848, 0.110), "phi[1]": (0.9368, 0.0118),
+             "sigma[1]": (0.360, 0.033), "rho[1]": (-0.777, 0.053), "nu": (15.2, 6.6)},
+}  # fmt: skip
+
+
+def like_stochvol(name, n_draws, seed=0):
+    """Sample one of those models, or for "plain" the one with neither."""
+    y = 100 * np.log(load_sp500()["close"]).diff()["2013":"2018"]
+    return MultiscaleSV(
+        1,
+        leverage=name in ("leverage", "both"),
+        dist="t" if name in ("t", "both") else "normal",
+        zeros="keep",
+        priors={"mu": ("normal", 0, 100)},
+        n_chains=1,
+        n_draws=n_draws,
+        random_state=seed,
+    ).fit(y)
+
 
 def posterior(y, n_factors, n_draws, **settings):
     model = MultiscaleSV(n_factors, n_chains=1, n_draws=n_draws, random_state=0)
@@ -78,6 +104,8 @@ def percent_returns(prices):
 
 
 def main(folder):
+    for name in STOCHVOL:
+        show(f"S&P 500, {name}: means", like_stochvol(name, 30_000).posterior_, np.mean)
     indexes = {"S&P 500": load_sp500(), "NASDAQ": load_nasdaq()}
     table = {k: losses(percent_returns(bars["close"])) for k, bars in indexes.items()}
     if (folder / "west_fx.csv").exists():

@@ -1,18 +1,21 @@
-"""Simulation-based calibration of both MultiscaleSV samplers.
+"""Simulation-based calibration of each MultiscaleSV sampler.
 
 Draw parameters from the prior, a series from them, and then the posterior. If the
 sampler is right, the truth's rank among independent draws is uniform.
 
-    python -m benchmarks.study_multiscale_calibration [--series 1000]
+    python -m benchmarks.study_multiscale_calibration [--series 300] [--rows 60]
 """
 
 import argparse
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from sktsvol.multiscale._mcmc import Plan, sample
+from sktsvol.multiscale._filter import LogSquares
+from sktsvol.multiscale._mcmc import SamplerSettings, sample
+from sktsvol.multiscale._parameters import labels
 from sktsvol.multiscale._priors import Priors
 
 from .harness import verdict
@@ -20,42 +23,68 @@ from .harness import verdict
 #: Draws that the truth is ranked among.
 N_DRAWS = 19
 
-#: Sweeps between those draws, and a quarter of the burn-in.
-THINNING = {"collapsed": 50, "gibbs": 500}
+
+class Experiment(NamedTuple):
+    sampler: str
+    n_factors: int
+    leverage: bool
+    student: bool
+    thin: int  # also a quarter of the burn-in
+    most_fresh: float = 1.0  # below 1, the move that a long series with leverage gets
 
 
-def draw_truth(n_factors, rng):
+EXPERIMENTS = [
+    *(Experiment("collapsed", k, False, False, 40) for k in (1, 2)),
+    *(Experiment("gibbs", k, False, False, 300) for k in (1, 2)),
+    *(
+        Experiment("collapsed", k, *errors, 40)
+        for errors in [(True, False), (False, True), (True, True)]
+        for k in (1, 2)
+    ),
+    Experiment("collapsed", 2, True, False, 60, 0.6),
+    Experiment("collapsed", 3, True, True, 40),
+    Experiment("gibbs", 1, False, True, 300),
+]
+
+
+def draw_truth(n_factors, leverage, student, rng):
     """Draw from the default priors, with mu about 0."""
     while True:
         phi = np.append(2 * rng.beta(5, 1.5) - 1, rng.uniform(-1, 1, n_factors - 1))
-        if (np.diff(phi) < 0).all():
-            return rng.normal(0, math.sqrt(10)), phi, np.abs(rng.normal(size=n_factors))
+        rho = 2 * rng.beta(4, 4, n_factors * leverage) - 1
+        if (np.diff(phi) < 0).all() and rho @ rho < 1:
+            mu, sigma = rng.normal(0, math.sqrt(10)), np.abs(rng.normal(size=n_factors))
+            return mu, phi, sigma, rho, 2 + rng.exponential(10, int(student))
 
 
-def draw_log_squares(mu, phi, sigma, n, rng):
+def draw_returns(mu, phi, sigma, rho, nu, n, rng):
+    """Simulate in logs, where nothing overflows; 5% of the rows are missing."""
+    v, loads = rng.standard_normal((n, len(phi))), rho if len(rho) else 0 * phi
+    eps = v @ loads + math.sqrt(1 - loads @ loads) * rng.standard_normal(n)
+    ys = mu + np.log(eps**2 * ((nu - 2) / rng.chisquare(nu, n) if len(nu) else 1))
     h = sigma / np.sqrt(1 - phi**2) * rng.standard_normal(len(phi))
-    ys = mu + np.log(rng.standard_normal(n) ** 2)
     for t in range(n):
         ys[t] += h.sum()
-        h = phi * h + sigma * rng.standard_normal(len(phi))
+        h = phi * h + sigma * v[t]
     ys[rng.random(n) < 0.05] = np.nan
-    return ys
+    return LogSquares(ys, np.sign(eps) if len(rho) else None)
 
 
-def ranks(sampler, n_factors, n_series, n_rows, thinning, seed=0):
+def ranks(experiment, n_series, n_rows, seed=0):
     """Return the ranks of the true values, by label."""
+    sampler, n_factors, leverage, student, thin, most_fresh = Experiment(*experiment)
     rng, found = np.random.default_rng(seed), []
-    priors = Priors.read(None, n_factors, log_mean_square=0.0, fixed=[])
-    plan = Plan(
-        sampler, N_DRAWS * thinning, 4 * thinning, 1, "omori", True, 0, 1, False
+    names = labels(n_factors, leverage, student)
+    priors = Priors.read(None, names, log_mean_square=0.0, fixed=[])
+    run = SamplerSettings(
+        sampler, N_DRAWS, 4 * thin, 1, "omori", True, 0, 1, False, thin, most_fresh
     )
     for _ in range(n_series):
-        truth = draw_truth(n_factors, rng)
-        ys = draw_log_squares(*truth, n_rows, rng)
-        posterior = sample(ys, n_factors, {}, priors, plan, rng).posterior
-        draws = np.vstack([*posterior.values()])[:, thinning - 1 :: thinning]
-        found.append((draws < np.hstack(truth)[:, None]).sum(axis=1))
-    return dict(zip(posterior, np.array(found).T, strict=True))
+        truth = draw_truth(n_factors, leverage, student, rng)
+        returns = draw_returns(*truth, n_rows, rng)
+        draws = sample(returns, n_factors, student, {}, priors, run, rng).draws
+        found.append((np.vstack([*draws.values()]) < np.hstack(truth)[:, None]).sum(1))
+    return dict(zip(names, np.array(found).T, strict=True))
 
 
 def uniformity(rank):
@@ -63,18 +92,22 @@ def uniformity(rank):
     return stats.chisquare(np.bincount(rank // 2, minlength=10)).pvalue
 
 
-def main(n_series=1000):
-    for sampler, thinning in THINNING.items():
-        for n_factors in (1, 2):
-            found = ranks(sampler, n_factors, n_series, 100, thinning)
-            p = {name: uniformity(rank) for name, rank in found.items()}
-            figure = ", ".join(f"{name} {value:.3f}" for name, value in p.items())
-            # A level of 5% over the study's 16 tests
-            holds = min(p.values()) > 0.05 / 16
-            verdict(f"{sampler}, {n_factors} factor(s), p-values", figure, holds)
+def main(n_series=300, n_rows=60):
+    n_tests = sum(len(labels(*experiment[1:4])) for experiment in EXPERIMENTS)
+    for experiment in EXPERIMENTS:
+        found = ranks(experiment, n_series, n_rows)
+        p = {name: uniformity(rank) for name, rank in found.items()}
+        figure = ", ".join(f"{name} {value:.3f}" for name, value in p.items())
+        name = f"{experiment.sampler}, {experiment.n_factors} factor(s)"
+        name += ", leverage" * experiment.leverage + ", t" * experiment.student
+        name += ", partial refresh" * (experiment.most_fresh < 1)
+        # A level of 5% over all of the study's tests
+        verdict(name, figure, min(p.values()) > 0.05 / n_tests)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--series", type=int, default=1000)
-    main(parser.parse_args().series)
+    parser.add_argument("--series", type=int, default=300)
+    parser.add_argument("--rows", type=int, default=60)
+    arguments = parser.parse_args()
+    main(arguments.series, arguments.rows)

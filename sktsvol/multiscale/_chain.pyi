@@ -21,6 +21,10 @@ class Chain:
         free: Mask,
         gibbs: bool,
         generator: np.random.Generator,
+        signs: Array | None = None,
+        nu: float | None = None,
+        nu_rate: float = 0,
+        most_fresh: float = 1,
     ) -> None: ...
     def tune(self, centre: Array, root: Array, jumps: bool) -> None: ...
     def run(self, out: Array, exact: bool, keep: bool) -> None: ...

@@ -4,13 +4,17 @@
 Both sweeps move on the parameters, the factors and the mixture components together.
 A move that is reversible for the mixture model, accepted with the ratio of exact to
 mixture densities, is reversible for the exact one: that is the whole correction.
+With leverage the ratio also has the lines of _errors.pyx, and on a long series it would
+refuse almost any fresh draw of the factors. The draw then keeps a share of the normals
+behind the current ones, which is reversible too (a Crank-Nicolson step).
 """
 
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, atanh, exp, fabs, fmax, log, log1p, sqrt, tanh
+from libc.math cimport INFINITY, atanh, exp, fabs, fmax, fmin, log, log1p, sqrt, tanh
 
+from ._errors cimport Errors
 from ._steps cimport LANES, Factors, Mixture, Source
 
 from ._parameters import LOG_SIGMA_RANGE, MAX_ATANH_PHI
@@ -22,35 +26,43 @@ cdef double SIGMA_LOW = LOG_SIGMA_RANGE[0], SIGMA_HIGH = LOG_SIGMA_RANGE[1]
 # The degrees of freedom of a global proposal, and the length of a local one.
 cdef double FREEDOM = 5, STRIDE = 0.6
 
+# With leverage, the burn-in tunes the share of fresh noise to this rate of acceptance.
+cdef double ACCEPTANCE = 0.4
+
 # Paths add to the running sums once in this many sweeps: neighbours are alike.
 cdef Py_ssize_t PATH_THINNING = 4
 
 
 @cython.final
 cdef class Chain:
-    """A chain on mu and on u: each atanh(phi), then each log(sigma).
+    """A chain on mu and on u: each atanh(phi), log(sigma) and perhaps atanh(rho).
 
     ``ys`` holds the log squares, NaN where missing; a missing row goes before them for
-    the paper's h_0. ``prior`` has a row (a, b, p, q, r) for each factor: the log
+    the paper's h_0. ``prior`` has a row (a, b, p, q, r, c, d) for each factor: the log
     density of u is a log(1 + phi) + b log(1 - phi) + p log(sigma) - q sigma^2 -
-    r / sigma^2. Only the entries ``free`` of u move, and mu only if ``mu_var`` > 0.
+    r / sigma^2 + c log(1 + rho) + d log(1 - rho). Only the entries ``free`` of u move,
+    and mu only if ``mu_var`` > 0. The returns' ``signs`` bring leverage, and a first
+    ``nu`` brings t errors, with ``nu_rate`` as ``Errors`` takes it. With leverage,
+    new normals enter a draw of the factors with a weight of at most ``most_fresh``.
     """
 
     cdef Source source
     cdef Mixture mixture
     cdef Factors factors
-    cdef Py_ssize_t n, K, n_sweeps
+    cdef Errors errors
+    cdef Py_ssize_t n, K, n_sweeps, n_rows
     cdef const double[::1] ys, centre
     cdef const double[:, ::1] prior, root
     cdef const Py_ssize_t[::1] free
     cdef const unsigned char[::1] moves
-    cdef double mu_mean, mu_var, mu, log_weight
-    cdef bint gibbs, exact, jumps
-    cdef double[::1] u, new_u, phi, sigma, steps
-    cdef double[:, ::1] lanes, lane_phi, lane_var, sums
-    # The factors and the residuals r, of which one of two is current.
+    cdef double mu_mean, mu_var, mu, log_weight, fresh, most_fresh
+    cdef bint gibbs, exact, jumps, leverage, student
+    cdef double[::1] u, new_u, phi, sigma, rho, steps, spare
+    cdef double[:, ::1] lanes, lane_phi, lane_var, lane_beta, sums
+    # The factors, and r, eta and R of _errors.h, of which one of two is current.
     cdef double[:, :, ::1] h
-    cdef double[:, ::1] r
+    cdef double[:, ::1] r, eta
+    cdef double R[2]
     cdef Py_ssize_t now
     #: Sums of the first three powers of each factor and of the log variance, and of
     #: the volatility, over ``n_paths`` paths.
@@ -60,27 +72,45 @@ cdef class Chain:
 
     def __init__(
         self, ys, Mixture mixture not None, prior, double mu_mean, double mu_var,
-        double mu, u, free, bint gibbs, generator,
+        double mu, u, free, bint gibbs, generator, signs=None, nu=None,
+        double nu_rate=0, double most_fresh=1,
     ):
-        K = len(prior)
-        if len(ys) < 3 or prior.shape != (K, 5) or not len(u) == len(free) == 2 * K:
+        self.leverage, self.student = signs is not None, nu is not None
+        K, size = len(prior), (2 + self.leverage) * len(prior)
+        if self.leverage and (gibbs or len(signs) != len(ys)):
+            raise ValueError("Leverage needs the collapsed sweep and each row's sign.")
+        if len(ys) < 3 or prior.shape != (K, 7) or not len(u) == len(free) == size:
             raise ValueError("The shapes of the chain's arrays do not agree.")
         if not (prior[:, 2] <= 1).all():
             raise ValueError("The power of sigma in the prior must be at most 1.")
-        self.n, self.K, self.gibbs = len(ys) + 1, K, gibbs
+        # Missing rows fill the lanes up, and give the last return a next row.
+        padding = 1, 1 + (LANES - (len(ys) + 2) % LANES) % LANES
+        if not (self.leverage or self.student):
+            padding = 1, 0
+        self.n_rows, self.K, self.gibbs = len(ys), K, gibbs
+        self.n = len(ys) + sum(padding)
         self.source, self.mixture = Source(generator), mixture
-        self.factors = Factors(self.n, K)
-        self.ys, self.prior = np.append(np.nan, ys), prior
+        self.factors = Factors(self.n, K, self.leverage)
+        padded = np.pad(ys, padding, constant_values=np.nan)
+        self.ys, self.prior = padded, prior
+        if self.leverage or self.student:
+            signs = np.where(np.isnan(ys), 0.0, 1.0 if signs is None else signs)
+            self.errors = Errors(padded, np.pad(signs, padding), nu or 0.0, nu_rate)
+            self.ys = self.errors.ys
+        self.fresh = self.most_fresh = most_fresh
+        self.spare = np.empty(len(self.factors.noise) if self.leverage else 0)
         self.mu_mean, self.mu_var = mu_mean, mu_var
         self.mu = mu if mu_var > 0 else mu_mean
         self.u, self.new_u = np.array(u, dtype=float), np.array(u, dtype=float)
         self.free, self.moves = np.flatnonzero(free), np.array(free, dtype=np.uint8)
-        self.phi, self.sigma, self.steps = np.empty(K), np.empty(K), np.empty(4 * K)
-        self.lanes, self.sums = np.empty((LANES, 2 * K)), np.empty((4, LANES))
-        self.lane_phi, self.lane_var = np.empty((K, LANES)), np.empty((K, LANES))
+        self.phi, self.sigma, self.rho = np.zeros((3, K))
+        self.steps, self.eta = np.empty(2 * size), np.zeros((2, self.n))
+        self.lanes, self.sums = np.empty((LANES, size)), np.empty((4, LANES))
+        self.lane_phi, self.lane_var, self.lane_beta = np.zeros((3, K, LANES))
         self.h, self.r = np.zeros((2, K, self.n)), np.empty((2, self.n))
-        self.powers = np.zeros((3, K + 1, self.n - 1))
-        self.volatility = np.zeros(self.n - 1)
+        self.powers = np.zeros((3, K + 1, self.n_rows))
+        self.volatility = np.zeros(self.n_rows)
+        self._read(self.u)
         self._residuals(self.now, self.mu)
         count = self.free.shape[0]
         self.tune(np.zeros(count), 0.2 * np.eye(count), False)
@@ -92,29 +122,29 @@ cdef class Chain:
         self.centre, self.root, self.jumps = centre, root, jumps
 
     def run(self, double[:, ::1] out not None, bint exact, bint keep):
-        """Make a sweep for each row of ``out``, and write mu and u there.
+        """Make a sweep for each row of ``out``, and write mu, u and any nu there.
 
         With ``keep``, the sweeps count in the sums and in the rate of acceptance.
+        Without it, they tune the steps of t errors and leverage.
         """
         cdef Py_ssize_t i, k, proposed = self.n_proposed, accepted = self.n_accepted
-        if out.shape[1] != 1 + 2 * self.K:
+        if out.shape[1] != 1 + self.u.shape[0] + self.student:
             raise ValueError("out must have a column for each parameter.")
         with nogil:
             if exact and not self.exact:
-                self.log_weight = self.mixture.log_weight(self.r[self.now])
+                self.log_weight = self._log_weight(self.now)
             self.exact = exact
             for i in range(out.shape[0]):
-                self.mixture.draw(
-                    self.source, self.ys, self.r[self.now], self.factors.z,
-                    self.factors.v,
-                )
+                self._draw_rows(not keep)
                 if self.gibbs:
                     self._gibbs_sweep()
                 else:
-                    self._collapsed_sweep()
+                    self._collapsed_sweep(not keep)
                 out[i, 0] = self.mu
-                for k in range(2 * self.K):
+                for k in range(self.u.shape[0]):
                     out[i, 1 + k] = self.u[k]
+                if self.student:
+                    out[i, 1 + self.u.shape[0]] = self.errors.nu
                 if keep and self.n_sweeps % PATH_THINNING == 0:
                     self._add_path()
                 self.n_sweeps += keep
@@ -123,8 +153,33 @@ cdef class Chain:
 
     # What the two sweeps share
 
+    cdef void _draw_rows(self, bint tune) noexcept nogil:
+        """Draw what each row has of its own: a t's scale, and a component."""
+        cdef double[::1] r = self.r[self.now]
+        if self.student:
+            self.errors.draw_scales(
+                self.source, r, self.eta[self.now], self.R[self.now], tune
+            )
+        self.mixture.draw(self.source, self.ys, r, self.factors.z, self.factors.v)
+        if self.leverage:
+            if tune:
+                self.errors.track(r)
+            self.errors.linearise(self.factors)
+        if self.exact and (self.student or self.leverage):
+            self.log_weight = self._log_weight(self.now)
+
+    cdef double _log_weight(self, Py_ssize_t slot) noexcept nogil:
+        """Return the log of the exact density over the one that proposes."""
+        cdef double total = self.mixture.log_weight(self.r[slot])
+        if self.leverage:
+            total += self.errors.line_weight(
+                self.factors, self.r[slot], self.eta[slot], self.R[slot]
+            )
+        return total
+
     cdef void _residuals(self, Py_ssize_t slot, double mu) noexcept nogil:
-        cdef double[::1] r = self.r[slot]
+        cdef double[::1] r = self.r[slot], eta = self.eta[slot]
+        cdef double phi, loading
         cdef const double[::1] ys = self.ys
         cdef const double[:, ::1] h = self.h[slot]
         cdef Py_ssize_t t, k
@@ -133,13 +188,27 @@ cdef class Chain:
         for k in range(1, self.K):
             for t in range(r.shape[0]):
                 r[t] -= h[k, t]
+        if not self.leverage:
+            return
+        self.R[slot] = 0
+        eta[:] = 0
+        for k in range(self.K):
+            phi, loading = self.phi[k], self.rho[k] / self.sigma[k]
+            self.R[slot] += self.rho[k] * self.rho[k]
+            for t in range(self.n - 1):
+                eta[t] += loading * (h[k, t + 1] - phi * h[k, t])
 
-    cdef void _draw_factors(self, double mu, const double[::1] u) noexcept nogil:
+    cdef void _read(self, const double[::1] u) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.K):
             self.phi[k], self.sigma[k] = tanh(u[k]), exp(u[self.K + k])
+            if self.leverage:
+                self.rho[k] = tanh(u[2 * self.K + k])
+
+    cdef void _draw_factors(self, double mu, const double[::1] u) noexcept nogil:
+        self._read(u)
         self.source.fill(self.factors.noise)
-        self.factors.draw(mu, self.phi, self.sigma, self.h[1 - self.now])
+        self.factors.draw(mu, self.phi, self.sigma, self.rho, self.h[1 - self.now])
 
     cdef bint _accept(self, double mu) noexcept nogil:
         """Move to ``mu`` and the factors that are not current, if the test allows."""
@@ -148,8 +217,8 @@ cdef class Chain:
         self._residuals(other, mu)
         self.n_proposed += 1
         if self.exact:
-            log_weight = self.mixture.log_weight(self.r[other])
-            if log(self.source.uniform()) > log_weight - self.log_weight:
+            log_weight = self._log_weight(other)
+            if not log(self.source.uniform()) <= log_weight - self.log_weight:
                 return False
             self.log_weight = log_weight
         self.now, self.mu = other, mu
@@ -159,7 +228,7 @@ cdef class Chain:
     cdef double _log_prior(self, const double[::1] u) noexcept nogil:
         """Return the log prior density of the entries of ``u`` that move."""
         cdef Py_ssize_t k, K = self.K
-        cdef double total = 0, var
+        cdef double total = 0, var, squares = 0
         for k in range(K):
             if k and not u[k] <= u[k - 1]:
                 return -INFINITY
@@ -174,14 +243,18 @@ cdef class Chain:
                 var = exp(2 * u[K + k])
                 total += self.prior[k, 2] * u[K + k]
                 total -= self.prior[k, 3] * var + self.prior[k, 4] / var
-        return total
+            if self.leverage:
+                squares += tanh(u[2 * K + k]) * tanh(u[2 * K + k])
+                total -= self.prior[k, 5] * log1p(exp(-2 * u[2 * K + k]))
+                total -= self.prior[k, 6] * log1p(exp(2 * u[2 * K + k]))
+        return total if squares < 1 else -INFINITY
 
     cdef void _add_path(self) noexcept nogil:
         cdef const double[:, ::1] h = self.h[self.now]
         cdef double[:, :, ::1] powers = self.powers
         cdef Py_ssize_t t, k, K = self.K
         cdef double x = 0, total
-        for t in range(self.n - 1):
+        for t in range(self.n_rows):
             total = self.mu
             for k in range(K + 1):
                 x = h[k, t + 1] if k < K else total
@@ -194,23 +267,71 @@ cdef class Chain:
 
     # The collapsed sweep
 
-    cdef void _collapsed_sweep(self) noexcept nogil:
+    cdef void _collapsed_sweep(self, bint tune) noexcept nogil:
         """Move u with mu and the factors integrated out, then draw those two."""
         cdef double[::1] z = self.factors.z
-        cdef Py_ssize_t t, lane = 0
+        cdef Py_ssize_t t, lane = 0, rounds = max(self.K, 2) + self.leverage
         cdef double shift = 0, var
         cdef int _
         for t in range(z.shape[0]):
             z[t] -= self.mu_mean
         _copy(self.u, self.new_u)
-        for _ in range(max(self.K, 2) if self.free.shape[0] else self.mu_var > 0):
+        for _ in range(rounds if self.free.shape[0] else self.mu_var > 0):
             lane = self._round()
         if self.mu_var > 0:
             var = 1 / (self.sums[3, lane] + 1 / self.mu_var)
             shift = var * self.sums[2, lane] + sqrt(var) * self.source.normal()
-        self._draw_factors(shift, self.new_u)
-        if self._accept(self.mu_mean + shift):
+        if self.leverage and self.exact and self.fresh < 1:
+            self._draw_nearby(shift)
+        else:
+            self._draw_factors(shift, self.new_u)
+        cdef bint accepted = self._accept(self.mu_mean + shift)
+        if accepted:
             _copy(self.new_u, self.u)
+        if tune and self.leverage and self.exact:
+            self.fresh *= exp(0.05 * (accepted - ACCEPTANCE))
+            self.fresh = fmin(fmax(self.fresh, 0.02), self.most_fresh)
+
+    cdef void _draw_nearby(self, double mu) noexcept nogil:
+        """Draw the factors at ``new_u`` from normals like those of the current ones."""
+        cdef double[::1] noise = self.factors.noise, spare = self.spare
+        cdef double fresh = self.fresh, kept = sqrt(1 - fresh * fresh)
+        cdef Py_ssize_t i
+        self._draw_factors(self.mu - self.mu_mean, self.u)
+        self._recover_noise()
+        self.source.fill(spare)
+        for i in range(noise.shape[0]):
+            noise[i] = kept * noise[i] + fresh * spare[i]
+        self._read(self.new_u)
+        self.factors.draw(mu, self.phi, self.sigma, self.rho, self.h[1 - self.now])
+
+    cdef void _recover_noise(self) noexcept nogil:
+        """Turn the normals of the last draw into a draw of the current factors' own.
+
+        The simulation smoother's z is independent of its result. So it stays, and the
+        simulated factors move by the gap between the two results.
+        """
+        cdef const double[:, ::1] now = self.h[self.now], other = self.h[1 - self.now]
+        cdef const double[::1] v = self.factors.v, slope = self.factors.slope
+        cdef const double[::1] phi = self.phi, sigma = self.sigma, rho = self.rho
+        cdef double[::1] noise = self.factors.noise
+        cdef Py_ssize_t t, k, K = self.K
+        cdef double R = self.R[self.now], root = sqrt(1 - R), own, gap, shock, along
+        cdef double inverse = 1 / (root * (1 + root))  # inverts the root in _draw_any
+        for k in range(K):
+            noise[k] += (now[k, 0] - other[k, 0]) * sqrt(1 - phi[k] * phi[k]) / sigma[k]
+        for t in range(self.n - 1):  # the last row is missing
+            own = along = 0
+            for k in range(K):
+                gap = now[k, t] - other[k, t]
+                shock = (now[k, t + 1] - other[k, t + 1] - phi[k] * gap) / sigma[k]
+                noise[(K + 1) * (t + 1) + k] += shock
+                own, along = own - gap, along + rho[k] * shock
+            if v[t] != 0:
+                noise[(K + 1) * t + K] += own / sqrt(v[t])
+                shock = inverse * (along - R * slope[t] * own) - slope[t] * own
+                for k in range(K):
+                    noise[(K + 1) * (t + 1) + k] += rho[k] * shock
 
     cdef Py_ssize_t _round(self) noexcept nogil:
         """Try seven proposals at once against ``new_u``; return the lane kept."""
@@ -226,7 +347,11 @@ cdef class Chain:
             for k in range(K):
                 self.lane_phi[k, lane] = 1 - 2 / (1 + exp(2 * self.lanes[lane, k]))
                 self.lane_var[k, lane] = exp(2 * self.lanes[lane, K + k])
-        self.factors.marginal(self.lane_phi, self.lane_var, sums)
+                if self.leverage:
+                    self.lane_beta[k, lane] = sqrt(self.lane_var[k, lane]) * tanh(
+                        self.lanes[lane, 2 * K + k]
+                    )
+        self.factors.marginal(self.lane_phi, self.lane_var, self.lane_beta, sums)
         for lane in range(LANES):
             spread = 1 + sums[3, lane] * self.mu_var
             weights[lane] -= 0.5 * (

@@ -6,7 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Array, Seed, State, check_int, check_real, public
+from .._utils import (
+    Array,
+    Data,
+    Seed,
+    State,
+    check_bool,
+    check_int,
+    check_real,
+    check_rng,
+    public,
+)
 from ..base import (
     Estimate,
     Fitted,
@@ -29,7 +39,6 @@ from ._parameters import (
     has_nu,
     long_run_variance,
     parameter_ranges,
-    to_sets,
 )
 from ._report import report, time_scales
 
@@ -53,10 +62,10 @@ class MultiscaleSV(VolatilityForecaster):
         fit falls.
     method : {"mcmc", "ml"}, default="mcmc"
         Sample the posterior, which takes seconds, or maximise the filter's
-        likelihood, which takes tens of milliseconds. A setting that only the other
+        likelihood, which takes milliseconds. A setting that only the other
         method reads must keep its default.
     leverage : bool, default=False
-        Correlate ``eps`` with each factor's next shock, by ``rho[k]``. "ml" only.
+        Correlate ``eps`` with each factor's next shock, by ``rho[k]``.
     mean : {"constant", "zero"}, default="constant"
         Remove the sample mean of the training returns, or nothing.
     zeros : {"missing", "keep", "auto"}, default="missing"
@@ -66,7 +75,7 @@ class MultiscaleSV(VolatilityForecaster):
         always scored.
     sampler : {"collapsed", "gibbs"}, default="collapsed"
         Integrate out the factors and ``mu``, or use the paper's Gibbs sampler, which
-        reaches the same posterior far more slowly.
+        reaches the same posterior far more slowly and has no leverage.
     n_draws : int, default=2500
         Draws kept from each chain.
     n_burn : int, default=1000
@@ -74,12 +83,14 @@ class MultiscaleSV(VolatilityForecaster):
     n_chains : int, default=4
         Number of chains.
     priors : dict, "paper" or "ksc", optional
-        Priors by label, or by "phi" and "sigma" for all factors:
-        ``("normal", mean, sd)`` for ``mu``; ``("beta", a, b)`` for ``(phi + 1) / 2``;
-        ``("half_normal", scale)`` for ``sigma`` or ``("inverse_gamma", shape, scale)``
-        for its square. By default ``mu`` has the log mean squared return for its mean
+        Priors by label, or by "phi", "sigma" and "rho" for all factors:
+        ``("normal", mean, sd)`` for ``mu``; ``("beta", a, b)`` for ``(phi + 1) / 2``
+        and ``(rho + 1) / 2``; ``("half_normal", scale)`` for ``sigma`` or
+        ``("inverse_gamma", shape, scale)`` for its square; ``("exponential", rate)``
+        for ``nu - 2``. By default ``mu`` has the log mean squared return for its mean
         and a variance of 10, ``phi[1]`` is beta(5, 1.5), the other ``phi`` are
-        uniform, and each ``sigma`` is half-normal of scale 1.
+        uniform, each ``sigma`` is half-normal of scale 1, each ``rho`` is beta(4, 4),
+        and the rate is 0.1.
     mixture : {"omori", "ksc"}, default="omori"
         The normal mixture for ``log(eps ** 2)``: the 10 components of Omori and
         others, or the 7 of Kim, Shephard and Chib, as in the paper.
@@ -99,23 +110,40 @@ class MultiscaleSV(VolatilityForecaster):
     random_state : int or numpy.random.Generator, optional
         Fixes every draw, whatever ``n_jobs`` is.
     n_jobs : int, optional
-        Threads for the chains: one by default, and one a core for -1.
+        Threads for the chains: one by default, and one per core for -1.
     progress : bool, default=False
         Show a progress bar while sampling.
     dist : {"normal", "t", "skewt", "empirical"}, default="normal"
-        "normal" and "t" are the law of ``eps``, fitted with the factors; a forecast
+        "normal" and "t" are the law of the error, fitted with the factors; a forecast
         mixes it over the unknown variance. "skewt" and "empirical" are fitted
         afterwards to the return over its forecast volatility, and replace that mixture.
+    thin : int, default=1
+        Keep one sweep in this many, so that a chain makes ``n_draws * thin`` of them
+        after the burn-in.
 
     Attributes
     ----------
     params_ : Series
-        ``mu``, ``phi[k]``, ``sigma[k]`` and ``rho[k]``: estimates or posterior means.
+        ``mu``, ``phi[k]``, ``sigma[k]`` and any ``rho[k]`` and ``nu``: estimates or
+        posterior means.
     converged_ : bool
         For a sampler, whether each R-hat is at most 1.05 and each effective sample
         size at least 100.
     n_missing_ : int
         Training rows that were stepped over, zeros included.
+
+    See Also
+    --------
+    GIGARCH : A variance that is a function of past returns alone.
+    sktsvol.datasets.make_multiscale_returns : Simulate this model.
+
+    References
+    ----------
+    Molina, G., Han, C.-H. and Fouque, J.-P. MCMC estimation of multiscale stochastic
+    volatility models.
+
+    Omori, Y., Chib, S., Shephard, N. and Nakajima, J. (2007). Stochastic volatility
+    with leverage: fast and efficient likelihood inference.
 
     Examples
     --------
@@ -156,6 +184,7 @@ class MultiscaleSV(VolatilityForecaster):
         n_jobs: int | None = None,
         progress: bool = False,
         dist: str = "normal",
+        thin: int = 1,
     ) -> None:
         self.n_factors = n_factors
         self.method = method
@@ -178,6 +207,7 @@ class MultiscaleSV(VolatilityForecaster):
         self.n_jobs = n_jobs
         self.progress = progress
         self.dist = dist
+        self.thin = thin
 
     @property
     def n_factors_(self) -> int:
@@ -257,13 +287,53 @@ class MultiscaleSV(VolatilityForecaster):
         Returns
         -------
         DataFrame
-            A row a factor: ``time_scale``, which is ``1 / alpha``,
-            ``long_run_variance``, ``alpha`` and ``beta``. After sampling, these are
-            posterior medians.
+            One row per factor: ``time_scale``, which is ``1 / alpha``; the factor's
+            ``long_run_variance``; ``alpha``; ``beta``; and ``continuous_variance``,
+            which is that process's ``beta ** 2 / (2 * alpha)``. After sampling, these
+            are posterior medians. No such process has a negative ``phi``, so that
+            factor has NaN but for its long-run variance.
         """
         periods = 1.0 if periods_per_year is None else periods_per_year
         periods = check_real("periods_per_year", periods, 0)
         return time_scales(self.fitted_.estimate, periods)
+
+    def simulate(
+        self,
+        n: int,
+        random_state: Seed = None,
+        *,
+        exog: Data = None,
+        latent: bool = False,
+    ) -> Data:
+        """Draw a new series from the fitted model, at ``params_``.
+
+        It does not continue the rows seen; :meth:`forecast_paths` does. Under
+        ``dist="skewt"`` or ``"empirical"`` the errors are the first stage's normal.
+
+        Parameters
+        ----------
+        n : int
+            Number of rows.
+        random_state : int or numpy.random.Generator, optional
+            Fixes the draws.
+        exog : None
+            This model has no regressors.
+        latent : bool, default=False
+            Also return the hidden paths behind the same returns.
+
+        Returns
+        -------
+        Series, DataFrame or ndarray
+            Returns shaped like the training data, and numbered from 0. With
+            ``latent``, a frame of ``return``, ``volatility``, ``factor[1]`` and so on.
+        """
+        if not check_bool("latent", latent):
+            return super().simulate(n, random_state, exog=exog)
+        fit, n = self.fitted_, check_int("n", n, limit="simulated rows")
+        fit.blank_rows("n", n, exog)  # refuses any exog
+        return pd.DataFrame(
+            _paths.simulate_fit(fit.estimate, n, check_rng(random_state))
+        )
 
     # The hooks of the contract
 
@@ -327,9 +397,7 @@ class MultiscaleSV(VolatilityForecaster):
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
     ) -> Array:
-        values = to_sets(estimate.params, self.dist == "t")[0]
-        returns = _paths.simulate(values, future.horizon, rng)["return"]
-        return (estimate.extras["mean"] + returns)[:, None]
+        return _paths.simulate_fit(estimate, future.horizon, rng)["return"][:, None]
 
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
@@ -355,6 +423,7 @@ class MultiscaleSV(VolatilityForecaster):
         if saved_format == 1:
             self.zeros = fit.estimate.extras.pop("zeros")
             fit.stale_rule = self._stale_rule(fit.history.training())
+            fit.estimate.extras["thin"] = 1
             fit.state["stale"] = fit.initial["stale"]
 
     @staticmethod

@@ -26,38 +26,39 @@ from ..exceptions import ConvergenceWarning, DataWarning
 from . import _mcmc, _ml
 from ._filter import LogSquares, stationary
 from ._mixtures import COMPONENTS
-from ._parameters import count_factors, read_fixed, to_sets
+from ._parameters import count_factors, labels, read_fixed, to_sets
 from ._priors import Priors
 
 if TYPE_CHECKING:
     from ._estimator import MultiscaleSV
 
 #: The settings that only one method reads; under the other they must be the default.
-_ONLY = {
-    "ml": ("leverage", "cov_type"),
+_SETTINGS_OF = {
+    "ml": ("cov_type",),
     "mcmc": (
         *("sampler", "n_draws", "n_burn", "n_chains", "priors"),
-        *("mixture", "exact", "offset", "progress"),
+        *("mixture", "exact", "offset", "progress", "thin"),
     ),
 }
 
 #: The settings of a run that are saved for the summary.
-_REPORTED = ("sampler", "n_burn", "mixture", "exact", "offset")
+_REPORTED = ("sampler", "n_burn", "mixture", "exact", "offset", "thin")
 
 #: Posterior draws that the filter averages over.
 _FILTERED_DRAWS = 64
 
 #: Below this rate of acceptance, the correction to the exact posterior is reported.
-_MIN_ACCEPTANCE = 0.5
+#: With leverage the burn-in aims at 0.4.
+_MIN_ACCEPTANCE, _MIN_WITH_LEVERAGE = 0.5, 0.1
 
 
 def fit(
     model: "MultiscaleSV", rows: Rows, held: Mapping[str, float], start: Estimate | None
 ) -> Estimate:
     """Check the settings of ``model`` and estimate it, leaving it unchanged."""
-    method, plan = _check_method(model), _read_plan(model)
+    method, sampler = _check_method(model), _read_sampler(model)
     cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
-    rng, extras = check_rng(model.random_state), _read_returns(model, rows, plan)
+    rng, extras = check_rng(model.random_state), _read_returns(model, rows, sampler)
     y, previous = rows.values[:, 0], None if start is None else start.params
     returns = LogSquares.read(y, extras["mean"], extras["leverage"])
     n_missing = len(y) - _count_usable(model, y, returns)
@@ -76,24 +77,25 @@ def fit(
         params, failure, at_bound = best.params, best.failure, best.at_bound
         extras |= {"cov_type": cov_type, "sets": to_sets(params, student)}
     else:
-        if student:
-            raise ValueError("dist='t' needs method='ml'; got method='mcmc'.")
-        ys = _log_squares(y, returns, extras, plan.offset)
-        n_missing, observed = int(np.isnan(ys).sum()), returns.observed
+        seen = _with_offset(y - extras["mean"], returns, sampler.offset)
+        n_missing, observed = len(y) - len(seen.observed), returns.observed
+        names = labels(n_factors, extras["leverage"], student)
         scale = float(special.logsumexp(observed)) - math.log(len(observed))
-        priors = Priors.read(model.priors, n_factors, scale, list(fixed))
-        found = _mcmc.sample(ys, n_factors, fixed, priors, plan, rng, previous)
-        params = {k: float(v.mean()) for k, v in found.posterior.items()} | fixed
-        failure, at_bound = _judge(found, fixed), []
+        priors = Priors.read(model.priors, names, scale, list(fixed))
+        found = _mcmc.sample(
+            seen, n_factors, student, fixed, priors, sampler, rng, previous
+        )
+        params = {k: float(v.mean()) for k, v in found.draws.items()} | fixed
+        failure, at_bound = _failure(found, fixed), []
         extras |= {
             "sets": to_sets(params, student)
             if params == fixed
-            else _thin(found.posterior),
-            "posterior": found.posterior,
+            else _spaced_draws(found.draws),
+            "posterior": found.draws,
             "paths": found.paths,
             "acceptance": found.acceptance,
             "priors": priors.by_label,
-            **{name: getattr(plan, name) for name in _REPORTED},
+            **{name: getattr(sampler, name) for name in _REPORTED},
         }
     return Estimate(
         params,
@@ -112,16 +114,21 @@ def _check_method(model: "MultiscaleSV") -> str:
     method = check_choice("method", model.method, ["mcmc", "ml"])
     other = "ml" if method == "mcmc" else "mcmc"
     settings = inspect.signature(type(model)).parameters
-    for name in sorted(settings.keys() & _ONLY[other]):
+    for name in sorted(settings.keys() & _SETTINGS_OF[other]):
         value = getattr(model, name)
         if not np.array_equal(value, settings[name].default):
             raise ValueError(
                 f"{name}={value!r} needs method={other!r}; got method={method!r}."
             )
+    if model.sampler == "gibbs" and check_bool("leverage", model.leverage):
+        raise ValueError(
+            "leverage=True needs sampler='collapsed', as the paper's sampler has no "
+            "leverage; got sampler='gibbs'."
+        )
     return method
 
 
-def _read_plan(model: "MultiscaleSV") -> _mcmc.Plan:
+def _read_sampler(model: "MultiscaleSV") -> _mcmc.SamplerSettings:
     n_chains = check_int("n_chains", model.n_chains)
     if model.n_jobs is not None and not check_int("n_jobs", model.n_jobs, -1024):
         raise ValueError(
@@ -129,7 +136,7 @@ def _read_plan(model: "MultiscaleSV") -> _mcmc.Plan:
         )
     with joblib.parallel_config(backend="threading"):
         n_jobs = joblib.effective_n_jobs(model.n_jobs or 1)
-    return _mcmc.Plan(
+    return _mcmc.SamplerSettings(
         sampler=check_choice("sampler", model.sampler, ["collapsed", "gibbs"]),
         n_draws=check_int("n_draws", model.n_draws),
         n_burn=check_int("n_burn", model.n_burn, 0),
@@ -139,10 +146,13 @@ def _read_plan(model: "MultiscaleSV") -> _mcmc.Plan:
         offset=check_real("offset", model.offset, 0, math.inf, "[)"),
         n_jobs=min(n_jobs, n_chains),
         progress=check_bool("progress", model.progress),
+        thin=check_int("thin", model.thin),
     )
 
 
-def _read_returns(model: "MultiscaleSV", rows: Rows, plan: _mcmc.Plan) -> State:
+def _read_returns(
+    model: "MultiscaleSV", rows: Rows, sampler: _mcmc.SamplerSettings
+) -> State:
     """Take the mean of the rows that remain; stale ones are already missing."""
     constant = check_choice("mean", model.mean, ["constant", "zero"]) == "constant"
     y = rows.values[:, 0]
@@ -152,7 +162,7 @@ def _read_returns(model: "MultiscaleSV", rows: Rows, plan: _mcmc.Plan) -> State:
         raise ValueError(
             f"X must vary, but is constant at {kept[0]:g} apart from its zeros."
         )
-    if model.zeros == "keep" and mean == 0 and plan.offset == 0 and (y == 0).any():
+    if model.zeros == "keep" and mean == 0 and sampler.offset == 0 and (y == 0).any():
         advice = "zeros='missing'" + ("" if constant else " or mean='constant'")
         raise ValueError(
             "zeros='keep' cannot keep a zero when the mean is 0, as zero has no "
@@ -179,18 +189,21 @@ def _count_usable(model: "MultiscaleSV", y: Array, returns: LogSquares) -> int:
     return n
 
 
-def _log_squares(y: Array, returns: LogSquares, extras: State, offset: float) -> Array:
+def _with_offset(errors: Array, returns: LogSquares, offset: float) -> LogSquares:
     """Return what the sampler observes: log(y^2 + offset), NaN where missing."""
     if offset == 0:
-        return returns.log_squares
-    return np.log((y - extras["mean"]) ** 2 + offset)
+        return returns
+    signs = None if returns.signs is None else np.copysign(1.0, errors)
+    return LogSquares(np.log(errors**2 + offset), signs)
 
 
-def _judge(found: _mcmc.Sample, fixed: dict[str, float]) -> str:
+def _failure(found: _mcmc.Posterior, fixed: dict[str, float]) -> str:
     """Return why the chains cannot be trusted, or warn if they only had it hard."""
-    free = {k: draws for k, draws in found.posterior.items() if k not in fixed}
+    free = {k: draws for k, draws in found.draws.items() if k not in fixed}
     failure = _mcmc.mixing_failure(free)
-    if found.acceptance >= _MIN_ACCEPTANCE:
+    if found.acceptance >= (
+        _MIN_WITH_LEVERAGE if "rho[1]" in found.draws else _MIN_ACCEPTANCE
+    ):
         return failure
     low = (
         f"the correction to the exact posterior accepted only {found.acceptance:.0%} "
@@ -203,7 +216,7 @@ def _judge(found: _mcmc.Sample, fixed: dict[str, float]) -> str:
     return ""
 
 
-def _thin(posterior: dict[str, Array]) -> Array:
+def _spaced_draws(posterior: dict[str, Array]) -> Array:
     """Return evenly spaced draws, as the sets that the filter averages over."""
     sets = to_sets(posterior, "nu" in posterior)
     count = min(len(sets), _FILTERED_DRAWS)

@@ -92,6 +92,7 @@ KERNEL void NAME(sweep)(
 ) {
     const ptrdiff_t L = LANES, D = 1 + (2 + leverage) * K + student;
     vec *score = (vec *)work, *spare = score + D;
+    NAME(row) row = {0};
     NAME(student) tails = {0};
     if (student) {
         tails = NAME(read_student)(K, params, L);
@@ -103,7 +104,6 @@ KERNEL void NAME(sweep)(
         double *a = state + l, *P = a + K * L;
         for (ptrdiff_t t = 0; t < steps; t++) {
             vec m, S, y = AT(log_squares, t * L + l), sign = AT(signs, t * L + l);
-            NAME(row) row;
             NAME(forecast)(K, L, AT(params, 0), a, P, &m, &S);
             if (student) {
                 NAME(update) u = NAME(observe)(y, m, S, leverage, &tails);
@@ -119,9 +119,9 @@ KERNEL void NAME(sweep)(
             }
             /* With K known, the loops unroll and the work stays in registers. */
 #define STEP(K, room) do { \
-                NAME(advance_slopes)(K, D, leverage, student, params, &row, a, score, room); \
-                NAME(advance)(K, L, params, L, leverage, row.value, a, P, room); \
-            } while (0)
+    NAME(advance_slopes)(K, D, leverage, student, params, &row, a, score, room); \
+    NAME(advance)(K, L, params, L, leverage, row.value, a, P, room); \
+} while (0)
             vec few[14];
             if (K == 1) STEP(1, few);
             else if (K == 2 && WIDTH > 2) STEP(2, few);

@@ -8,10 +8,12 @@ state's derivatives, and the sweep is repeated while the mismatch could matter. 
 forgets its start, so one sweep mostly does; ``LANES`` of them are exact on any series.
 """
 
+import math
+
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, fmax, isfinite, sqrt, tanh
+from libc.math cimport INFINITY, NAN, fabs, fmax, fmin, isfinite, sqrt, tanh
 from libc.string cimport memcpy
 
 from sktsvol._optimize._newton cimport APPROXIMATE, Objective
@@ -29,15 +31,23 @@ cdef extern from "_likelihood.h" nogil:
     ) noexcept
 
 
-# A mismatch of the states changes the loss by less than about this multiple of it.
+# A mismatch of the states changes the loss by less than about this multiple of it,
+# unless a search has seen more, as it will with an outlier near a stretch's start.
 cdef double SENSITIVITY = 5
+
+# The error of the loss may be half of its change from the best point, or this floor.
+cdef double LEAST_ERROR = 1e-8
+
+# The longest step in any atanh(phi). Longer ones leap between the local optima.
+cdef double STRIDE = 0.5
 
 
 cdef _aligned(shape):
     """Return zeros whose vectors do not straddle a cache line."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     room = np.zeros(size + LANES)
-    first = -room.ctypes.data // 8 % LANES
+    cdef double[::1] view = room
+    cdef size_t first = (LANES - <size_t>&view[0] // sizeof(double) % LANES) % LANES
     return room[first : first + size].reshape(shape)
 
 
@@ -58,18 +68,17 @@ cdef class FilterLoss(Objective):
     cdef double[::1] values, best_values
     cdef double[:, ::1] jacobian, outer, half
     cdef double[:, :, ::1] starts, ends, best_ends
-    cdef double best
+    cdef double best, sensitivity
+    cdef bint careful
     # The optima of earlier searches, and their losses.
     cdef const double[:, ::1] optima
     cdef const double[::1] losses
     cdef readonly Py_ssize_t n_sweeps
-    cdef public double share, ridge, stride, near
 
     def __init__(self, log_squares, signs, held_rho, bint student):
         cdef Py_ssize_t K = len(held_rho), n = len(log_squares)
         if K < 1 or n < 1 or (signs is not None and len(signs) != n):
             raise ValueError("The shapes of the likelihood's arrays do not agree.")
-        self.share, self.ridge, self.stride, self.near = 0.25, 0.1, 1, 0.5
         self.K, self.leverage, self.student = K, signs is not None, student
         self.D = D = 1 + (2 + self.leverage) * K + student
         self.size, self.kind = 1 + 3 * K + student, APPROXIMATE
@@ -78,8 +87,9 @@ cdef class FilterLoss(Objective):
         seen = ~np.isnan(log_squares)
         steps = (n + LANES - 1) // LANES
         rows = np.zeros((2, steps * LANES))
-        np.copyto(rows[0, steps * LANES - n :], log_squares, where=seen)
-        np.copyto(rows[1, steps * LANES - n :], 1 if signs is None else signs, where=seen)
+        real = rows[:, steps * LANES - n :]
+        np.copyto(real[0], log_squares, where=seen)
+        np.copyto(real[1], 1 if signs is None else signs, where=seen)
         by_lane = _aligned((2, steps, LANES))
         by_lane[...] = rows.reshape(2, LANES, steps).swapaxes(1, 2)
         self.log_squares, self.signs = by_lane
@@ -92,11 +102,18 @@ cdef class FilterLoss(Objective):
         self.outer = np.zeros((self.size, self.size))
         self.begin(np.empty((0, self.size)), np.empty(0))
 
-    def begin(self, const double[:, ::1] optima not None, const double[::1] losses):
-        """Prepare for a search, which is given up if it heads for one of ``optima``."""
+    def begin(
+        self, const double[:, ::1] optima not None, const double[::1] losses not None,
+        bint careful=False,
+    ):
+        """Prepare for a search, which is given up if it heads for one of ``optima``.
+
+        A ``careful`` one has the exact loss at every point.
+        """
         if optima.shape[1] != self.size or optima.shape[0] != losses.shape[0]:
             raise ValueError("There must be a loss for each optimum.")
         self.optima, self.losses, self.best = optima, losses, INFINITY
+        self.sensitivity, self.careful = SENSITIVITY, careful
 
     def to_set(self, const double[::1] point not None):
         """Return the parameter set at ``point``."""
@@ -132,15 +149,22 @@ cdef class FilterLoss(Objective):
 
     cdef double evaluate(self, const double *x, double *gradient) except? -1 nogil:
         """Return the loss plus a bound on its error, so that no point wins by luck."""
-        cdef double loss = NAN, error = 0
+        cdef double loss = NAN, error = 0, mismatch = 0, last, allowed
         cdef int count
         self._read(x)
         self._guess_starts()
         for count in range(1, LANES + 1):
             self._sweep()
-            loss = self._loss()
-            error = SENSITIVITY * self._join(1) if count < LANES else 0
-            if error <= fmax(self.share * fabs(loss - self.best), 1e-8):
+            last, loss = loss, self._loss()
+            if mismatch > 1e-6 and isfinite(loss - last):
+                self.sensitivity = fmax(
+                    self.sensitivity, fmin(2 * fabs(loss - last) / mismatch, 1e4)
+                )
+            mismatch = self._join(1) if count < LANES else 0
+            error, allowed = self.sensitivity * mismatch, 0.5 * fabs(loss - self.best)
+            if self.careful or (count == 1 and not isfinite(self.best)):
+                allowed = 0
+            if error <= fmax(allowed, LEAST_ERROR):
                 break
         self._collect(gradient)
         if loss + error < self.best:
@@ -151,14 +175,15 @@ cdef class FilterLoss(Objective):
         cdef Py_ssize_t i
         memcpy(matrix, &self.outer[0, 0], self.size * self.size * sizeof(double))
         for i in range(self.size):  # the rows say nothing of an absent factor's phi
-            matrix[i * self.size + i] += self.ridge
+            matrix[i * self.size + i] += 1
         return 0
 
     cdef double step_length(
         self, const double *x, const double *step, double value, double decrement
     ) noexcept nogil:
+        """Limit a step; give up one that ends within an error of a known optimum."""
         cdef Py_ssize_t k, i, j
-        cdef double distance, longest = self.stride
+        cdef double distance, longest = STRIDE
         for k in range(self.optima.shape[0]):
             distance = 0  # squared, in standard errors
             for i in range(self.size):
@@ -167,11 +192,11 @@ cdef class FilterLoss(Objective):
                         (x[i] + step[i] - self.optima[k, i]) * self.outer[i, j]
                         * (x[j] + step[j] - self.optima[k, j])
                     )
-            if distance < self.near and value - decrement > self.losses[k] - self.near:
+            if distance < 1 and value - decrement > self.losses[k] - 1:
                 return 0
         for i in range(1, 1 + self.K):
             longest = fmax(longest, fabs(step[i]))
-        return self.stride / longest
+        return STRIDE / longest
 
     # The steps of an evaluation
 

@@ -4,6 +4,9 @@
  * integrated out afterwards. A row with v_t = 0 is missing. `phi` and `var`, which
  * is sigma^2, have shape (K, LANES). With e and g the two innovations and F their
  * variance, `out` of shape (4, LANES) takes the sums of log F, e^2/F, eg/F and g^2/F.
+ *
+ * With leverage, `beta` is sigma rho, and the next factors move by beta eps. There
+ * eps = shift_t + slope_t times the row's own noise; a slope of 0 unlinks the row.
  */
 #ifndef WIDTH
 #define SIMD_KERNELS "_marginal.h"
@@ -116,7 +119,8 @@ HELPER void NAME(marginal_2)(
 /* WIDTH lanes of any number of factors. `work` has shape (3 + K, K, LANES). */
 HELPER void NAME(marginal_any)(
     ptrdiff_t n, ptrdiff_t K, const double *z, const double *v, const double *phi,
-    const double *var, double *work, double *out
+    const double *var, const double *beta, const double *shift, const double *slope,
+    double *work, double *out
 ) {
     const ptrdiff_t size = K * LANES;
     double *a = work, *b = a + size, *c = b + size, *P = c + size;
@@ -128,22 +132,28 @@ HELPER void NAME(marginal_any)(
     for (ptrdiff_t first = 0; first < n; first += RUN) {
         NAME(sums) sums = {.product = SPLAT(1.0)};
         for (ptrdiff_t t = first; t < n && t < first + RUN; t++) {
+            /* The variance of eps, less the 1 that sigma^2 already holds. */
+            double extra = beta && slope[t] != 0 ? slope[t] * slope[t] * v[t] - 1 : 0;
             vec F = SPLAT(v[t]), e = SPLAT(z[t]), g = SPLAT(1.0);
             for (ptrdiff_t i = 0; i < size; i += LANES) {
                 vec sum = SPLAT(0.0);
                 for (ptrdiff_t j = 0; j < size; j += LANES) sum += AT(P, i * K + j);
                 AT(c, i) = sum * AT(phi, i);
+                if (beta) AT(c, i) += AT(beta, i) * (slope[t] * v[t]);
                 F += sum, e -= AT(a, i), g -= AT(b, i);
             }
             vec inverse = v[t] != 0 ? 1.0 / F : SPLAT(0.0);
             vec eF = e * inverse, gF = g * inverse;
             if (v[t] != 0) NAME(add_row)(&sums, sums.product * F, e, g, eF, gF);
             for (ptrdiff_t i = 0; i < size; i += LANES) {
-                AT(a, i) = AT(phi, i) * AT(a, i) + AT(c, i) * eF;
+                AT(a, i) *= AT(phi, i);
+                if (beta) AT(a, i) += AT(beta, i) * shift[t];
+                AT(a, i) += AT(c, i) * eF;
                 AT(b, i) = AT(phi, i) * AT(b, i) + AT(c, i) * gF;
                 for (ptrdiff_t j = 0; j <= i; j += LANES) {
                     vec next = AT(phi, i) * AT(phi, j) * AT(P, i * K + j);
                     if (i == j) next += AT(var, i);
+                    if (beta) next += AT(beta, i) * AT(beta, j) * extra;
                     next -= AT(c, i) * AT(c, j) * inverse;
                     AT(P, i * K + j) = AT(P, j * K + i) = next;
                 }
@@ -155,16 +165,24 @@ HELPER void NAME(marginal_any)(
 
 KERNEL void NAME(marginal)(
     ptrdiff_t n, ptrdiff_t K, const double *z, const double *v, const double *phi,
-    const double *var, double *work, double *out
+    const double *var, const double *beta, const double *shift, const double *slope,
+    double *work, double *out
 ) {
     memset(out, 0, 4 * LANES * sizeof(double));
-    if (K == 1) {
+    if (K == 1 && !beta) {
         NAME(marginal_1)(n, z, v, phi, var, out);
-    } else if (K == 2) {
+    } else if (K == 2 && !beta) {
         NAME(marginal_2)(n, z, v, phi, var, out);
     } else {
         for (int l = 0; l < LANES; l += WIDTH) {
-            NAME(marginal_any)(n, K, z, v, phi + l, var + l, work + l, out + l);
+            /* With K known, the loops unroll and the work stays in registers. */
+#define ANY(K, beta, room) \
+    NAME(marginal_any)(n, K, z, v, phi + l, var + l, beta, shift, slope, room, out + l)
+            double few[10 * LANES];
+            if (K == 1) ANY(1, beta + l, few);
+            else if (K == 2) ANY(2, beta + l, few);
+            else ANY(K, beta ? beta + l : NULL, work);
+#undef ANY
         }
     }
 }

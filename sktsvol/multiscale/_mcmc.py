@@ -1,5 +1,6 @@
 """Run the chains: their starts, tuning and threads, and the check of their mixing."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -11,8 +12,10 @@ import numpy as np
 
 from .._utils import Array, Mask, State, chain_diagnostics, check_limit
 from ._chain import Chain
+from ._filter import LogSquares
 from ._mixtures import mixture
-from ._parameters import first_guess, hold, labels, split, to_sets
+from ._ml import maximise
+from ._parameters import count_factors, first_guess, hold, labels, split, to_sets
 from ._priors import Priors
 from ._smoothed import from_sums
 
@@ -25,7 +28,7 @@ MAX_RHAT, MIN_ESS = 1.05, 100
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class SamplerSettings:
     """The checked settings of a run."""
 
     sampler: str
@@ -37,68 +40,89 @@ class Plan:
     offset: float
     n_jobs: int
     progress: bool
+    thin: int = 1
+    most_fresh: float = 1.0  # see Chain; a study of a short series may lower it
 
 
 @dataclass(frozen=True, slots=True)
-class Sample:
+class Posterior:
     """The draws by label, the smoothed paths, and the rate of acceptance."""
 
-    posterior: dict[str, Array]
+    draws: dict[str, Array]
     paths: State
     acceptance: float
 
 
 def sample(
-    ys: Array,
+    returns: LogSquares,
     n_factors: int,
+    student: bool,
     fixed: Mapping[str, float],
     priors: Priors,
-    plan: Plan,
+    settings: SamplerSettings,
     rng: np.random.Generator,
     start: Mapping[str, float] | None = None,
-) -> Sample:
-    """Draw from the posterior given the log squares ``ys``, NaN where missing."""
-    names, level = labels(n_factors), float(np.nanmean(ys)) + 1.27036
-    size = plan.n_chains * (plan.n_burn + plan.n_draws) * len(names)
-    check_limit("n_chains * (n_burn + n_draws) * parameters", size, "stored draws")
-    free = np.array([name not in fixed for name in names[1:]])
-    warm = start is not None and list(start) == names
-    guess = (
-        to_sets(start, False)[0]
-        if start and warm
-        else first_guess(level, n_factors, False)
+) -> Posterior:
+    """Draw from the posterior, with leverage if ``returns`` has signs."""
+    leverage, level = returns.signs is not None, returns.level
+    names = labels(n_factors, leverage, student)
+    shape = settings.n_chains, settings.n_burn + settings.n_draws, len(names)
+    check_limit(
+        "n_chains * (n_burn + n_draws) * parameters", math.prod(shape), "stored draws"
     )
+    free = np.array([name not in fixed for name in labels(n_factors, leverage)[1:]])
+    guess, spread = first_guess(level, n_factors, student), 0.25
+    if start and count_factors(start) == n_factors and start.keys() >= {*names}:
+        guess, spread = to_sets({k: start[k] for k in names}, student)[0], 0.05
+    elif leverage and n_factors > 1:
+        guess = _highest_mode(returns, n_factors, student, fixed)
     guess = hold(guess, fixed)
     _, mu_mean, mu_sd = priors.by_label.get("mu") or (None, fixed["mu"], 0.0)
+    nu_rate = priors.by_label["nu"][1] if "nu" in priors.by_label else 0.0
 
     def new_chain(seed: Array) -> Chain:
         generator = np.random.Generator(np.random.SFC64(seed.tolist()))
+        u, nu = _scatter(guess, free, spread, generator), None
+        if student:
+            nu = fixed.get("nu") or 2 + (guess[-1] - 2) * generator.lognormal(0, spread)
         return Chain(
-            ys - level,
-            mixture(plan.mixture),
+            returns.log_squares - level,
+            mixture(settings.mixture),
             priors.table(n_factors),
             mu_mean - level,
             mu_sd**2,
             0.0,
-            _scatter(guess, free, 0.05 if warm else 0.25, generator),
+            u,
             free,
-            plan.sampler == "gibbs",
+            settings.sampler == "gibbs",
             generator,
+            returns.signs,
+            nu,
+            nu_rate,
+            settings.most_fresh,
         )
 
     # Each chain has its own seed, so that no draw depends on the threads.
-    seeds = rng.integers(2**63, size=(plan.n_chains, 4)).astype(object)
-    chains = [new_chain(seed) for seed in seeds]
-    draws = np.empty((plan.n_chains, plan.n_burn + plan.n_draws, len(names)))
-    block = max(_WORK // ((len(ys) + 50) * n_factors ** (2 + (n_factors > 2))), 1)
-    runs = [_sweeps(*job, free, plan, block) for job in zip(chains, draws, strict=True)]
-    _run_all(runs, plan)
+    seeds = rng.integers(2**63, size=(settings.n_chains, 4)).astype(object)
+    chains, draws = [new_chain(seed) for seed in seeds], np.empty(shape)
+    cost = (len(returns.log_squares) + 50) * n_factors ** (2 + (n_factors > 2))
+    block = max(_WORK // cost, 1)
+    jobs = zip(chains, draws, strict=True)
+    _run_all([_sweeps(*job, free, settings, block) for job in jobs], settings)
 
-    kept = draws[:, plan.n_burn :].transpose(2, 0, 1)
-    phi, sigma = np.tanh(kept[1 : 1 + n_factors]), np.exp(kept[1 + n_factors :])
+    kept = draws[:, settings.n_burn :].transpose(2, 0, 1)
+    to_value: dict[str, Callable[[Array], Array]] = {
+        "mu": lambda mu: mu + level,
+        "phi": np.tanh,
+        "sigma": np.exp,
+        "rho": np.tanh,
+        "nu": np.array,
+    }
     posterior = {
-        name: np.full(values.shape, fixed[name]) if name in fixed else values.copy()
-        for name, values in zip(names, [kept[0] + level, *phi, *sigma], strict=True)
+        name: np.full(values.shape, fixed[name])
+        if name in fixed
+        else to_value[name.partition("[")[0]](values)
+        for name, values in zip(names, kept, strict=True)
     }
     paths = from_sums(
         np.sum([chain.powers for chain in chains], axis=0),
@@ -107,57 +131,81 @@ def sample(
         level,
     )
     rates = [chain.n_accepted / chain.n_proposed for chain in chains]
-    return Sample(posterior, paths, float(np.mean(rates)))
+    return Posterior(posterior, paths, float(np.mean(rates)))
+
+
+def _highest_mode(
+    returns: LogSquares, n_factors: int, student: bool, fixed: Mapping[str, float]
+) -> Array:
+    """Return the maximum likelihood set, moved off the bounds.
+
+    With leverage the posterior can have modes far apart, and a chain stays in one.
+    """
+    guess = to_sets(maximise(returns, n_factors, student, fixed).params, student)[0]
+    _, _, sigma, rho = split(guess)
+    sigma[:], rho[:] = np.maximum(sigma, 0.05), 0.9 * rho
+    guess[1 + 3 * n_factors :] = guess[1 + 3 * n_factors :].clip(4, 30)
+    return guess
 
 
 def _scatter(
     guess: Array, free: Mask, spread: float, generator: np.random.Generator
 ) -> Array:
     """Return a chain's first u, apart from the others' so that R-hat can tell."""
-    _, phi, sigma, _ = split(guess)
-    u = np.append(np.arctanh(phi), np.log(sigma))
+    _, phi, sigma, rho = split(guess)
+    u = np.concatenate([np.arctanh(phi), np.log(sigma), np.arctanh(rho)])[: len(free)]
     moved = u + free * generator.normal(0, spread, len(u))
-    if (np.diff(moved[: len(phi)]) > 0).any():
-        moved[: len(phi)] = u[: len(phi)]
+    phis, rhos = slice(len(phi)), slice(2 * len(phi), None)
+    if (np.diff(moved[phis]) > 0).any():
+        moved[phis] = u[phis]
+    while (np.tanh(moved[rhos]) ** 2).sum() >= 1 and moved[rhos][free[rhos]].any():
+        moved[rhos] *= np.where(free[rhos], 0.5, 1)
     return moved
 
 
 def _sweeps(
-    chain: Chain, out: Array, free: Mask, plan: Plan, block: int
+    chain: Chain, out: Array, free: Mask, settings: SamplerSettings, block: int
 ) -> Iterator[int]:
     """Run a chain into ``out``, yielding the number of sweeps of each block.
 
     The proposals are tuned at sweeps 100, 200, 400 and so on, and last at the end of
     the burn-in. The correction starts half way, once the factors fit the data.
     """
-    n_burn = plan.n_burn
+    n_burn, thin = settings.n_burn, settings.thin
     tunings = {n for n in (*(100 << k for k in range(40)), n_burn) if 50 <= n <= n_burn}
-    for first, last in pairwise(sorted({0, n_burn // 2, n_burn, len(out), *tunings})):
-        exact, keep = plan.exact and first >= n_burn // 2, first >= n_burn
+    for first, last in pairwise(sorted({0, n_burn // 2, n_burn, *tunings})):
+        exact = settings.exact and first >= n_burn // 2
         for at in range(first, last, block):
-            chain.run(out[at : min(at + block, last)], exact, keep)
+            chain.run(out[at : min(at + block, last)], exact, False)
             yield min(block, last - at)
-        if last in tunings and plan.sampler == "collapsed" and free.any():
-            recent = out[last // 4 : last, 1:][:, free]
+        if last in tunings and settings.sampler == "collapsed" and free.any():
+            recent = out[last // 4 : last, 1 : 1 + len(free)][:, free]
             cov = np.cov(recent, rowvar=False) + 1e-4 * np.eye(free.sum())
             root = np.ascontiguousarray(np.linalg.cholesky(cov))
             chain.tune(recent.mean(axis=0), root, last >= 200)
+    total = settings.n_draws * thin
+    for at in range(0, total, block):
+        swept = np.empty((min(block, total - at), out.shape[1]))
+        chain.run(swept, settings.exact, True)
+        kept = swept[(-1 - at) % thin :: thin]
+        out[n_burn + at // thin :][: len(kept)] = kept
+        yield len(swept)
 
 
-def _run_all(runs: list[Iterator[int]], plan: Plan) -> None:
+def _run_all(runs: list[Iterator[int]], settings: SamplerSettings) -> None:
     """Exhaust ``runs`` on threads; an error or Ctrl-C stops all after their block."""
     stop = threading.Event()
-    with _progress(plan) as advance:
+    with _progress(settings) as advance:
 
         def finish(run: Iterator[int]) -> None:
             while not stop.is_set() and (count := next(run, 0)):
                 advance(count)
 
-        if plan.n_jobs == 1:
+        if settings.n_jobs == 1:
             for run in runs:
                 finish(run)
             return
-        with ThreadPoolExecutor(plan.n_jobs) as pool:
+        with ThreadPoolExecutor(settings.n_jobs) as pool:
             try:
                 waiting = {pool.submit(finish, run) for run in runs}
                 while waiting:  # a wait with no timeout is deaf to Ctrl-C on Windows
@@ -169,14 +217,17 @@ def _run_all(runs: list[Iterator[int]], plan: Plan) -> None:
 
 
 @contextmanager
-def _progress(plan: Plan) -> Iterator[Callable[[int], None]]:
+def _progress(settings: SamplerSettings) -> Iterator[Callable[[int], None]]:
     """Yield a function that counts sweeps from any thread, on a bar if wanted."""
-    if not plan.progress:
+    if not settings.progress:
         yield lambda count: None
         return
     from tqdm.auto import tqdm
 
-    lock, total = threading.Lock(), plan.n_chains * (plan.n_burn + plan.n_draws)
+    lock, total = (
+        threading.Lock(),
+        settings.n_chains * (settings.n_burn + settings.n_draws * settings.thin),
+    )
     with tqdm(total=total, desc="MultiscaleSV", unit=" sweeps") as bar:
 
         def advance(count: int) -> None:
@@ -199,5 +250,5 @@ def mixing_failure(posterior: Mapping[str, Array]) -> str:
     return (
         f"the chains mixed poorly, as {name} has R-hat {rhat:.3f} and {ess:.0f} "
         f"effective draws, where at most {MAX_RHAT} and at least {MIN_ESS} are "
-        "wanted; raise n_draws"
+        "wanted; raise n_draws or thin"
     )

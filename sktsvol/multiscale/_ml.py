@@ -99,14 +99,28 @@ class _Surface:
         point[1 + 3 * len(phi) :] **= -1
         return point
 
+    def with_leverage(self, guess: Array, found: Array) -> Array:
+        """Share the leverage at ``found`` among the factors of ``guess``.
+
+        The maximum at which every factor is persistent does not show without it.
+        """
+        guess = guess.copy()
+        split(guess)[3][:] = split(found)[3].mean().clip(-1, 1) * split(self.free)[3]
+        return guess
+
     def search(self, point: Array, region: Constraints, found: list[Optimum]) -> None:
         """Add to ``found`` the optimum nearest to ``point``, unless it is no news."""
         known = [optimum for optimum in found if optimum.converged]
         losses = np.array([optimum.value for optimum in known])
         points = np.array([optimum.x for optimum in known]).reshape(-1, len(point))
-        self.loss.begin(points, losses)
         rival = losses.min(initial=np.inf)
-        found.append(solve(self.loss, [point], region, tol=_TOLERANCE, rival=rival))
+        for careful in (False, True):
+            self.loss.begin(points, losses, careful)
+            end = solve(self.loss, [point], region, tol=_TOLERANCE, rival=rival)
+            if end.converged or end.value > rival:
+                break
+            point = end.x
+        found.append(end)
 
     def is_sound(self, optimum: Optimum) -> bool:
         """Say whether a warm search can stand alone: an idle factor traps one."""
@@ -138,8 +152,9 @@ def maximise(
         if surface.loss.estimate(warm) <= surface.loss.estimate(guesses[0]):
             surface.search(warm, region, found)
     if not (found and surface.is_sound(found[0])):
-        for guess in guesses:
-            surface.search(guess, region, found)
+        surface.search(guesses[0], region, found)
+        for guess in guesses[1:]:
+            surface.search(surface.with_leverage(guess, found[-1].x), region, found)
     best = best_of(found)
 
     values, at_bound = surface.loss.to_set(best.x), best.at_bound.copy()

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._utils import Array, State, check_limit
-from ..base import PathFilter, PathStep
+from .._utils import Array, Columns, State, check_limit
+from ..base import Estimate, PathFilter, PathStep
 from ..distributions import Normal
 from . import _kernels
-from ._parameters import has_nu, long_run_variance, split
+from ._parameters import has_nu, long_run_variance, split, to_sets
 
 
-def simulate(values: Array, n: int, rng: np.random.Generator) -> dict[str, Array]:
+def simulate(values: Array, n: int, rng: np.random.Generator) -> Columns:
     """Return ``n`` returns of zero mean under one set, and the paths behind them."""
     from scipy.signal import lfilter
 
@@ -28,6 +28,14 @@ def simulate(values: Array, n: int, rng: np.random.Generator) -> dict[str, Array
     volatility = np.exp((mu + factors.sum(axis=0)) / 2)
     columns = {f"factor[{k}]": path for k, path in enumerate(factors, 1)}
     return {"return": volatility * z, "volatility": volatility} | columns
+
+
+def simulate_fit(estimate: Estimate, n: int, rng: np.random.Generator) -> Columns:
+    """Do the same at a fit's parameters, and add its mean."""
+    values = to_sets(estimate.params, has_nu(estimate.extras["sets"]))[0]
+    columns = simulate(values, n, rng)
+    columns["return"] += estimate.extras["mean"]
+    return columns
 
 
 def draw_paths(

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from .._utils import Array, check_choice, check_real
-from ._parameters import labels
 
 #: The numbers that each family takes, by the stem of the parameters that it suits.
 _FAMILIES: dict[str, dict[str, tuple[str, ...]]] = {
     "mu": {"normal": ("mean", "sd")},
     "phi": {"beta": ("a", "b")},
     "sigma": {"half_normal": ("scale",), "inverse_gamma": ("shape", "scale")},
+    "rho": {"beta": ("a", "b")},
+    "nu": {"exponential": ("rate",)},
 }
 
 _PRESETS: dict[str, dict[str, tuple[Any, ...]]] = {
@@ -39,10 +40,13 @@ class Priors:
 
     @classmethod
     def read(
-        cls, priors: Any, n_factors: int, log_mean_square: float, fixed: Sequence[str]
+        cls,
+        priors: Any,
+        names: Sequence[str],
+        log_mean_square: float,
+        fixed: Sequence[str],
     ) -> "Priors":
         """Fill in the defaults; an entry for a label comes before one for its stem."""
-        names = labels(n_factors)
         if priors is None:
             given = {}
         elif isinstance(priors, str):
@@ -56,6 +60,8 @@ class Priors:
             "phi[1]": ("beta", 5.0, 1.5),
             "phi": ("beta", 1.0, 1.0),
             "sigma": ("half_normal", 1.0),
+            "rho": ("beta", 4.0, 4.0),
+            "nu": ("exponential", 0.1),
         }
         return cls(
             {
@@ -67,23 +73,30 @@ class Priors:
 
     def table(self, n_factors: int) -> Array:
         """Return the row of coefficients that a chain takes for each factor."""
-        table = np.zeros((n_factors, 5))
+        table = np.zeros((n_factors, 7))
         for k, row in enumerate(table, 1):
             match self.by_label.get(f"phi[{k}]"):
                 case ["beta", a, b]:
                     row[:2] = a, b
             match self.by_label.get(f"sigma[{k}]"):
                 case ["half_normal", scale]:
-                    row[2:] = 1, 0.5 / scale**2, 0
+                    row[2:5] = 1, 0.5 / scale**2, 0
                 case ["inverse_gamma", shape, scale]:
-                    row[2:] = -2 * shape, 0, scale
+                    row[2:5] = -2 * shape, 0, scale
+            match self.by_label.get(f"rho[{k}]"):
+                case ["beta", a, b]:
+                    row[5:] = a, b
         return table
 
     def describe(self) -> list[str]:
         """Write each prior as a line of text."""
         lines = []
         for name, (family, *numbers) in self.by_label.items():
-            forms = {"beta": f"({name} + 1)/2", "inverse_gamma": f"{name}^2"}
+            forms = {
+                "beta": f"({name} + 1)/2",
+                "inverse_gamma": f"{name}^2",
+                "exponential": f"{name} - 2",
+            }
             shown = ", ".join(f"{number:.4g}" for number in numbers)
             lines.append(f"{forms.get(family, name)} ~ {family}({shown})")
         return lines
@@ -97,10 +110,11 @@ def _check(
     key: Any, prior: Any, names: Sequence[str], fixed: Sequence[str]
 ) -> tuple[Any, ...]:
     """Return one entry of the user's ``priors``."""
-    if key not in names and key not in _FAMILIES:
+    known = dict.fromkeys([*(name.partition("[")[0] for name in names), *names])
+    if key not in known:
         raise ValueError(
-            f"priors names {key!r}, which this model lacks; it takes 'phi', 'sigma' "
-            f"and {', '.join(map(repr, names))}."
+            f"priors names {key!r}, which this model lacks; it takes "
+            f"{', '.join(map(repr, known))}."
         )
     stem, where = key.partition("[")[0], f"priors[{key!r}]"
     if all(name in fixed for name in names if key in (name, name.partition("[")[0])):

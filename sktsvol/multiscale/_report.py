@@ -11,7 +11,11 @@ from ._priors import Priors
 
 
 def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
-    """Describe each factor in continuous time; for a sampler, by posterior medians."""
+    """Describe each factor in continuous time; for a sampler, by posterior medians.
+
+    A factor with a negative phi flips its sign from row to row, as no such process
+    does, so it has nothing but its long-run variance.
+    """
     sets = to_sets(estimate.extras.get("posterior", estimate.params), False)
     _, phi, sigma, _ = split(sets)
     columns = {
@@ -19,9 +23,12 @@ def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
         "long_run_variance": long_run_variance(sets),
         "alpha": (1 - phi) * periods_per_year,
         "beta": sigma * np.sqrt(periods_per_year),
+        "continuous_variance": sigma**2 / (2 * (1 - phi)),
     }
     index = [f"factor[{k + 1}]" for k in range(phi.shape[1])]
-    return pd.DataFrame({k: np.median(v, axis=0) for k, v in columns.items()}, index)
+    table = pd.DataFrame({k: np.median(v, axis=0) for k, v in columns.items()}, index)
+    table.loc[np.median(phi, axis=0) < 0, table.columns != "long_run_variance"] = np.nan
+    return table
 
 
 def report(estimate: Estimate, returns: LogSquares, resid: Array) -> Report:
@@ -46,7 +53,9 @@ def report(estimate: Estimate, returns: LogSquares, resid: Array) -> Report:
         notes += [f"Prior: {line}" for line in Priors(extras["priors"]).describe()]
     table = time_scales(estimate, 1.0)
     cells = [[*map(format_number, row)] for row in table.to_numpy()]
-    headers = ["time scale", "long-run variance", "alpha", "beta"]
+    headers = ["time scale", "long-run variance", "alpha", "beta", "beta^2/(2 alpha)"]
+    if table["time_scale"].isna().any():
+        notes.append("A factor with a negative phi alternates, and has no time scale.")
     return Report(
         llf=float(log_likelihood(returns, at_estimate)[0]),
         nobs=len(returns.observed),
@@ -68,6 +77,8 @@ def _sampler_facts(estimate: Estimate) -> dict[str, str]:
             f"accepted {extras['acceptance']:.1%}" if extras["exact"] else "off"
         ),
     }
+    if extras["thin"] > 1:
+        facts["Thinning"] = f"one sweep in {extras['thin']}"
     if extras["offset"]:
         facts["Offset"] = format_number(extras["offset"])
     return facts

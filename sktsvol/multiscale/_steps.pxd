@@ -38,14 +38,16 @@ cdef class Mixture:
 
 cdef class Factors:
     cdef Py_ssize_t n, K
-    cdef readonly double[::1] z, v, noise
+    cdef bint leverage
+    cdef readonly double[::1] z, v, shift, slope, noise
     cdef double[:, ::1] gains, small
     cdef double[::1] lane_work
 
     cdef void marginal(
-        self, const double[:, ::1] phi, const double[:, ::1] var, double[:, ::1] out
+        self, const double[:, ::1] phi, const double[:, ::1] var,
+        const double[:, ::1] beta, double[:, ::1] out,
     ) noexcept nogil
     cdef void draw(
         self, double mu, const double[::1] phi, const double[::1] sigma,
-        double[:, ::1] h,
+        const double[::1] rho, double[:, ::1] h,
     ) noexcept nogil

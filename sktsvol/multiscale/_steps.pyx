@@ -20,7 +20,8 @@ cdef extern from "_marginal.h" nogil:
     ) noexcept
     void marginal_lanes(
         int tier, Py_ssize_t n, Py_ssize_t K, const double *z, const double *v,
-        const double *phi, const double *var, double *work, double *out,
+        const double *phi, const double *var, const double *beta, const double *shift,
+        const double *slope, double *work, double *out,
     ) noexcept
 
 
@@ -197,52 +198,54 @@ cdef class Factors:
     """The linear model z = mu + sum of factors + N(0, v), given the components.
 
     A row with v = 0 is missing. A draw of the factors reads the normals in ``noise``.
+    With leverage, eps is ``shift`` plus ``slope`` times the row's own noise; a row
+    whose slope is 0 has no link to the next.
     """
 
-    def __init__(self, Py_ssize_t n, Py_ssize_t K):
+    def __init__(self, Py_ssize_t n, Py_ssize_t K, bint leverage=False):
         if n < 1 or K < 1:
             raise ValueError("There must be a row and a factor.")
-        self.n, self.K = n, K
-        self.z, self.v = np.zeros(n), np.zeros(n)
-        self.noise = np.zeros(n if K == 1 else n * (K + 1))
+        self.n, self.K, self.leverage = n, K, leverage
+        self.z, self.v, self.shift, self.slope = np.zeros((4, n))
+        self.noise = np.zeros(n if K == 1 and not leverage else n * (K + 1))
         self.gains, self.small = np.empty((n, K + 1)), np.empty((K + 2, K))
         self.lane_work = np.empty((3 + K) * K * LANES)
 
     cdef void marginal(
-        self, const double[:, ::1] phi, const double[:, ::1] var, double[:, ::1] out
+        self, const double[:, ::1] phi, const double[:, ::1] var,
+        const double[:, ::1] beta, double[:, ::1] out,
     ) noexcept nogil:
         marginal_lanes(
             tier(), self.n, self.K, &self.z[0], &self.v[0], &phi[0, 0],
-            &var[0, 0], &self.lane_work[0], &out[0, 0],
+            &var[0, 0], &beta[0, 0] if self.leverage else NULL, &self.shift[0],
+            &self.slope[0], &self.lane_work[0], &out[0, 0],
         )
 
     cdef void draw(
         self, double mu, const double[::1] phi, const double[::1] sigma,
-        double[:, ::1] h,
+        const double[::1] rho, double[:, ::1] h,
     ) noexcept nogil:
-        if self.K == 1:
+        if self.K == 1 and not self.leverage:
             _draw_1(self.z, self.v, self.noise, mu, phi[0], sigma[0], self.gains, h)
-        elif self.K == 2:
+        elif self.K == 2 and not self.leverage:
             _draw_2(self.z, self.v, self.noise, mu, phi, sigma, self.gains, h)
         else:
-            _draw_any(
-                self.z, self.v, self.noise, mu, phi, sigma, self.gains, self.small, h
-            )
+            _draw_any(self, mu, phi, sigma, rho, h)
 
-    def sums(self, phi, var):
+    def sums(self, phi, var, beta):
         """Return the four sums of _marginal.h for each of eight parameter sets."""
-        if not phi.shape == var.shape == (self.K, LANES):
-            raise ValueError("phi and var must have a row a factor and eight columns.")
+        if not phi.shape == var.shape == beta.shape == (self.K, LANES):
+            raise ValueError("Each array must have a row per factor and eight columns.")
         out = np.empty((4, LANES))
-        self.marginal(phi, var, out)
+        self.marginal(phi, var, beta, out)
         return out
 
-    def paths(self, double mu, phi, sigma):
-        """Return a draw of the factors, one a row."""
-        if not len(phi) == len(sigma) == self.K:
-            raise ValueError("phi and sigma must have an entry a factor.")
+    def paths(self, double mu, phi, sigma, rho):
+        """Return a draw of the factors, one per row."""
+        if not len(phi) == len(sigma) == len(rho) == self.K:
+            raise ValueError("phi, sigma and rho must have an entry per factor.")
         h = np.empty((self.K, self.n))
-        self.draw(mu, phi, sigma, h)
+        self.draw(mu, phi, sigma, rho, h)
         return h
 
 
@@ -311,49 +314,64 @@ cdef void _draw_2(
 
 
 cdef void _draw_any(
-    const double[::1] z, const double[::1] v, const double[::1] noise, double mu,
-    const double[::1] phi, const double[::1] sigma, double[:, ::1] gains,
-    double[:, ::1] P, double[:, ::1] h,
+    Factors model, double mu, const double[::1] phi, const double[::1] sigma,
+    const double[::1] rho, double[:, ::1] h,
 ) noexcept nogil:
     """Draw by Durbin and Koopman's method, which is safe as sigma goes to zero.
 
     It smooths z less a draw from the prior. That draw and the filter's mean obey one
-    recursion, so only their sum is kept: it is row X of ``P``, and P 1 is row C.
+    recursion, so only their sum is kept: it is row X of ``P``. Row C is the covariance
+    of the next factors with the row. Until the last loop, ``h`` holds their increments.
     """
-    cdef Py_ssize_t t, i, j, n = z.shape[0], K = phi.shape[0], X = K, C = K + 1
-    cdef double inverse, e, sd
+    cdef const double[::1] z = model.z, v = model.v, noise = model.noise
+    cdef const double[::1] shift = model.shift, slope = model.slope
+    cdef double[:, ::1] gains = model.gains, P = model.small
+    cdef Py_ssize_t t, i, j, n = model.n, K = model.K, X = K, C = K + 1
+    cdef double inverse, e, own, eps, extra, total, root = 1
     for i in range(K):
         for j in range(K):
             P[i, j] = 0
-        P[i, i], P[X, i] = sigma[i] * sigma[i] / (1 - phi[i] * phi[i]), 0
+        P[i, i] = sigma[i] * sigma[i] / (1 - phi[i] * phi[i])
+        h[i, 0] = P[X, i] = sqrt(P[i, i]) * noise[i]
+        root -= rho[i] * rho[i]
+    root = 1 / (1 + sqrt(root))  # I - root rho rho' is a square root of I - rho rho'
     for t in range(n):
-        inverse, e = v[t], z[t] - mu - sqrt(v[t]) * noise[(K + 1) * t + K]
+        own = sqrt(v[t]) * noise[(K + 1) * t + K]
+        inverse, e = v[t], z[t] - mu - own
         for i in range(K):
-            P[X, i] += (sigma[i] if t else sqrt(P[i, i])) * noise[(K + 1) * t + i]
-            P[C, i] = 0
+            total = 0
             for j in range(K):
-                P[C, i] += P[i, j]
-            inverse, e = inverse + P[C, i], e - P[X, i]
-            P[C, i] *= phi[i]
+                total += P[i, j]
+            inverse, e = inverse + total, e - P[X, i]
+            P[C, i] = phi[i] * total + sigma[i] * rho[i] * slope[t] * v[t]
         inverse = 1 / inverse if v[t] != 0 else 0
         gains[t, K] = e = e * inverse
+        if t == n - 1:
+            break
+        eps = extra = 0
+        if slope[t] != 0:
+            eps, extra = shift[t] + slope[t] * own, slope[t] * slope[t] * v[t] - 1
+            for i in range(K):
+                eps -= root * rho[i] * noise[(K + 1) * (t + 1) + i]
         for i in range(K):
             gains[t, i] = P[C, i] * inverse
-            P[X, i] = phi[i] * P[X, i] + P[C, i] * e
+            h[i, t + 1] = sigma[i] * (noise[(K + 1) * (t + 1) + i] + rho[i] * eps)
+            P[X, i] = phi[i] * P[X, i] + h[i, t + 1] + P[C, i] * e
             for j in range(K):
-                P[i, j] = phi[i] * phi[j] * P[i, j] - P[C, i] * P[C, j] * inverse
-            P[i, i] += sigma[i] * sigma[i]
+                total = sigma[i] * sigma[j] * ((i == j) + rho[i] * rho[j] * extra)
+                P[i, j] = phi[i] * phi[j] * P[i, j] + total - gains[t, i] * P[C, j]
     for i in range(K):
-        P[X, i] = 0
-    for t in range(n - 1, -1, -1):
-        e = gains[t, K]
+        P[X, i] = gains[n - 1, K]
+    for t in range(n - 2, -1, -1):
+        e, eps = gains[t, K], 0
         for i in range(K):
             e -= gains[t, i] * P[X, i]
+            eps += sigma[i] * rho[i] * P[X, i]
+        eps = slope[t] * v[t] * (e + slope[t] * eps) - eps if slope[t] != 0 else 0
         for i in range(K):
-            h[i, t] = P[X, i] = phi[i] * P[X, i] + e
+            h[i, t + 1] += sigma[i] * (sigma[i] * P[X, i] + rho[i] * eps)
+            P[X, i] = phi[i] * P[X, i] + e
     for i in range(K):
-        sd = sigma[i] / sqrt(1 - phi[i] * phi[i])
-        h[i, 0] = e = sd * (sd * h[i, 0] + noise[i])
+        h[i, 0] = e = h[i, 0] + sigma[i] * sigma[i] / (1 - phi[i] * phi[i]) * P[X, i]
         for t in range(1, n):
-            e = phi[i] * e + sigma[i] * (sigma[i] * h[i, t] + noise[(K + 1) * t + i])
-            h[i, t] = e
+            h[i, t] = e = phi[i] * e + h[i, t]

@@ -10,7 +10,7 @@ from ._backtests import (
     plot_volatility,
 )
 from ._curves import plot_curves, plot_eigenfunctions, plot_kernel, plot_scores
-from ._posterior import plot_factors, plot_trace
+from ._posterior import plot_factors, plot_posterior, plot_trace
 from ._series import plot_fan, plot_forecast, plot_residuals, plot_spectrum
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "plot_intervals",
     "plot_kernel",
     "plot_loss_differences",
+    "plot_posterior",
     "plot_residuals",
     "plot_scores",
     "plot_spectrum",

@@ -1,9 +1,11 @@
-"""A fitted stochastic volatility model: its chains and its hidden paths."""
+"""A fitted stochastic volatility model: its chains, posterior and hidden paths."""
 
 from typing import TYPE_CHECKING, Any
 
-from .._utils import check_choice
-from ._axes import BAND, finish, get_axes, get_model, positions
+import numpy as np
+
+from .._utils import check_choice, check_int, check_real
+from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, positions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,6 +43,56 @@ def plot_trace(model: Any, parameter: str, *, ax: "Axes | None" = None) -> "Axes
     for i, draws in enumerate(chains, 1):
         shown += ax.plot(draws, linewidth=0.5, alpha=0.7, label=f"chain {i}")
     return finish(ax, legend=shown, xlabel="draw", ylabel=parameter)
+
+
+def plot_posterior(
+    model: Any,
+    parameter: str,
+    *,
+    coverage: float = 0.9,
+    bins: int = 50,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw a histogram of one parameter's draws, with their median and an interval.
+
+    Parameters
+    ----------
+    model : estimator
+        A :class:`~sktsvol.MultiscaleSV` fitted by MCMC, or a pipeline that ends in one.
+    parameter : str
+        A label of ``posterior_``.
+    coverage : float, default=0.9
+        Probability within the interval, which has equal tails.
+    bins : int, default=50
+        Number of bars.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes drawn on.
+
+    Examples
+    --------
+    >>> import sktsvol as sv
+    >>> from sktsvol.datasets import load_sp500
+    >>> from sktsvol.plotting import plot_posterior
+    >>> returns = load_sp500()["close"].pct_change()[-500:]
+    >>> model = sv.MultiscaleSV(n_factors=1, random_state=0).fit(returns)
+    >>> ax = plot_posterior(model, "phi[1]")
+    """
+    posterior = get_model(model, "posterior_").posterior_
+    draws = posterior[check_choice("parameter", parameter, posterior)].ravel()
+    coverage, bins = check_real("coverage", coverage, 0, 1), check_int("bins", bins)
+    low, median, high = np.quantile(draws, 0.5 + coverage * np.array([-0.5, 0, 0.5]))
+    ax = get_axes(ax)
+    ax.hist(draws, bins, density=True, color=ACTUAL, zorder=2)
+    shown = [
+        ax.axvline(median, color=FORECAST, label="median", zorder=3),
+        ax.axvspan(low, high, **BAND, label=f"{100 * coverage:g}% interval"),
+    ]
+    return finish(ax, legend=shown, xlabel=parameter, ylabel="posterior density")
 
 
 def plot_factors(

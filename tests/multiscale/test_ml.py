@@ -118,6 +118,16 @@ def test_a_warm_start_far_off_still_finds_the_peak(y, before):
     assert model.results_.llf == pytest.approx(fit(y).results_.llf, abs=1e-3)
 
 
+@pytest.mark.parametrize("row", [0, 124, 125, 126, 499, 500, 998])
+def test_an_outlier_where_two_stretches_meet_does_not_stop_the_search(y, row):
+    y = y[:1000].copy()
+    y[row : row + 2] = 4.6, -4.6  # a price 100 times too large
+    model = fit(y, 1, leverage=True)
+    rows, x = _filter.LogSquares.read(y, model.mean_, True), model.params_.to_numpy()
+    near = x + 1e-3 * np.vstack([np.eye(4), -np.eye(4)])
+    assert (_filter.log_likelihood(rows, near) < model.results_.llf).all()
+
+
 def test_a_warm_start_needs_few_sweeps(y, monkeypatch):
     model, losses = fit(y[:-21], warm_start=True), []
     monkeypatch.setattr(

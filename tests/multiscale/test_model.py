@@ -12,8 +12,9 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 from sktsvol import MultiscaleSV
-from sktsvol.datasets import make_multiscale_returns
+from sktsvol.datasets import load_sp500, make_multiscale_returns
 from sktsvol.exceptions import ConvergenceWarning, DataWarning
+from sktsvol.multiscale import _mcmc
 
 from .. import samples
 from . import plain
@@ -105,13 +106,12 @@ def test_ctrl_c_stops_a_run_of_hours_and_leaves_the_model(n_jobs):
 
 @short_runs
 def test_posterior_goes_to_arviz_and_into_the_summary(y):
-    arviz_base = pytest.importorskip("arviz_base")
     from arviz_stats.base import array_stats
 
-    model = MultiscaleSV(**QUICK).fit(y)
-    tree = arviz_base.from_dict({"posterior": model.posterior_})
-    assert dict(tree.posterior.sizes) == {"chain": 3, "draw": 200}
-    rhat = float(array_stats.rhat(tree.posterior["phi[2]"].to_numpy()))
+    model = MultiscaleSV(leverage=True, dist="t", **QUICK).fit(y)
+    assert {x.shape for x in model.posterior_.values()} == {(3, 200)}  # ArviZ's order
+    assert list(model.posterior_) == list(model.params_.index)
+    rhat = float(array_stats.rhat(model.posterior_["phi[2]"]))
     line = next(x for x in str(model.summary()).splitlines() if x.startswith("phi[2]"))
     assert f"{rhat:.3f}" in line
     assert_allclose(model.params_, [x.mean() for x in model.posterior_.values()])
@@ -194,10 +194,63 @@ def test_auto_samples_the_number_that_bic_chose():
 def test_time_scales_by_hand(y):
     fixed = plain.labelled(-9, [0.98, 0.5], [0.2, 0.6])
     model = MultiscaleSV(method="ml", fixed_params=fixed).fit(y)
-    expected = [[50, 0.04 / 0.0396, 0.02, 0.2], [2, 0.48, 0.5, 0.6]]
+    expected = [[50, 0.04 / 0.0396, 0.02, 0.2, 1], [2, 0.48, 0.5, 0.6, 0.36]]
     assert_allclose(model.time_scales(), expected)
-    assert_allclose(model.time_scales(100) * [100, 1, 0.01, 0.1], expected)
+    assert_allclose(model.time_scales(100) * [100, 1, 0.01, 0.1, 1], expected)
     assert "1.0101" in model.summary().as_text()
+
+
+def test_the_papers_variance_of_the_fast_factor(y):
+    model = plain.held(-1.47, [0.988, 0.149], np.sqrt([0.013, 0.947])).fit(y)
+    # Its 0.5589 is from these estimates before they were rounded.
+    found = model.time_scales(252).loc["factor[2]", "continuous_variance"]
+    assert found == pytest.approx(0.5589, abs=0.005)
+
+
+def test_a_negative_phi_has_no_time_scale(y):
+    model = plain.held(-9, [0.98, -0.5], [0.2, 0.6]).fit(y)
+    slow, fast = (row.dropna() for _, row in model.time_scales().iterrows())
+    assert len(slow) == 5
+    assert dict(fast) == {"long_run_variance": pytest.approx(0.48)}
+    assert "negative phi" in str(model.summary())
+
+
+@short_runs
+def test_thinning_keeps_every_third_sweep(y, monkeypatch):
+    whole = MultiscaleSV(1, dist="t", **QUICK | {"n_draws": 60}).fit(y).posterior_
+    monkeypatch.setattr(_mcmc, "_WORK", 7 * 350)  # blocks of seven sweeps
+    model = MultiscaleSV(1, dist="t", thin=3, **QUICK | {"n_draws": 20}).fit(y)
+    for name, draws in model.posterior_.items():
+        assert_array_equal(draws, whole[name][:, 2::3])
+    assert "one sweep in 3" in str(model.summary())
+
+
+@short_runs
+def test_a_sampler_holds_a_large_rho_and_nu(y):
+    fixed = {"rho[2]": 0.99, "nu": 5.0}
+    model = MultiscaleSV(leverage=True, dist="t", fixed_params=fixed, **QUICK).fit(y)
+    assert dict(model.params_[list(fixed)]) == fixed
+    rho = model.posterior_["rho[1]"]
+    assert 0 < rho.std() < np.abs(rho).max() < np.sqrt(1 - 0.99**2)
+
+
+def test_simulate_gives_its_hidden_paths_on_request(y):
+    model = plain.held(-9, [0.9], [0.3], [-0.5], 6.0).fit(y)
+    data = model.simulate(20_000, random_state=0, latent=True)
+    assert_array_equal(data["return"], model.simulate(20_000, random_state=0))
+    assert_allclose(data["volatility"] ** 2, np.exp(-9 + data["factor[1]"]))
+    z = (data["return"] - model.mean_) / data["volatility"]
+    assert stats.kstest(z, stats.t(6, scale=np.sqrt(4 / 6)).cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize(("n_factors", "leverage"), [(1, True), (2, False), (2, True)])
+def test_one_bad_tick_is_forgotten(n_factors, leverage):
+    close = load_sp500()["close"][-1500:].copy()
+    model = MultiscaleSV(n_factors, method="ml", leverage=leverage)
+    clean = model.fit(np.log(close).diff()).predict(np.log(close).diff())
+    close.iloc[700] *= 100
+    ratio = model.fit(np.log(close).diff()).predict(np.log(close).diff()) / clean
+    assert ratio.drop(close.index[700:760]).between(0.5, 2).all()
 
 
 def test_simulate_has_the_models_moments(y):
@@ -225,7 +278,12 @@ def test_simulate_has_the_models_moments(y):
         ({"sampler": "nuts"}, "sampler must be one of"),
         ({"mixture": 7}, "mixture must be one of"),
         ({"offset": -1}, "offset must lie in"),
-        ({"leverage": True}, "leverage=True needs method='ml'"),
+        ({"leverage": True, "sampler": "gibbs"}, "needs sampler='collapsed'"),
+        ({"thin": 0}, "thin must be at least 1"),
+        ({"method": "ml", "thin": 2}, "thin=2 needs method='mcmc'"),
+        ({"priors": {"rho": ("beta", 1, 1)}}, "priors names 'rho'"),
+        ({"dist": "t", "priors": {"nu": ("beta", 1, 1)}}, "'exponential', rate"),
+        ({"dist": "t", "fixed_params": {"nu": 2}}, "nu'] must lie in"),
         ({"cov_type": "opg"}, "cov_type='opg' needs method='ml'"),
         ({"method": "ml", "priors": "paper"}, "priors='paper' needs method='mcmc'"),
         ({"method": "ml", "n_draws": 5}, "n_draws=5 needs method='mcmc'"),

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+from sktsvol._simd import select_tier
 from sktsvol.multiscale._chain import Chain
 from sktsvol.multiscale._mixtures import COMPONENTS, mixture
 from sktsvol.multiscale._steps import Factors, Source
@@ -76,7 +77,7 @@ def test_marginal_likelihood_is_the_dense_normal(n_factors, tier):
     factors, z, v, rng = linear_model(n_factors)
     phi = rng.uniform(-0.9, 0.999, (n_factors, 8))
     sigma, seen = np.exp(rng.uniform(-8, 1, phi.shape)), v > 0
-    sums = factors.sums(phi, sigma**2)
+    sums = factors.sums(phi, sigma**2, 0 * phi)
     for lane in range(8):
         cov = sum(plain.factor_covariances(len(z), phi[:, lane], sigma[:, lane]))
         cov = (cov + np.diag(v))[np.ix_(seen, seen)]
@@ -94,12 +95,12 @@ def test_factors_are_drawn_from_their_exact_conditional(n_factors, last_sigma):
     sigma = np.array([0.2, 0.4, last_sigma])[-n_factors:]
     noise, mean, loadings = (
         np.asarray(factors.noise),
-        factors.paths(0.3, phi, sigma),
+        factors.paths(0.3, phi, sigma, 0 * phi),
         [],
     )
     for unit in np.eye(len(noise)):
         noise[:] = unit
-        loadings.append((factors.paths(0.3, phi, sigma) - mean).ravel())
+        loadings.append((factors.paths(0.3, phi, sigma, 0 * phi) - mean).ravel())
     blocks, seen = plain.factor_covariances(len(z), phi, sigma), v > 0
     prior = np.block([[b * (b is c) for c in blocks] for b in blocks])
     cross = np.vstack(blocks)[:, seen]
@@ -107,6 +108,94 @@ def test_factors_are_drawn_from_their_exact_conditional(n_factors, last_sigma):
     assert_allclose(mean.ravel(), gain @ (z[seen] - 0.3), atol=1e-10)
     loadings = np.array(loadings)
     assert_allclose(loadings.T @ loadings, prior - gain @ cross.T, atol=1e-10)
+
+
+def dense_leverage(v, shift, slope, phi, sigma, rho):
+    """Return the mean of (factors, z), and a root of their covariance."""
+    n, K = len(v), len(phi)
+    unit = np.eye(1 + n * (K + 1))  # the constant 1, and then independent normals
+    own, shocks = np.sqrt(v)[:, None] * unit[1 : 1 + n], unit[1 + n :].reshape(n, K, -1)
+    h = [(sigma / np.sqrt(1 - phi**2))[:, None] * shocks[0]]
+    for t in range(n - 1):
+        shock = shocks[t + 1]
+        if slope[t]:
+            shock = np.linalg.cholesky(np.eye(K) - np.outer(rho, rho)) @ shock
+            shock = shock + np.outer(rho, shift[t] * unit[0] + slope[t] * own[t])
+        h.append(phi[:, None] * h[-1] + sigma[:, None] * shock)
+    h = np.swapaxes(h, 0, 1)
+    both = np.vstack([*h, (h.sum(axis=0) + own)[v > 0]])
+    return both[:, 0], both[:, 1:]
+
+
+@every_count
+def test_leverage_in_the_linear_model_is_the_dense_normal(n_factors, tier):
+    n, rng = 21, np.random.default_rng(0)
+    factors = Factors(n, n_factors, True)
+    z, v, shift, slope, noise = (
+        np.asarray(getattr(factors, k)) for k in ("z", "v", "shift", "slope", "noise")
+    )
+    z[:], shift[:], slope[:] = rng.normal(0, 1, (3, n))
+    v[:] = rng.uniform(0.1, 3, n)
+    for array in v, shift, slope:
+        array[[0, 7, 8]] = 0
+    phi, sigma, rho = rng.uniform(
+        [-0.9, 0.1, -0.55], [0.99, 1, 0.55], (8, n_factors, 3)
+    ).T
+    sums, k = (
+        factors.sums(*map(np.ascontiguousarray, [phi, sigma**2, sigma * rho])),
+        n * n_factors,
+    )
+    for lane in range(8):
+        values = [x[:, lane].copy() for x in (phi, sigma, rho)]
+        mean, root = dense_leverage(v, shift, slope, *values)
+        cov = root @ root.T
+        both = np.column_stack([z[v > 0] - mean[k:], np.ones(len(mean) - k)])
+        (ee, eg), (_, gg) = both.T @ np.linalg.solve(cov[k:, k:], both)
+        assert_allclose(sums[:, lane], [np.linalg.slogdet(cov[k:, k:])[1], ee, eg, gg])
+    centre, loadings = factors.paths(0.3, *values).ravel(), []
+    for unit in np.eye(len(noise)):
+        noise[:] = unit
+        loadings.append(factors.paths(0.3, *values).ravel() - centre)
+    gain, loadings = cov[:k, k:] @ np.linalg.inv(cov[k:, k:]), np.array(loadings)
+    assert_allclose(centre, mean[:k] + gain @ (both[:, 0] - 0.3), atol=1e-10)
+    assert_allclose(loadings.T @ loadings, cov[:k, :k] - gain @ cov[k:, :k], atol=1e-10)
+
+
+def chain_with_both(ys, n_factors, exact):
+    u = np.concatenate(
+        [np.linspace(2, 0, n_factors), -np.ones(n_factors), [-0.3] * n_factors]
+    )
+    prior = np.tile([1.0, 1, 1, 0.5, 0, 2, 2], (n_factors, 1))
+    signs, rng = np.resize([1.0, -1, -1], len(ys)), np.random.default_rng(0)
+    fixed = mixture("omori"), prior, 0, 1, 0, u, u < np.inf, False, rng
+    chain, out = (
+        Chain(np.array(ys), *fixed, signs, 8.0, 0.1),
+        np.empty((30, 2 + len(u))),
+    )
+    chain.run(out[:15], exact, False)
+    chain.run(out[15:], exact, True)
+    return out
+
+
+def test_every_tier_makes_the_same_chain_with_leverage_and_t_errors(tier):
+    ys = np.log(plain.simulate(50, 0, [0.9], [0.4], [-0.5], 5) ** 2)
+    ys[10] = np.nan
+    found = chain_with_both(ys, 2, True)
+    select_tier("plain")
+    assert_allclose(found, chain_with_both(ys, 2, True), rtol=1e-6)
+    assert len(np.unique(found[:, -2])) > 5
+
+
+@given(
+    ys=st.lists(st.floats(-1500, 500) | st.just(np.nan), min_size=3, max_size=40),
+    n_factors=st.integers(1, 3),
+    exact=st.booleans(),
+)
+def test_leverage_and_nu_stay_in_the_support_on_any_rows(ys, n_factors, exact):
+    out = chain_with_both(ys, n_factors, exact)
+    assert np.isfinite(out).all()
+    assert ((np.tanh(out[:, -1 - n_factors : -1]) ** 2).sum(axis=1) < 1).all()
+    assert (out[:, -1] > 2).all()
 
 
 @given(
@@ -119,7 +208,10 @@ def test_factors_are_drawn_from_their_exact_conditional(n_factors, last_sigma):
 def test_a_chain_stays_in_the_support_on_any_rows(ys, n_factors, free, gibbs, exact):
     u = np.append(np.linspace(2, 0, n_factors), -np.ones(n_factors))
     moves = np.array(free[: 2 * n_factors])
-    prior, rng = np.tile([1.0, 1, 1, 0.5, 0], (n_factors, 1)), np.random.default_rng(0)
+    prior, rng = (
+        np.tile([1.0, 1, 1, 0.5, 0, 2, 2], (n_factors, 1)),
+        np.random.default_rng(0),
+    )
     chain = Chain(
         np.array(ys), mixture("omori"), prior, 0, free[6], 0, u, moves, gibbs, rng
     )
