@@ -1,6 +1,6 @@
 """MultiscaleSV beside published posteriors, and its forecasts beside GARCH's.
 
-python -m benchmarks.study_multiscale [DATA]
+python -m benchmarks.study_multiscale [DATA [PART ...]]
 """
 
 import sys
@@ -13,6 +13,8 @@ from sktsvol import MultiscaleSV
 from sktsvol._utils import chain_diagnostics
 from sktsvol.baselines import ArchModel
 from sktsvol.datasets import load_nasdaq, load_sp500
+
+from . import panel
 
 PAPER = {"priors": "paper", "mixture": "ksc", "exact": False, "zeros": "keep"}
 
@@ -64,7 +66,9 @@ def show(title, draws, centre):
         print(f"  {name:11}{centre(x):8.4f} (sd {x.std():.4f}, error {error:.4f})")
 
 
-def published(ksc, west):
+def published(folder):
+    ksc = pd.read_csv(folder / "ksc_gbpusd.csv")["ret"].to_numpy()
+    west = percent_returns(pd.read_csv(folder / "west_fx.csv")["GBP"])
     draws = posterior(ksc, 1, 40_000, priors={"mu": ("normal", 0, 100)})
     show("KSC data, stochvol's priors: means", draws, np.mean)
     draws = posterior(ksc, 1, 40_000, **PAPER | {"priors": "ksc", "offset": 0.001})
@@ -103,9 +107,25 @@ def percent_returns(prices):
     return 100 * np.diff(np.log(prices.to_numpy()))
 
 
-def main(folder):
+def stochvol(folder):
     for name in STOCHVOL:
-        show(f"S&P 500, {name}: means", like_stochvol(name, 30_000).posterior_, np.mean)
+        show(f"S&P 500, {name}: means", like_stochvol(name, 20_000).posterior_, np.mean)
+
+
+def bars(folder, cache=None):
+    """Race the fits by maximum likelihood under the panel protocol."""
+    series = panel.load_panel(folder / "bars")
+    for settings in [
+        {},
+        {"leverage": True},
+        {"leverage": True, "dist": "skewt", "zeros": "auto"},
+    ]:
+        table = panel.race(MultiscaleSV(method="ml", **settings), series, cache=cache)
+        print(settings, panel.headline(table))
+        print(table.nlargest(2, "qlike_gap").round(4).to_string(), flush=True)
+
+
+def forecasts(folder):
     indexes = {"S&P 500": load_sp500(), "NASDAQ": load_nasdaq()}
     table = {k: losses(percent_returns(bars["close"])) for k, bars in indexes.items()}
     if (folder / "west_fx.csv").exists():
@@ -116,11 +136,17 @@ def main(folder):
         scores = each["log density"]
         wins = scores.lt(scores["2 factors"], axis=0).sum().drop("2 factors")
         print(f"Currencies on which two factors score higher: {wins.to_dict()}")
-        published(ksc, percent_returns(rates["GBP"]))
     else:
         print(f"{folder} has no west_fx.csv, so the currencies are left out.")
     print(pd.DataFrame(table).round(4).to_string())
 
 
+def main(folder, *names):
+    parts = [stochvol, forecasts, *([published, bars] if folder.is_dir() else [])]
+    for part in parts:
+        if not names or part.__name__ in names:
+            part(folder)
+
+
 if __name__ == "__main__":
-    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"))
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared/data"), *sys.argv[2:])

@@ -5,8 +5,9 @@ Both sweeps move on the parameters, the factors and the mixture components toget
 A move that is reversible for the mixture model, accepted with the ratio of exact to
 mixture densities, is reversible for the exact one: that is the whole correction.
 With leverage the ratio also has the lines of _errors.pyx, and on a long series it would
-refuse almost any fresh draw of the factors. The draw then keeps a share of the normals
-behind the current ones, which is reversible too (a Crank-Nicolson step).
+refuse almost any fresh draw of the factors. So a sweep works on the normals behind them:
+it renews a share of those (a Crank-Nicolson step), and then moves the parameters with
+the normals held. Each of the two is reversible, and is corrected on its own.
 """
 
 import numpy as np
@@ -208,6 +209,9 @@ cdef class Chain:
     cdef void _draw_factors(self, double mu, const double[::1] u) noexcept nogil:
         self._read(u)
         self.source.fill(self.factors.noise)
+        self._draw_from_noise(mu)
+
+    cdef void _draw_from_noise(self, double mu) noexcept nogil:
         self.factors.draw(mu, self.phi, self.sigma, self.rho, self.h[1 - self.now])
 
     cdef bint _accept(self, double mu) noexcept nogil:
@@ -281,19 +285,17 @@ cdef class Chain:
         if self.mu_var > 0:
             var = 1 / (self.sums[3, lane] + 1 / self.mu_var)
             shift = var * self.sums[2, lane] + sqrt(var) * self.source.normal()
-        if self.leverage and self.exact and self.fresh < 1:
-            self._draw_nearby(shift)
+        if self.leverage and self.exact:
+            self._refresh_noise(tune)
+            self._read(self.new_u)
+            self._draw_from_noise(shift)
         else:
             self._draw_factors(shift, self.new_u)
-        cdef bint accepted = self._accept(self.mu_mean + shift)
-        if accepted:
+        if self._accept(self.mu_mean + shift):
             _copy(self.new_u, self.u)
-        if tune and self.leverage and self.exact:
-            self.fresh *= exp(0.05 * (accepted - ACCEPTANCE))
-            self.fresh = fmin(fmax(self.fresh, 0.02), self.most_fresh)
 
-    cdef void _draw_nearby(self, double mu) noexcept nogil:
-        """Draw the factors at ``new_u`` from normals like those of the current ones."""
+    cdef void _refresh_noise(self, bint tune) noexcept nogil:
+        """Renew a share of the normals behind the factors, and leave those in place."""
         cdef double[::1] noise = self.factors.noise, spare = self.spare
         cdef double fresh = self.fresh, kept = sqrt(1 - fresh * fresh)
         cdef Py_ssize_t i
@@ -301,9 +303,14 @@ cdef class Chain:
         self._recover_noise()
         self.source.fill(spare)
         for i in range(noise.shape[0]):
-            noise[i] = kept * noise[i] + fresh * spare[i]
-        self._read(self.new_u)
-        self.factors.draw(mu, self.phi, self.sigma, self.rho, self.h[1 - self.now])
+            noise[i], spare[i] = kept * noise[i] + fresh * spare[i], noise[i]
+        self._draw_from_noise(self.mu - self.mu_mean)
+        cdef bint accepted = self._accept(self.mu)
+        if not accepted:
+            _copy(spare, noise)
+        if tune:
+            fresh *= exp(0.05 * (accepted - ACCEPTANCE))
+            self.fresh = fmin(fmax(fresh, 0.02), self.most_fresh)
 
     cdef void _recover_noise(self) noexcept nogil:
         """Turn the normals of the last draw into a draw of the current factors' own.
