@@ -5,9 +5,9 @@ Both sweeps move on the parameters, the factors and the mixture components toget
 A move that is reversible for the mixture model, accepted with the ratio of exact to
 mixture densities, is reversible for the exact one: that is the whole correction.
 With leverage the ratio also has the lines of _errors.pyx, and on a long series it would
-refuse almost any fresh draw of the factors. So a sweep works on the normals behind them:
-it renews a share of those (a Crank-Nicolson step), and then moves the parameters with
-the normals held. Each of the two is reversible, and is corrected on its own.
+refuse almost any fresh draw of the factors. So a sweep renews a share of the normals
+behind them (a Crank-Nicolson step), and then moves the parameters with those normals
+held. Each of the two is reversible, and is corrected on its own.
 """
 
 import numpy as np

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
 from sktsvol import MultiscaleSV
+from sktsvol.exceptions import DataWarning
 from sktsvol.multiscale import _filter, _ml
 from sktsvol.multiscale._likelihood import FilterLoss
 
@@ -122,7 +123,8 @@ def test_a_warm_start_far_off_still_finds_the_peak(y, before):
 def test_an_outlier_where_two_stretches_meet_does_not_stop_the_search(y, row):
     y = y[:1000].copy()
     y[row : row + 2] = 4.6, -4.6  # a price 100 times too large
-    model = fit(y, 1, leverage=True)
+    with pytest.warns(DataWarning, match="extreme move"):
+        model = fit(y, 1, leverage=True)
     rows, x = _filter.LogSquares.read(y, model.mean_, True), model.params_.to_numpy()
     near = x + 1e-3 * np.vstack([np.eye(4), -np.eye(4)])
     assert (_filter.log_likelihood(rows, near) < model.results_.llf).all()

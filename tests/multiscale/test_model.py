@@ -69,7 +69,10 @@ def test_auto_gives_stale_prices_a_point_mass(dist):
 
 
 def test_samples_of_little_but_zeros(y):
-    with pytest.raises(ValueError, match="constant at 1 apart from its zeros"):
+    with (
+        pytest.warns(DataWarning, match="looks like prices"),
+        pytest.raises(ValueError, match="constant at 1 apart from its zeros"),
+    ):
         MultiscaleSV().fit(np.arange(200) % 2)
     with pytest.raises(ValueError, match=r"at least 10 returns.*got 5"):
         MultiscaleSV().fit(y * (np.arange(300) < 5))
@@ -249,7 +252,8 @@ def test_one_bad_tick_is_forgotten(n_factors, leverage):
     model = MultiscaleSV(n_factors, method="ml", leverage=leverage)
     clean = model.fit(np.log(close).diff()).predict(np.log(close).diff())
     close.iloc[700] *= 100
-    ratio = model.fit(np.log(close).diff()).predict(np.log(close).diff()) / clean
+    with pytest.warns(DataWarning, match="extreme move"):
+        ratio = model.fit(np.log(close).diff()).predict(np.log(close).diff()) / clean
     assert ratio.drop(close.index[700:760]).between(0.5, 2).all()
 
 
