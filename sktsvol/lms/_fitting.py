@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._utils import Array, State, warn
+from .._utils import Array, Mask, State, warn
 from ..base import Estimate, Rows
 from ..exceptions import DataWarning
 from . import _outliers
@@ -47,6 +47,8 @@ def estimate(
     if settings.rule == "squared" and settings.to_learn:
         guard = {"usual_square": _outliers.usual_square(sample, mu)}
         sample = _outliers.hide(sample, mu, guard["usual_square"])
+        if sample is not whole and sample.elapsed is not None:
+            _warn_of_outliers(rows, np.isnan(sample.returns) ^ np.isnan(whole.returns))
     variance = sample.mean_square(mu)
     given, first = _levels(settings, variance)
     same_rule = warm is not None and warm.extras["rule"] == settings.rule
@@ -173,6 +175,18 @@ def _assemble(
         fixed=[name for name in params if name in settings.given],
         at_bound=choice.at_bound,
     )
+
+
+def _warn_of_outliers(rows: Rows, by_stamp: Mask) -> None:
+    """Name the rows of the stamps left out; base warns only where rows are even."""
+    if by_stamp.any():
+        stamp = np.unique(stamps_of(rows), return_inverse=True)[1]
+        where = rows.describe(np.append(False, by_stamp)[stamp])
+        warn(
+            f"X has an extreme move in {where}, which LMSVolatility leaves out of its "
+            "fit. If it is a bad tick, mend it or set it to NaN.",
+            DataWarning,
+        )
 
 
 def _warn(problems: list[str]) -> None:
