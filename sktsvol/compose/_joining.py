@@ -146,7 +146,8 @@ def _join_rows_by_time(
     if by_date:
         parts = {name: _to_dates(name, rows) for name, rows in parts.items()}
     leader, first = next(iter(parts.items()))
-    stamps, index = first.stamps, first.index
+    stamps: Any = first.stamps
+    index = first.index
     for name, rows in parts.items():
         if rows.clock != first.clock:
             try:
@@ -163,7 +164,8 @@ def _join_rows_by_time(
                 f"matches them, but {name!r} ({len(rows)} rows) differs from "
                 f"{leader!r} ({len(first)}). Give them dates."
             )
-    others = [x.stamps for x in parts.values() if not np.array_equal(x.stamps, stamps)]
+    own: dict[Any, Any] = {name: rows.stamps for name, rows in parts.items()}
+    others = [x for x in own.values() if not np.array_equal(x, stamps)]
     if others:
         stamps = np.unique(np.concatenate([stamps, *others]))
     if stamps is not None and (others or by_date):
@@ -171,9 +173,8 @@ def _join_rows_by_time(
     values = np.full((len(first if stamps is None else stamps), layout.width), np.nan)
     for name, (span, _) in split_layout(layout).items():
         if name in parts:
-            rows = parts[name]
-            where = np.searchsorted(stamps, rows.stamps) if others else slice(None)
-            values[where, span] = rows.values
+            where = np.searchsorted(stamps, own[name]) if others else slice(None)
+            values[where, span] = parts[name].values
     return Rows(values, layout, stamps, first.clock, index)
 
 

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
-from .._steps import require_model, split_steps
+from .._steps import check_estimator, split_steps
 from .._time import to_index
 from .._utils import Array, Data, Seed, State, check_rng, format_label, public, warn
 from .._utils._each import (
@@ -117,9 +117,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             The panel. If every series fails, the call raises and changes nothing.
         """
         given = AutoVolatility() if self.estimator is None else self.estimator
-        if not getattr(last := split_steps(given)[1], "refit", False):
-            require_model(last)
-        template = with_update(clone(given))
+        template = with_update(check_estimator(given))
         many = refuse_one_instrument(read_many(X))
         if y is not None:
             warn("y is ignored: the series to model are those in X.", DataWarning)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._steps import require_model, split_steps, take_rows
+from .._steps import check_estimator, require_model, split_steps, take_rows
 from .._utils import Data, Table, check_int, check_real, public
 from .._utils._each import (
     failure_table,
@@ -26,7 +26,6 @@ from .._utils._many import (
 )
 from ..base import CausalEstimator
 from ..exceptions import ConvergenceWarning, DataWarning
-from ._fits import check_estimator
 
 
 @public("sktsvol.model_selection")
