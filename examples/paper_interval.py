@@ -1,16 +1,19 @@
-"""Lin and Sun (2019): the efficiency of the bar likelihood, and S&P 500 intervals."""
+"""Lin and Sun (2019): Tables 1 to 3, and the forecasts of the S&P 500's intervals.
+
+The paper repeats each table at several levels of volatility. A relative error does not
+depend on that level, so each table is one experiment here. The paper's figures are
+those that its text quotes. ``--quick`` makes a few runs only.
+"""
 
 import sys
 
 import numpy as np
 import pandas as pd
-from statsmodels.tsa.api import VAR
 
-from sktsvol import IntervalMLE, metrics
-from sktsvol.baselines import CARR
+from sktsvol import IntervalMLE, baselines, metrics
 from sktsvol.datasets import load_sp500, make_bars
 
-N, SIGMA = 250, 0.01
+N, SIGMA, GRID = 250, 0.01, 5000
 LIKELIHOODS = ("high", "low", "ohlc")
 
 
@@ -24,96 +27,98 @@ def close_to_close(bars):
     return np.log(bars["close"] / bars["open"]).var()
 
 
-def constant_volatility(runs, steps, rng):
+def constant_volatility(runs, drift, steps, rng):
+    """Tables 1 and 2: the errors of the variance, and of the drift."""
     forms = {name: {"likelihood": name} for name in LIKELIHOODS}
     if steps:
         forms["ohlc, widened"] = {"steps_per_bar": steps}
-    estimates = []
+    variances, drifts = [], []
     for _ in range(runs):
-        bars = make_bars(N, drift=SIGMA / 2, steps_per_bar=steps, random_state=rng)
-        estimates.append({"close": close_to_close(bars)})
+        bars = make_bars(N, drift=drift, steps_per_bar=steps, random_state=rng)
+        variances.append({"close": close_to_close(bars)})
+        drifts.append({"close": np.log(bars["close"] / bars["open"]).mean()})
         for name, settings in forms.items():
-            model = IntervalMLE("constant", drift=True, **settings).fit(bars)
-            estimates[-1][name] = model.params_["sigma2"]
-    return relative_errors(estimates, SIGMA**2)
+            model = IntervalMLE("constant", drift=True, dist="normal", **settings)
+            variances[-1][name], drifts[-1][name] = model.fit(bars).params_.iloc[:2]
+    table = relative_errors(variances, SIGMA**2)
+    return table.assign(
+        **{"drift's error, %": relative_errors(drifts, drift)["error, %"]}
+    )
 
 
 def stochastic_volatility(runs, rng):
+    """Table 3: the errors of the mean variance, when the variance diffuses."""
     estimates = []
     for _ in range(runs):
-        volatility = SIGMA * np.sqrt(4 / rng.gamma(5, size=N))
-        bars = make_bars(N, volatility=volatility, random_state=rng)
-        estimates.append({"close": close_to_close(bars)})
+        bars = make_bars(N, variance_shape=5, steps_per_bar=GRID, random_state=rng)
+        found = {"close": close_to_close(bars)}
         for name in LIKELIHOODS:
             params = IntervalMLE("inverse_gamma", likelihood=name).fit(bars).params_
-            estimates[-1][name] = params["beta"] / (params["alpha"] - 1)
+            found[f"mixture, {name}"] = params["beta"] / (params["alpha"] - 1)
+        found["constant"] = IntervalMLE("constant").fit(bars).params_["sigma2"]
+        # A Brownian bar's mean range is sqrt(8 / pi) standard deviations.
+        expected = baselines.CARR().fit(bars).predict(bars)
+        ranges = np.log(expected["high"] / expected["low"])
+        estimates.append(found | {"Chou": np.pi / 8 * (ranges**2).mean()})
     return relative_errors(estimates, SIGMA**2)
 
 
-def next_intervals(window, today):
-    """Return each method's (low, high) for today, in 100 times the log price."""
-    found = {}
-    for name, model in {
-        "paper, constant": IntervalMLE("constant", drift=True, anchor="open"),
-        "paper, mixture": IntervalMLE("inverse_gamma", anchor="open"),
-        "default": IntervalMLE(anchor="open"),
-        "CARR": CARR(anchor="open"),
-    }.items():
-        found[name] = 100 * np.log(model.fit(window).predict(today).to_numpy()[0])
-    low, high = 100 * np.log(window[["low", "high"]].to_numpy().T)
-    sides = np.array([-1, 1])
-    ranges = pd.Series(np.append(np.mean(high - low), high - low))
-    width = ranges.ewm(alpha=0.06, adjust=False).mean().iloc[-1]
-    found["EWMA of range"] = 100 * np.log(today["open"].item()) + sides * width / 2
-    found["previous interval"] = np.array([low[-1], high[-1]])
-    centre, radius = (low + high) / 2, (high - low) / 2
-    series = np.column_stack([np.diff(centre), radius[1:]])
-    move, reach = VAR(series).fit(1).forecast(series[-1:], 1)[0]
-    found["centre-radius VAR"] = centre[-1] + move + sides * abs(reach)
-    return found
-
-
 def application(year, every):
-    bars = load_sp500()
-    days = np.flatnonzero(bars.index.year == year)[::every]
-    forecasts = [next_intervals(bars[t - 252 : t], bars[t : t + 1]) for t in days]
-    actual = 100 * np.log(bars[["low", "high"]].to_numpy()[days])
+    """Refit each model every day on 252 bars, and score the next low and high."""
+    models = {
+        "paper, constant": IntervalMLE("constant", drift=True, anchor="open"),
+        "paper, mixture": IntervalMLE("inverse_gamma", anchor="open", warm_start=True),
+        "default": IntervalMLE(anchor="open"),
+        "CARR": baselines.CARR(anchor="open"),
+        "moving average": baselines.MovingAverageRange(anchor="open"),
+        "paper, constant, no open": IntervalMLE("constant", drift=True),
+        "previous interval": baselines.PreviousInterval(),
+        "centre-radius VAR": baselines.CenterRadiusVAR(),
+        "CR-SETAR": baselines.CenterRadiusSETAR(),
+        "STAR": baselines.IntervalSTAR(),
+    }
     scores = {
         "MDE": metrics.mean_distance_error,
         "coverage": metrics.coverage_rate,
         "efficiency": metrics.efficiency_rate,
         "NSD": metrics.normalized_symmetric_difference,
     }
-    table = {}
-    for name in forecasts[0]:
-        predicted = np.array([day[name] for day in forecasts])
+    dated, table = load_sp500(), {}
+    bars, days = dated.to_numpy(), np.flatnonzero(dated.index.year == year)[::every]
+    actual = 100 * np.log(bars[days][:, [2, 1]])
+    for name, model in models.items():
+        ends = [model.fit(bars[t - 252 : t]).predict(bars[t : t + 1]) for t in days]
+        predicted = 100 * np.log(np.vstack(ends))
         table[name] = {key: score(actual, predicted) for key, score in scores.items()}
     return pd.DataFrame(table).T
 
 
 def show(title, table, paper=None):
+    table = table.round(3)
     if paper:
-        table = table.assign(**{"paper's gain": pd.Series(paper)}).fillna("")
-    print(f"\n{title}\n{table.round(3).to_string()}")
+        table["paper's gain"] = [paper.get(name, "") for name in table.index]
+    print(f"\n{title}\n{table.to_string()}", flush=True)
 
 
 def main(quick: bool = False):
-    rng, runs = np.random.default_rng(0), 5 if quick else 1000
+    rng, runs = np.random.default_rng(0), 5 if quick else 500
     print("Gain: the relative error of close-to-close over that of the estimator.")
-    show("Exact bars", constant_volatility(5 * runs, None, rng))
+    for number, dispersion in (1, 1), (2, 2):
+        show(
+            f"Table {number}: sigma / mu = {dispersion}, with 5,000 steps per bar",
+            constant_volatility(runs, SIGMA / dispersion, GRID, rng),
+            {"high": "1.55-1.69", "low": "1.55-1.69", "ohlc": "1.74-2.11"},
+        )
+    show("Table 2 on exact bars", constant_volatility(runs, SIGMA / 2, None, rng))
     show(
-        "The paper's grid of 5,000 steps a bar",
-        constant_volatility(runs, 5000, rng),
-        {"high": "1.55-1.69", "low": "1.55-1.69", "ohlc": "1.74-2.11"},
-    )
-    show(
-        "Inverse-gamma variance, drawn afresh each bar; its mean is estimated",
-        stochastic_volatility(5 if quick else 300, rng),
-        {"high": "1.60", "low": "1.81", "ohlc": "2.19"},
+        "Table 3: the variance follows the diffusion of equation 4",
+        stochastic_volatility(3 * runs // 5, rng),
+        {"mixture, ohlc": "2.19", "constant": "1.60", "Chou": "1.81"},
     )
     print("\nS&P 500, refitted daily on 252 bars. The paper says that its model wins.")
+    print("The first five methods see the day's open.")
     for year in (2008,) if quick else (2006, 2008, 2017):
-        show(str(year), application(year, 60 if quick else 1))
+        show(str(year), application(year, 90 if quick else 1))
 
 
 if __name__ == "__main__":

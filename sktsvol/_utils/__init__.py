@@ -3,6 +3,7 @@
 from ._bar_returns import (
     ANCHORS,
     assemble_bars,
+    draw_unit_ranges,
     fit_variance_ratio,
     returns_and_anchors,
     variance_ratio_equation,

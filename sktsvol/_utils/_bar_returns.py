@@ -6,6 +6,7 @@ return.
 """
 
 import numpy as np
+from scipy import special
 
 from ._bars import previous_prices
 from ._table import LARGEST
@@ -45,6 +46,18 @@ def fit_variance_ratio(z: Array) -> float:
 def variance_ratio_equation(z: Array, c: float) -> Array:
     """Return each row's term of the estimating equation of ``c``."""
     return (np.minimum(z**2, _OUTLIER_CAP * c) - c) / (2 * c * c)
+
+
+def draw_unit_ranges(n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Draw log (high, low, close) over the open with a mean range of 1.
+
+    Each extreme is that of a Brownian bridge. The rank of each close, from 0 to 1, is
+    returned too, for drawing a return to go with it.
+    """
+    x = rng.standard_normal(n)
+    reach = np.sqrt(x * x + 2 * rng.standard_exponential((2, n)))
+    moves = np.column_stack([x + reach[0], x - reach[1], 2 * x])
+    return moves / np.sqrt(32 / np.pi), special.ndtr(x)
 
 
 def assemble_bars(moves: Array, returns: Array, first: float) -> Array:

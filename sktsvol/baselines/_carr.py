@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy import special
 
 from .._optimize import minimize
 from .._utils import (
@@ -13,6 +12,7 @@ from .._utils import (
     assemble_bars,
     check_choice,
     check_real,
+    draw_unit_ranges,
     fit_variance_ratio,
     public,
     returns_and_anchors,
@@ -170,17 +170,12 @@ class CARR(BarForecaster):
         self, estimate: Estimate, future: Future, rng: np.random.Generator
     ) -> Array:
         n = future.horizon
-        # Each extreme is that of a Brownian bridge, so the mean range is known.
-        x = rng.standard_normal(n)
-        reach = np.sqrt(x * x + 2 * rng.standard_exponential((2, n)))
-        moves = np.column_stack([x + reach[0], x - reach[1], 2 * x]) / np.sqrt(
-            32 / np.pi
-        )
+        moves, ranks = draw_unit_ranges(n, rng)
         omega, alpha, beta, c = (estimate.params[name] for name in (*_RECURSION, "c"))
         path, level = np.empty(n), estimate.initial["range"]
         for t, shock in enumerate((moves[:, 0] - moves[:, 1]).tolist()):
             path[t], level = level, omega + (alpha * shock + beta) * level
-        returns = path * np.sqrt(c) * estimate.distribution.ppf(special.ndtr(x))
+        returns = path * np.sqrt(c) * estimate.distribution.ppf(ranks)
         return assemble_bars(
             moves * path[:, None], returns, estimate.extras["last_close"]
         )

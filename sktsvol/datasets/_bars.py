@@ -1,5 +1,6 @@
 """Bars of a Brownian motion, with known volatility."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,8 @@ def make_bars(
     drift: float = 0.0,
     steps_per_bar: int | None = None,
     random_state: Seed = None,
+    variance_shape: float | None = None,
+    mean_reversion: float | None = None,
 ) -> pd.DataFrame:
     """Simulate bars of a Brownian log price that starts at 100 and has no gaps.
 
@@ -42,6 +45,13 @@ def make_bars(
         sparse trading does. By default they are those of the continuous path.
     random_state : int or numpy.random.Generator, optional
         Fixes the draws.
+    variance_shape : float, optional
+        Let the variance move from bar to bar by Lin and Sun's diffusion (their
+        equation 4). It is then inverse gamma with this shape, which must be above 1,
+        and its mean is ``volatility`` squared. The paper takes 5.
+    mean_reversion : float, optional
+        That diffusion's rate per bar, at most 100: variances ``k`` bars apart have the
+        correlation ``exp(-mean_reversion * k)``. By default 1, as in the paper.
 
     Returns
     -------
@@ -68,6 +78,16 @@ def make_bars(
             "volatility must be positive and finite, but is not in "
             f"{describe_rows(None, bad)}."
         )
+    if variance_shape is not None:
+        shape = check_real("variance_shape", variance_shape, 1)
+        rate = 1.0 if mean_reversion is None else mean_reversion
+        rate = check_real("mean_reversion", rate, 0, 100, "(]")
+        sigma = sigma * np.sqrt(diffuse_variance(n, shape, rate, rng))
+    elif mean_reversion is not None:
+        raise ValueError(
+            f"mean_reversion={mean_reversion!r} needs variance_shape, without which "
+            "the variance does not move."
+        )
     if steps_per_bar is None:
         moves = draw_moves(drift, sigma, rng)
     else:
@@ -76,6 +96,32 @@ def make_bars(
         blocks = np.array_split(sigma, 1 + n * steps // 2**20)
         moves = np.vstack([_walk(drift, block, steps, rng) for block in blocks])
     return pd.DataFrame(assemble_bars(moves, moves[:, 2], 100.0), columns=list(OHLC))
+
+
+def diffuse_variance(
+    n: int, shape: float, rate: float, rng: np.random.Generator
+) -> Array:
+    """Return a stationary inverse-gamma diffusion of mean 1, at ``n`` whole times.
+
+    It solves dV = rate (1 - V) dt + s V dW with s^2 = 2 rate / (shape - 1) (Bibby,
+    Skovgaard and Sorensen 2005). One Euler step per bar would often make V negative.
+    So each bar is cut into short steps that alternate the exact drift and the exact
+    noise, and together they take V to ``growth * V + inflow``.
+    """
+    steps = math.ceil(20 * rate / min(max(shape - 1, 0.1), 1))
+    spread, kept = (
+        math.sqrt(2 * rate / (shape - 1) / steps),
+        math.exp(-rate / steps / 2),
+    )
+    growth, inflow = np.ones(n), np.zeros(n)
+    for _ in range(steps):
+        noise = np.exp(spread * rng.standard_normal(n) - spread**2 / 2)
+        growth *= kept * noise * kept
+        inflow = ((inflow * kept + 1 - kept) * noise) * kept + 1 - kept
+    variances, variance = np.empty(n), (shape - 1) / rng.gamma(shape)
+    for t, (a, b) in enumerate(zip(growth.tolist(), inflow.tolist(), strict=True)):
+        variances[t] = variance = a * variance + b
+    return variances
 
 
 def _walk(drift: float, sigma: Array, steps: int, rng: np.random.Generator) -> Array:

@@ -4,17 +4,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from .._optimize import COV_TYPES
 from .._utils import (
     ANCHORS,
     Array,
     Data,
+    Seed,
     State,
     check_bool,
     check_choice,
     check_int,
     check_level,
+    check_rng,
     fit_variance_ratio,
     public,
     variance_ratio_equation,
@@ -32,8 +35,10 @@ from ..base import (
     Rows,
     Traits,
 )
+from ..base._paths import check_paths
 from ..exceptions import DataWarning
 from ._dynamic import DynamicVariance
+from ._extremes import summarise_extremes
 from ._forms import ConstantVariance, InverseGammaVariance, Params, VarianceLaw
 from ._sample import LIKELIHOODS, BarSample, first_screen, read_sample, read_training
 from ._screen import SPIKE_MULTIPLE
@@ -197,6 +202,50 @@ class IntervalMLE(BarForecaster):
             high = sigma * np.nanquantile(highs, level)
         bounds = columns["anchor"][:, None] * np.exp(np.column_stack([low, high]))
         return rows.label(bounds, ["low", "high"])
+
+    def forecast_extremes(
+        self,
+        horizon: int = 5,
+        *,
+        level: float = 0.95,
+        n_paths: int = 100_000,
+        random_state: Seed = 0,
+    ) -> pd.DataFrame:
+        """Forecast the lowest and the highest price of the next 1 to ``horizon`` bars.
+
+        With daily bars, row 5 is the low and high of the coming week, and row 21 that
+        of the month. Every row comes from simulated paths, which have the gaps and the
+        shapes of the training bars. Row 1 therefore differs a little from
+        :meth:`forecast`, whose bars are Brownian and open at the last close.
+
+        Parameters
+        ----------
+        horizon : int, default=5
+            The longest stretch, in bars.
+        level : float, default=0.95
+            Probability that each of the two bounds holds; at least 0.5.
+        n_paths : int, default=100_000
+            Number of paths.
+        random_state : int or numpy.random.Generator, default=0
+            Fixes the draws.
+
+        Returns
+        -------
+        DataFrame
+            Rows 1 to ``horizon``, in prices. ``low`` and ``high`` are the expected
+            extremes, averaged as log prices. The price stays above ``low_bound``, and
+            below ``high_bound``, with probability ``level`` each.
+        """
+        fit, level = self.fitted_, check_level("level", level)
+        future = fit.future(horizon)
+        n_paths = check_paths(n_paths, horizon, "path steps", 1 - level)
+        steps = fit.paths(fit.state, future, n_paths, check_rng(random_state))
+        close = fit.history.head(fit.history.n_seen).returns()[1]
+        return pd.DataFrame(
+            close * np.exp(summarise_extremes(steps, level)),
+            pd.RangeIndex(1, horizon + 1, name="horizon"),
+            ["low", "high", "low_bound", "high_bound"],
+        )
 
     def traits(self) -> Traits:
         return Traits("bars", second_stage=("c",), sees_open=self.anchor == "open")

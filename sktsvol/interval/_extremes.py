@@ -1,11 +1,15 @@
-"""The law of a Brownian bar's high. That of its low is the same at minus the drift."""
+"""The extremes of a Brownian bar, and of simulated stretches of bars.
 
-from collections.abc import Callable
+The law of a bar's low is that of its high at minus the drift.
+"""
+
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from scipy import special
 
 from .._utils import Array
+from ..base import PathStep
 
 
 def expected_high(mu: float, sigma: Array) -> Array:
@@ -44,6 +48,23 @@ def mixture_high_quantile(p: float, mu: float, alpha: float, beta: float) -> flo
     sigma, weights = _mixture_nodes(alpha, beta)
     top = driftless + abs(mu)
     return float(_invert(lambda y: weights @ _high_cdf(y, mu, sigma), p, top))
+
+
+def summarise_extremes(steps: Iterable[PathStep], level: float) -> Array:
+    """Return a row per step: the mean running low and high of the paths, and bounds.
+
+    All four are log prices less the close that the paths start from.
+    """
+    close, low, high, rows = np.zeros(1), np.full(1, np.inf), np.full(1, -np.inf), []
+    for step in steps:
+        assert step.measures is not None
+        close = close + step.values
+        up, down, last = step.measures.T * (step.values != 0)  # a stale bar is flat
+        low = np.minimum(low, close + (down - last))
+        high = np.maximum(high, close + (up - last))
+        bounds = np.quantile(low, 1 - level), np.quantile(high, level)
+        rows.append([low.mean(), high.mean(), *bounds])
+    return np.array(rows)
 
 
 def _high_cdf(y: Array, mu: float, sigma: Array) -> Array:

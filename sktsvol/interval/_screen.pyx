@@ -22,7 +22,7 @@ cdef double THIN = 0.1, WIDE = 12.0, SPIKE = 25.0
 SPIKE_MULTIPLE = SPIKE
 
 
-cdef struct Window:
+cdef struct RangeRing:
     # A ring, and a copy for counting in which empty and spare slots are NaN.
     double[WINDOW] ranges
     float[SLOTS] rounded
@@ -30,24 +30,24 @@ cdef struct Window:
     int next
 
 
-cdef inline void push(Window* window, double w) noexcept nogil:
+cdef inline void push(RangeRing* window, double w) noexcept nogil:
     window.ranges[window.next], window.rounded[window.next] = w, w
     window.next = window.next + 1 if window.next < WINDOW - 1 else 0
     window.size = min(window.size + 1, WINDOW)
 
 
-cdef inline double latest(const Window* window, int age) noexcept nogil:
+cdef inline double latest(const RangeRing* window, int age) noexcept nogil:
     return window.ranges[(window.next - 1 - age + WINDOW) % WINDOW]
 
 
-cdef void keep_latest(Window* window, int count) noexcept nogil:
+cdef void keep_latest(RangeRing* window, int count) noexcept nogil:
     cdef int age
     for age in range(count, WINDOW):
         window.rounded[(window.next - 1 - age + WINDOW) % WINDOW] = NAN
     window.size = count
 
 
-cdef double median(const Window* window) noexcept nogil:
+cdef double median(const RangeRing* window) noexcept nogil:
     cdef double[WINDOW] ordered
     cdef double w
     cdef int i, age, n = window.size
@@ -60,7 +60,9 @@ cdef double median(const Window* window) noexcept nogil:
     return (ordered[(n - 1) // 2] + ordered[n // 2]) / 2 if n else 0
 
 
-cdef inline bint is_ordinary(const Window* window, double w, double r) noexcept nogil:
+cdef inline bint is_ordinary(
+    const RangeRing* window, double w, double r
+) noexcept nogil:
     """Tell by counting, which is far quicker than sorting, that no rule can apply."""
     cdef float low = max(w, fabs(r)) * (1.001 / WIDE), high = w * (0.999 / THIN)
     cdef int i, inside = 0
@@ -89,7 +91,7 @@ def screen_bars(const double[:, :] prices, dict state, bint dynamic):
     cdef int run = state["run"]  # wide bars in a row, or minus the thin ones
     cdef double high, low, x, w, r, m, usual, nudge, shrink
     cdef bint judged
-    cdef Window window
+    cdef RangeRing window
     check_size("A bar", prices.shape[1], 4)
     table, flags = np.empty((8, n)), np.zeros((3, n), np.uint8)
     cdef double[:, ::1] out = table

@@ -34,7 +34,7 @@ class RangeVolatility(CausalEstimator):
     This is a measurement, not a forecast: shift it by a row to use it as one. The
     window reaches back into earlier rows seen, by the rule of the models'
     ``predict``. It is NaN until the window is full, and at a bar with a missing
-    price, which later windows step over.
+    price, which later windows step over. Read more in :doc:`/interval`.
 
     Parameters
     ----------
@@ -48,6 +48,15 @@ class RangeVolatility(CausalEstimator):
         Number of bars.
     periods_per_year : float, optional
         Annualise by the square root of this. By default the result is per bar.
+
+    See Also
+    --------
+    sktsvol.IntervalMLE : Forecasts volatility from the same bars.
+
+    References
+    ----------
+    Yang and Zhang (2000). Drift-independent volatility estimation based on high, low,
+    open, and close prices. Journal of Business 73.
 
     Examples
     --------
@@ -75,10 +84,8 @@ class RangeVolatility(CausalEstimator):
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        method, year = (
-            check_choice("method", self.method, _METHODS),
-            self.periods_per_year,
-        )
+        method = check_choice("method", self.method, _METHODS)
+        year = self.periods_per_year
         least = {"yang_zhang": 2, "close": 3}.get(method, 1)  # for a sample variance
         extras = {
             "method": method,

@@ -5,7 +5,9 @@ from arch import arch_model
 from numpy.testing import assert_allclose
 
 from sktsvol.baselines import CARR
+from sktsvol.baselines._carr_kernels import expected_ranges, quasi_likelihood
 from sktsvol.datasets import load_sp500
+from sktsvol.exceptions import DataWarning
 
 from .. import samples
 
@@ -47,3 +49,31 @@ def test_simulated_parameters_are_recovered(held):
     results = CARR(fixed_params=truth[held]).fit(bars).results_
     errors = ((results.params - truth) / results.bse).drop(held)
     assert errors.abs().max(skipna=False) < 4
+
+
+@pytest.mark.kernel
+def test_kernels_match_a_plain_loop_over_missing_flat_and_wild_bars():
+    ranges = np.random.default_rng(0).exponential(size=80)
+    ranges[[10, 11, 30, 50]] = np.nan, np.nan, 0, 500
+
+    def plain(omega, alpha, beta):
+        path, total = [1.0], 0.0
+        for w in ranges:
+            h = path[-1]
+            total -= np.log(h) + w / h if w > 0 else 0
+            path.append(omega + alpha * (min(w, 20 * h) if w > 0 else h) + beta * h)
+        return total, path
+
+    theta, steps = np.array([0.1, 0.2, 0.7]), 1e-6 * np.eye(3)
+    total, scores = quasi_likelihood(ranges, theta, 1.0)
+    assert_allclose(expected_ranges(ranges, theta, 1.0), plain(*theta)[1])
+    assert total == pytest.approx(plain(*theta)[0])
+    slopes = [(plain(*theta + h)[0] - plain(*theta - h)[0]) / 2e-6 for h in steps]
+    assert_allclose(scores.sum(axis=0), slopes, rtol=1e-6)
+
+
+def test_a_flat_bar_is_counted_as_missing():
+    bars = samples.bars()
+    bars.iloc[100] = bars["close"].iloc[100]
+    with pytest.warns(DataWarning, match=f"flat bars.*{bars.index[100].date()}"):
+        assert CARR().fit(bars).n_missing_ == 1

@@ -1,5 +1,12 @@
 from sktsvol import IntervalMLE
-from sktsvol.baselines import CARR
+from sktsvol.baselines import (
+    CARR,
+    CenterRadiusSETAR,
+    CenterRadiusVAR,
+    IntervalSTAR,
+    MovingAverageRange,
+    PreviousInterval,
+)
 
 from .. import samples
 from ..case import Case
@@ -11,5 +18,10 @@ CASES = [
     Case("interval-constant", IntervalMLE("constant", drift=True), samples.bars),
     Case("interval-mixture", IntervalMLE("inverse_gamma", drift=True), samples.bars),
     Case("carr", CARR(), samples.bars, checks={}),
+    Case("previous-interval", PreviousInterval(), samples.bars),
+    Case("range-average", MovingAverageRange(), samples.bars),
+    Case("center-radius", CenterRadiusVAR(), samples.bars),
+    Case("center-radius-setar", CenterRadiusSETAR(), samples.bars),
+    Case("star", IntervalSTAR(), samples.bars),
 ]
 # fmt: on

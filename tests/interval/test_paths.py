@@ -8,7 +8,7 @@ from scipy import stats
 from sktsvol import IntervalMLE
 from sktsvol.base import PathStep
 from sktsvol.baselines import CARR
-from sktsvol.datasets import load_sp500
+from sktsvol.datasets import load_sp500, make_bars
 from sktsvol.interval import bar_log_density
 
 from .. import samples
@@ -96,10 +96,10 @@ def test_ten_day_risk_is_that_of_a_plain_simulation(model):
 )
 def test_ten_day_value_at_risk_has_its_level_on_simulated_bars(kind, truth):
     source = kind(fixed_params=truth | {"nu": 8}).fit(samples.bars())
-    bars = source.simulate(15_000, random_state=0).to_numpy()
+    bars = source.simulate(11_000, random_state=0).to_numpy()
     model, breaches = kind().fit(bars[:5000]), []
     for t in range(5000, len(bars), 10):
-        risk = model.forecast_risk(10, level=0.95, n_paths=500, random_state=t)
+        risk = model.forecast_risk(10, level=0.95, n_paths=1000, random_state=t)
         loss = np.log(bars[t - 1, 3] / bars[t + 9, 3])
         breaches.append(loss > risk["value_at_risk"].iloc[-1])
         model.update(bars[t : t + 10])
@@ -128,3 +128,23 @@ def test_independent_bars_have_exact_quantiles_at_every_step():
 def test_bounds_refuse_a_tail_probability():
     with pytest.raises(ValueError, match=r"level.*0\.95"):
         IntervalMLE().fit(BARS).predict_bounds(BARS, 0.05)
+
+
+def test_extremes_of_brownian_bars_are_those_of_one_long_bar():
+    bars, n = make_bars(20_000, random_state=0), 40_000
+    model = IntervalMLE("constant", dist="normal").fit(bars)
+    found = np.log(model.forecast_extremes(21, n_paths=n) / bars["close"].iloc[-1])
+    spread = model.forecast()["volatility"].item() * np.sqrt(found.index.to_numpy())
+    mean, bound = np.sqrt(2 / np.pi), stats.norm.ppf(0.975)
+    # Four standard errors of either figure, from the paths and the training bars.
+    assert_allclose(found, np.outer(spread, [-mean, mean, -bound, bound]), rtol=0.025)
+
+
+def test_extremes_start_from_the_last_close_and_refuse_bad_arguments():
+    model = IntervalMLE().fit(BARS[:-20]).update(BARS[-20:])
+    week = model.forecast_extremes(n_paths=2000)
+    assert week["low"].is_monotonic_decreasing
+    assert week["low_bound"].max() < BARS["close"].iloc[-1] < week["high"].min()
+    for settings in ({"level": 0.05}, {"n_paths": 5}, {"n_paths": 10**12}):
+        with pytest.raises(ValueError, match=next(iter(settings))):
+            model.forecast_extremes(**settings)
