@@ -109,10 +109,11 @@ def main(quick: bool = False):
             constant_volatility(runs, SIGMA / dispersion, GRID, rng),
             {"high": "1.55-1.69", "low": "1.55-1.69", "ohlc": "1.74-2.11"},
         )
-    show("Table 2 on exact bars", constant_volatility(runs, SIGMA / 2, None, rng))
+    exact = constant_volatility(runs, SIGMA / 2, None, np.random.default_rng(1))
+    show("Table 2 on exact bars", exact)
     show(
         "Table 3: the variance follows the diffusion of equation 4",
-        stochastic_volatility(3 * runs // 5, rng),
+        stochastic_volatility(2 * runs // 5, np.random.default_rng(2)),
         {"mixture, ohlc": "2.19", "constant": "1.60", "Chou": "1.81"},
     )
     print("\nS&P 500, refitted daily on 252 bars. The paper says that its model wins.")

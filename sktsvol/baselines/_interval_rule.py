@@ -147,7 +147,8 @@ class IntervalRule(BarForecaster):
     ) -> Array:
         moves, ranks = draw_unit_ranges(future.horizon, rng)
         returns, scale = estimate.distribution.ppf(ranks), estimate.params["c"] ** -0.5
-        path = self.filter_paths(estimate, estimate.initial, future, 1)
+        # The rule itself drives a new series, whatever a subclass does with paths.
+        path = IntervalRule.filter_paths(self, estimate, estimate.initial, future, 1)
         volatility = next(path)[1]
         for t in range(future.horizon):
             moves[t] *= scale * volatility
