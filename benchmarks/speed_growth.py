@@ -1,4 +1,4 @@
-"""Time and peak memory of fit, predict and forecast at 1, 10 and 100 times the rows."""
+"""Time and peak memory of fit, predict and forecast at 1, 10 and 100 times the size."""
 
 import time
 import tracemalloc
@@ -9,12 +9,13 @@ from threadpoolctl import threadpool_limits
 
 import sktsvol as sv
 from sktsvol._utils import collect_warnings
-from sktsvol.datasets import load_sp500
+from sktsvol.datasets import load_sp500, make_power_prices
 
 from .harness import verdict
 
 #: Linear growth, or n log n, would be 10 to 13; the rest is for caches and for the
-#: optimiser's count of steps. Quadratic growth would be 100.
+#: optimiser's count of steps. Quadratic growth would be 100, which is allowed only
+#: in the series of a portfolio.
 MOST_GROWTH = 25
 
 
@@ -37,15 +38,51 @@ def cases():
     yield "MultiscaleSV, 100 sweeps", sampler, 5000, ml
     functional = sv.FunctionalAR().fit(curves.reshape(-1, 48))
     yield "FunctionalAR, 48 bins", functional, 730, functional
+    interval = sv.IntervalMLE().fit(bars)
+    yield "HAR", sv.HAR(), 5000, interval
+    yield "AutoVolatility", sv.AutoVolatility(), 5000, interval
 
 
-def measure(estimator, X, repeats):
-    """Return the least time in seconds and the peak of allocations in megabytes."""
+def jobs():
+    """Yield a name, the usual size, and what makes the work for any size."""
+    for name, estimator, n, source in cases():
+        X = source.simulate(100 * n, random_state=0)
+        yield f"{name}, rows", n, lambda k, e=estimator, X=X: fit_and_use(e, X[:k])
+    bars = load_sp500()
+    returns = np.log(bars["close"]).diff()
+    hourly = make_power_prices(6000, random_state=0)
+    power = sv.DayAhead(column="price")
+    yield "DayAhead, days", 60, lambda k: fit_and_use(power, hourly[: 24 * k])
+    garch = sv.GIGARCH(leverage=True).fit(returns)
+    wide = np.column_stack([garch.simulate(2500, seed) for seed in range(300)])
+    for kind in (sv.Panel, sv.Portfolio):
+        book = kind(sv.GIGARCH(leverage=True))
+        yield (
+            f"{kind.__name__}, series",
+            3,
+            lambda k, b=book: fit_and_use(b, wide[:, :k]),
+        )
+    yield (
+        "forecast_paths(10), paths",
+        10_000,
+        lambda k: lambda: garch.forecast_paths(10, k),
+    )
+    auto = sv.AutoVolatility().fit(bars)
+    for model in (garch, auto):
+        name = f"{type(model).__name__}.forecast_risk(10), paths"
+        yield name, 10_000, lambda k, m=model: lambda: m.forecast_risk(10, n_paths=k)
 
+
+def fit_and_use(estimator, X):
     def work():
         model = clone(estimator).fit(X)
         model.predict(X), model.forecast(10)
 
+    return work
+
+
+def measure(work, repeats):
+    """Return the least time in seconds and the peak of allocations in megabytes."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -58,19 +95,17 @@ def measure(estimator, X, repeats):
     return min(times), peak / 1e6
 
 
-def main():
+def main(only=""):
     with threadpool_limits(1), collect_warnings():  # 100 sweeps do not mix
-        for name, estimator, n, source in cases():
-            X = source.simulate(100 * n, random_state=0)
-            found = np.array(
-                [
-                    measure(estimator, X[: k * n], r)
-                    for k, r in [(1, 3), (10, 2), (100, 1)]
-                ]
-            )
+        for name, n, make in jobs():
+            if only not in name:
+                continue
+            sizes = [(1, 3), (10, 2), (100, 1)]
+            found = np.array([measure(make(k * n), repeats) for k, repeats in sizes])
             seconds, megabytes = (" / ".join(f"{x:.3g}" for x in xs) for xs in found.T)
+            most = 100 if name.startswith("Portfolio") else MOST_GROWTH
             verdict(
-                f"{name} at 1, 10 and 100 times {n:,} rows",
+                f"{name} at 1, 10 and 100 times {n:,}",
                 f"{seconds} s, {megabytes} MB",
-                (found[1:] / found[:-1] < MOST_GROWTH).all(),
+                (found[1:] / found[:-1] < most).all(),
             )

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .lms import LMSVolatility
     from .multiscale import MultiscaleSV
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "GIGARCH",

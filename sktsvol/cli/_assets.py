@@ -17,6 +17,9 @@ from ._arguments import READING, given
 from ._data import checked_bars, recognise, steps_a_day
 from ._messages import describe_error, reword
 
+#: No holiday is longer; an asset without a price for longer has no risk for tomorrow.
+_LONGEST_CLOSURE = pd.Timedelta(days=14)
+
 
 @contextmanager
 def about(name: str, failures: dict[str, str]) -> Iterator[None]:
@@ -52,6 +55,14 @@ def read_assets(
             if X is not None:
                 with about(name, failures):
                     assets[name] = _daily_asset(X, arguments)
+    ends = {name: X.index[-1] for name, X in assets.items() if X is not None}
+    for name, end in ends.items():
+        if max(ends.values()) - end > _LONGEST_CLOSURE:
+            assets[name] = None
+            failures[name] = (
+                f"Its prices end on {format_label(end)}, and the others' on "
+                f"{format_label(max(ends.values()))}."
+            )
     return assets, failures
 
 

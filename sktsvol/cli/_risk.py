@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .. import compose
 from .._utils import check_int, check_level, collect_warnings, format_label, warn
-from ..exceptions import DataWarning
+from ..compose import Portfolio
+from ..exceptions import ConvergenceWarning, DataWarning
 from ..metrics import value_at_risk_test
 from ._arguments import ModelChoice
 from ._assets import about, read_assets, read_weights
@@ -97,9 +97,7 @@ def report_risk(arguments: Namespace) -> Result:
             )
         held = {name: weights[name] for name in usable}
         with about(TOTAL, failures):
-            table = _add_book(
-                table, request, compose.Portfolio(estimator, held), usable
-            )
+            table = _add_book(table, request, Portfolio(estimator, held), usable)
     for name, why in failures.items():
         warn(f"{name} is left out. {why}", DataWarning)
     report = RiskReport(
@@ -112,7 +110,7 @@ def report_risk(arguments: Namespace) -> Result:
     facts = vars(request) | {"model": report.model, "left_out": failures}
     return Result(
         report.title,
-        report.headline(),
+        f"{report.title}. {report.headline()}",
         report.summaries,
         report.table,
         "assets",
@@ -143,7 +141,7 @@ def _add_book(
     with collect_warnings() as caught:
         fitted = clone(book).fit(assets)
     for warning in caught:
-        if "ended" in str(warning):  # each asset has given its own already
+        if isinstance(warning, ConvergenceWarning):  # each asset has given the others
             warn(str(warning), type(warning))
     dates = fitted.fitted_.history.training().times
     total = request.figures(fitted) | request.breaches(book, assets, dates)

@@ -1,6 +1,7 @@
 """A risk report in words, tables and one page, for a reader who is no modeller."""
 
 import html
+import re
 from dataclasses import dataclass
 from importlib import resources
 from string import Template
@@ -49,7 +50,7 @@ class RiskReport:
     def headline(self) -> str:
         """Say in one sentence what could be lost."""
         if not self._has_total and len(self.table) > 1:
-            return f"{self.title}. There is no total."
+            return "There is no total."
         row = self.table.iloc[-1]
         subject = "the book" if self._has_total else row.name
         text = (
@@ -183,4 +184,5 @@ def _cell(text: str) -> str:
 
 def _items(lines: list[str], style: str = "dates") -> str:
     items = "".join(f"<li>{html.escape(line)}</li>" for line in lines)
+    items = re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", items)
     return items and f'<ul class="{style}">{items}</ul>'

@@ -84,6 +84,8 @@ def finish(
     """Label the axes, shorten their dates, and put the legend above the data."""
     if x is not None and np.asarray(x).dtype.kind == "M":
         dates = need("matplotlib.dates")
+        if len(x) > 1:  # a tick beyond the data would name the wrong month or year
+            ax.margins(x=0)
         ax.xaxis.set_major_formatter(
             dates.ConciseDateFormatter(ax.xaxis.get_major_locator())
         )
@@ -107,8 +109,8 @@ def finish(
 
 def as_percent(ax: "Axes", returns: Any) -> None:
     """Show decimal returns as percentages; larger ones are in percent already."""
-    if np.nanstd(returns) < 0.2:
-        ax.yaxis.set_major_formatter(lambda value, _: f"{100 * value:.4g}%")
+    if np.nanstd(returns) < 0.05:
+        ax.yaxis.set_major_formatter(need("matplotlib.ticker").PercentFormatter(1))
 
 
 def titled(ax: "Axes", title: str) -> "Axes":

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -61,9 +62,15 @@ def test_one_bad_file_is_named_and_the_rest_are_reported(risk):
     assert status == 3
     assert "<b> is left out" in err and "absent.csv: No such file" in err
     assert "Over 2 days" in out and "incomplete" in out and "weight of 30%" in out
-    assert "row" not in out.split("is left out")[0]
+    assert not re.search(r"\brows?\b", out.split("is left out")[0])
     page = Path("r.html").read_text("utf-8")
     assert "<b>" not in page and "&lt;b&gt; is left out" in page and "Total" in page
+
+
+def test_an_asset_that_has_ended_is_not_given_tomorrows_risk(risk):
+    ASSETS["B"][:-30].to_csv("B.csv")
+    status, out, _ = risk(f"A.csv B.csv {QUICK} --format json")
+    assert status == 3 and "prices end on" in json.loads(out)["left_out"]["B"]
 
 
 def test_a_file_with_a_column_for_each_asset(risk):
