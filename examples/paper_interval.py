@@ -1,4 +1,8 @@
-"""Lin and Sun (2019): Tables 1 to 3, and the forecasts of the S&P 500's intervals.
+"""
+Lin and Sun: the likelihood of bars
+===================================
+
+Tables 1 to 3 of Lin and Sun (2019), and their forecasts of the S&P 500's low and high.
 
 The paper repeats each table at several levels of volatility. A relative error does not
 depend on that level, so each table is one experiment here. The paper's figures are
@@ -7,6 +11,7 @@ those that its text quotes. ``--quick`` makes a few runs only.
 
 import sys
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
@@ -109,7 +114,7 @@ def main(quick: bool = False):
             constant_volatility(runs, SIGMA / dispersion, GRID, rng),
             {"high": "1.55-1.69", "low": "1.55-1.69", "ohlc": "1.74-2.11"},
         )
-    exact = constant_volatility(runs, SIGMA / 2, None, np.random.default_rng(1))
+    exact = constant_volatility(runs, SIGMA / 2, None, rng)
     show("Table 2 on exact bars", exact)
     show(
         "Table 3: the variance follows the diffusion of equation 4",
@@ -119,8 +124,13 @@ def main(quick: bool = False):
     print("\nS&P 500, refitted daily on 252 bars. The paper says that its model wins.")
     print("The first five methods see the day's open.")
     for year in (2008,) if quick else (2006, 2008, 2017):
-        show(str(year), application(year, 90 if quick else 1))
+        show(str(year), scores := application(year, 60 if quick else 1))
+    _, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
+    scores["MDE"].sort_values(ascending=False).plot.barh(ax=ax)
+    ax.set_title(f"Forecasts of the S&P 500's low and high in {year}")
+    ax.set_xlabel("Mean distance error, %")
 
 
 if __name__ == "__main__":
     main(quick="--quick" in sys.argv)
+    plt.show()

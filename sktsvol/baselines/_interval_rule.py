@@ -9,6 +9,7 @@ import numpy as np
 
 from .._utils import (
     Array,
+    Mask,
     State,
     assemble_bars,
     draw_unit_ranges,
@@ -186,7 +187,7 @@ class IntervalRule(BarForecaster):
         return equations, scaled / np.sqrt(c)
 
 
-def _intervals(rows: Rows) -> tuple[CenterRadius, Array]:
+def _intervals(rows: Rows) -> tuple[CenterRadius, Mask]:
     """Return the bars' intervals, and which are whole and follow a whole one."""
     high, low = np.log(rows.values[:, 1:3]).T
     move = np.diff((high + low) / 2, prepend=np.nan)
@@ -195,6 +196,6 @@ def _intervals(rows: Rows) -> tuple[CenterRadius, Array]:
     return CenterRadius(move, radius), whole & np.append(False, whole[:-1])
 
 
-def _pairs(bars: CenterRadius, paired: Array) -> tuple[CenterRadius, CenterRadius]:
+def _pairs(bars: CenterRadius, paired: Mask) -> tuple[CenterRadius, CenterRadius]:
     table, rows = np.array(bars), np.flatnonzero(paired)
     return CenterRadius(*table[:, rows - 1]), CenterRadius(*table[:, rows])
