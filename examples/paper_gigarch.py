@@ -1,40 +1,46 @@
 """The two estimators and two models of Diongue, Guégan and Vignal.
 
-    python examples/paper_gigarch.py [--quick]
+    python examples/paper_gigarch.py [PRICES] [--tables] [--quick]
 
 The paper proves that both estimators are consistent but runs no simulation, so the one
-here checks its theorems. Its German prices of 2000 to 2002 are not public. Its models
-are fitted to the log of hourly demand in England and Wales in 2000 (Taylor 2003, by way
-of rdatasets), which has the same seasons but is far smoother: expect other estimates.
+here checks its theorems; ``--tables`` leaves that out. Its Tables II and III come from
+German prices of 2000 to 2002, which are not public. They are set beside our estimates
+on the first 20,856 hours of PRICES, a file of hourly prices. Later German prices can be
+negative, so their asinh stands for the paper's log. With no file, the series is hourly
+demand in England and Wales in 2000 (Taylor 2003, by way of rdatasets), which has the
+same seasons but is far smoother.
 """
 
+import argparse
 import math
-import sys
 
 import numpy as np
 import pandas as pd
-import rdatasets
 
 from sktsvol import GIGARCH
+from sktsvol.io import read_series
 
 FORM = {"periods": [24, 12], "ar": 1, "ma": [24], "mean": "zero"}
 TRUTH = {"d[24]": 0.3, "d[12]": 0.2, "ar[1]": 0.4, "ma[24]": -0.3}
 TRUTH |= {"omega": 0.1, "alpha[1]": 0.1, "beta[1]": 0.8}
 
-# Tables II and III. Their MA terms have the other sign, which is changed here.
+# Tables II and III, with their standard deviations. Their MA terms have the other
+# sign, which is changed here.
 ERRORS = {"ma": [[24], [168]], "garch": (1, 0), "fixed_params": {"nu": 3}}
 PAPER = {
-    "One factor, after a weekly difference": (
+    "Table II: one factor, after a weekly difference": (
         GIGARCH([2 * math.pi / 0.001], seasonal_diff=168, ar=[24], mean="zero",
                 **ERRORS),
-        {"d[6283.19]": 0.38, "ar[24]": 0.874, "ma[24]": -0.706, "ma[168]": -0.851,
-         "omega": 0.0167, "alpha[1]": 0.594},
+        {"d[6283.19]": (0.38, 0.017), "ar[24]": (0.874, 0.342),
+         "ma[24]": (-0.706, 0.342), "ma[168]": (-0.851, 0.303),
+         "omega": (0.0167, 3.36e-4), "alpha[1]": (0.594, 0.072)},
     ),
-    "Three factors": (
+    "Table III: three factors": (
         GIGARCH([168, 24, 12], ar=[[24], [168]], **ERRORS),
-        {"d[168]": 0.214, "d[24]": 0.135, "d[12]": 0.141, "ar[24]": 0.863,
-         "ar[168]": 0.951, "ma[24]": -0.720, "ma[168]": -0.794, "omega": 0.0141,
-         "alpha[1]": 0.756},
+        {"d[168]": (0.214, 0.006), "d[24]": (0.135, 0.009), "d[12]": (0.141, 0.015),
+         "ar[24]": (0.863, 0.179), "ar[168]": (0.951, 0.221), "ma[24]": (-0.720, 0.331),
+         "ma[168]": (-0.794, 0.298), "omega": (0.0141, 3.39e-4),
+         "alpha[1]": (0.756, 0.365)},
     ),
 }  # fmt: skip
 
@@ -55,28 +61,45 @@ def simulation(dist: str, runs: int, n: int = 4032) -> None:
     print(pd.DataFrame(table).round(3).to_string(), end="\n\n")
 
 
-def application() -> None:
-    demand = rdatasets.data("forecast", "taylor")["x"].to_numpy()
-    hourly = np.log(demand.reshape(-1, 2).mean(axis=1))
-    train, test = hourly[: 7 * 168], hourly[7 * 168 :][:720]
+def load(path: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the training hours and the 30 days after them."""
+    if path is None:
+        import rdatasets
+
+        demand = rdatasets.data("forecast", "taylor")["x"].to_numpy()
+        hourly, n = np.log(demand.reshape(-1, 2).mean(axis=1)), 7 * 168
+    else:
+        hourly = np.arcsinh(read_series(path).resample("h").mean().to_numpy())
+        n = min(20_856, len(hourly) - 720)
+    return hourly[:n], hourly[n : n + 720]
+
+
+def application(path: str | None) -> None:
+    train, test = load(path)
     for title, (model, published) in PAPER.items():
-        table = {"paper (prices)": pd.Series(published)}
+        table = {"paper": pd.DataFrame(published, index=["estimate", "error"]).T}
         for method in ("whittle", "css"):
             model.set_params(method=method).fit(train)
-            rmse = np.sqrt(np.mean((model.forecast(720)["mean"] - test) ** 2))
-            table[method] = pd.Series({**model.params_[list(published)], "RMSE": rmse})
+            found = {"estimate": model.params_, "error": model.results_.bse}
+            table[method] = pd.DataFrame(found).loc[list(published)]
+            errors = model.forecast(720)["mean"] - test
+            table[method].loc["RMSE", "estimate"] = np.sqrt(np.nanmean(errors**2))
         print(f"{title}; RMSE is over the next 30 days")
-        frame = pd.DataFrame(table).loc[[*published, "RMSE"]]
+        frame = pd.concat(table, axis=1)
         print(frame.to_string(float_format="{:.3g}".format, na_rep=""), end="\n\n")
-    naive = np.sqrt(np.mean((np.resize(train[-168:], 720) - test) ** 2))
+    naive = np.sqrt(np.nanmean((np.resize(train[-168:], 720) - test) ** 2))
     print(f"Repeating the last week has an RMSE of {naive:.3g}.")
 
 
-def main(quick: bool = False) -> None:
-    for dist in ("normal", "t"):
+def main(quick: bool = False, path: str | None = None, tables: bool = False) -> None:
+    for dist in () if tables else ("normal", "t"):
         simulation(dist, 2 if quick else 200)
-    application()
+    application(path)
 
 
 if __name__ == "__main__":
-    main(quick="--quick" in sys.argv)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("path", nargs="?", help="a file of hourly prices")
+    parser.add_argument("--tables", action="store_true", help="skip the simulation")
+    parser.add_argument("--quick", action="store_true")
+    main(**vars(parser.parse_args()))

@@ -81,9 +81,12 @@ class Constraints:
         """Mark the last free entry of each tight constraint, as set by the others."""
         rows, slack = self.linearise(x)
         tied, tight = np.zeros(len(x), dtype=bool), slack <= TIGHT
-        if not tight.any():
+        if not np.count_nonzero(tight):
             return tied
         rows = rows[tight]
+        if len(rows) == 1:  # the usual case, which needs no elimination
+            tied[self.slots[np.abs(rows[0]) > 1e-9][-1:]] = True
+            return tied
         while len(found := np.argwhere(np.abs(rows) > 1e-9)):  # Gaussian elimination
             i, last = found[found[:, 1].argmax()]
             tied[self.slots[last]] = True

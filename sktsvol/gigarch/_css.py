@@ -107,7 +107,7 @@ class _VarianceStarts:
     def best(self) -> Array:
         """Return the start at the highest mode."""
         if self.region.spec.form.garch[0]:
-            return self._complete(self.fit(self.loss).x, slice(1))
+            return self._complete(self.fit.rough(self.loss), slice(1))
         point, spec = self.point.copy(), self.region.spec
         point[spec.omega :] = 0.0
         point[spec.omega], point[spec.nu] = self.variance, 1 / 8
@@ -128,14 +128,15 @@ class _VarianceStarts:
             guess[nested.omega] = 1 - alpha - beta
             guess[nested.nu] = self.point[spec.nu]
             guess[nested.alpha], guess[nested.beta] = alpha, beta
-            mode = self.fit(self.loss, guess, scan=False).x
-            if _is_new(mode[nested.beta][0], betas):
+            mode = self.fit.other_mode(self.loss, guess, betas[0])
+            if is_new := _is_new(mode[nested.beta][0], betas):
                 betas.append(mode[nested.beta][0])
                 yield self._complete(mode, slice(1))
-            if spec.garch_order > 1:
-                yield self._complete(guess, slice(None))
             if spec.form.garch[1] > 1:
+                yield self._complete(guess, slice(None))
                 yield self._complete(mode, slice(None), slice(-1, None))
+            elif spec.garch_order > 1 and (is_new or beta > 0.5):
+                yield self._complete(mode, slice(None))
 
     def _complete(self, mode: Array, lags: slice, betas: slice | None = None) -> Array:
         """Return the point with a nested fit's coefficients spread over ``lags``."""

@@ -14,11 +14,18 @@ class Garch11(Objective):
         """Return the loss, its gradient and its Hessian."""
 
     def fit(
-        self, constraints: Constraints, starts: Array | None, first: Array | None
+        self,
+        constraints: Constraints,
+        starts: Array | None,
+        first: Array | None,
+        tol: float = ...,
+        avoided_beta: float = ...,
     ) -> tuple[Array, float, bool]:
         """Search from ``first``, eight ``starts`` or both, which must be feasible.
 
-        Returns the point, its loss, and whether the search converged.
+        Returns the point, its loss, and whether the search converged. A Newton step
+        squares the error, so the default ``tol`` of 1e-6 is ample. The search stops
+        once its memory is near that of ``avoided_beta``.
         """
 
     def last_row(

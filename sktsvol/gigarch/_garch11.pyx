@@ -39,6 +39,7 @@ cdef class Garch11(Objective):
     cdef Data data
     cdef double hessian[SIZE * SIZE]
     cdef double known_loss, known_beta  # of the best minimum so far
+    cdef double avoided_beta
 
     def __init__(self, const double[::1] y, bint student, double initial_variance=NAN):
         cdef Py_ssize_t t, count = 0
@@ -68,6 +69,8 @@ cdef class Garch11(Objective):
     cdef double step_length(
         self, const double *x, const double *step, double value, double decrement
     ) noexcept nogil:
+        if distance(x[BETA], self.avoided_beta) < 0.5:
+            return 0
         if decrement < 1 and value - 2 * decrement > self.known_loss:
             if distance(x[BETA], self.known_beta) < 0.2:
                 return 0  # the search is closing in on the minimum that is known
@@ -83,19 +86,21 @@ cdef class Garch11(Objective):
         value = self.evaluate(&x[0], &g[0])
         return value, gradient, np.reshape(self.hessian, (SIZE, SIZE))
 
-    def fit(self, constraints, const double[:, ::1] starts, const double[::1] first):
+    def fit(
+        self, constraints, const double[:, ::1] starts, const double[::1] first,
+        double tol=1e-6, double avoided_beta=NAN,
+    ):
         cdef bint warm = first is not None, scan = starts is not None, converged = False
         if not (warm or scan) or (warm and first.shape[0] != SIZE) or (
             scan and not (starts.shape[0] == STARTS and starts.shape[1] == SIZE)
         ):
             raise ValueError("The shapes of a GARCH(1,1) fit do not agree.")
-        # A Newton step squares the error, so the last one, from 1e-6, is ample.
-        cdef Solver solver = Solver(self, constraints, 1e-6, 200)
+        cdef Solver solver = Solver(self, constraints, tol, 200)
         point = np.array(first if warm else starts[0])
         cdef double[::1] x = point
         cdef double loss = INFINITY
         with nogil:
-            self.known_loss = INFINITY
+            self.known_loss, self.avoided_beta = INFINITY, avoided_beta
             if warm:
                 converged = solver.descend(&x[0], &loss)
             if scan:

@@ -52,3 +52,15 @@ def spread_gaps(
     each until ``memory`` known ones have passed. ``pi`` and ``psi`` are the weights of
     ``weights``. Each row of ``effects`` receives the effect of one standardised error.
     """
+
+def standardise(y: Array, centred: bool) -> tuple[Array, int, float, float]:
+    """Return ``y`` at a mean square of 1, from its first observed row.
+
+    The other results are the count of observed rows, the centre and the unit.
+    """
+
+def reach_over_spread(y: Array) -> float:
+    """Return the farthest value's distance in interquartile ranges, roughly.
+
+    The quartiles are those of about 50 evenly spaced rows.
+    """

@@ -1,6 +1,6 @@
-"""The recursions of the mean; ``_kernels.pyi`` describes each."""
+"""The passes over a series for its mean; ``_kernels.pyi`` describes each."""
 
-from libc.math cimport cos, fabs, sin, sqrt
+from libc.math cimport INFINITY, cos, fabs, sin, sqrt
 
 import numpy as np
 
@@ -219,3 +219,47 @@ def spread_gaps(
                     column += 1
             start = end
     return added
+
+
+def standardise(const double[:] y, bint centred):
+    cdef Py_ssize_t n = y.shape[0], first = 0, count = 0, t
+    cdef double total = 0, squares = 0, centre, unit, factor
+    while first < n and y[first] != y[first]:
+        first += 1
+    result = np.empty(n - first)
+    cdef double[::1] out = result
+    with nogil:
+        for t in range(first, n):
+            if y[t] == y[t]:
+                count += 1
+                total += y[t]
+        centre = total / count if centred and count else 0
+        for t in range(n - first):
+            out[t] = y[first + t] - centre
+            if out[t] == out[t]:
+                squares += out[t] * out[t]
+        unit = sqrt(squares / max(count, 1))
+        factor = 1 / unit if unit else 1
+        for t in range(n - first):
+            out[t] *= factor
+    return result, count, centre, unit
+
+
+def reach_over_spread(const double[:] y):
+    cdef Py_ssize_t n = y.shape[0], count = 0, step = (n // 56) | 1, t = 0, i
+    cdef double some[64]
+    cdef double low, high
+    while t < n and count < 64:  # an insertion sort
+        if y[t] == y[t]:
+            i, count = count, count + 1
+            while i and some[i - 1] > y[t]:
+                some[i], i = some[i - 1], i - 1
+            some[i] = y[t]
+        t += step
+    if not count:
+        return INFINITY
+    cdef double lower = some[count // 4], upper = some[3 * count // 4]
+    low, high = lower, upper
+    for t in range(n):
+        low, high = y[t] if y[t] < low else low, y[t] if y[t] > high else high
+    return max(high - lower, upper - low) / (upper - lower)

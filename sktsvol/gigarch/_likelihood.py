@@ -19,7 +19,7 @@ _EXPECTED = np.array([[1.0], [0.5], [1.0]])
 
 def start_up(variance: float, order: int) -> Array:
     """Return the past of ``variance_path`` before the first row."""
-    return np.repeat(variance * _EXPECTED, order, axis=1)
+    return (variance * _EXPECTED).repeat(order, axis=1)
 
 
 class Likelihood:

@@ -10,6 +10,7 @@ deviations, as it is.
 import numpy as np
 
 from .._utils import Array, State
+from ._kernels import reach_over_spread
 from ._sample import regression_errors
 from ._spec import Spec
 
@@ -58,13 +59,8 @@ def screen_rows(spec: Spec, values: Array) -> tuple[Array, slice]:
     Outliers become NaN. If there is nothing to do, the result is ``values`` itself.
     """
     y = regression_errors(spec, values) if spec.form.exog else values[:, 0]
-    # Nearly every sample is cleared by the quartiles of about a hundred of its rows.
-    some = np.sort(y[:: len(y) // 100 | 1])
-    if count := int(some.searchsorted(np.inf)):
-        low, high = some[count // 4], some[3 * count // 4]
-        reach = max(np.fmax.reduce(y) - low, high - np.fmin.reduce(y))
-        if reach <= 0.5 * OUTLIER * (high - low):
-            return values, slice(None)
+    if reach_over_spread(y) <= OUTLIER / 2:  # about 20 standard deviations
+        return values, slice(None)
     rows = np.flatnonzero(~np.isnan(y))
     sizes = np.abs(y[rows] - np.median(y[rows]))
     rows, sizes = rows[sizes > 0], sizes[sizes > 0]
@@ -115,7 +111,7 @@ def _find_break(sizes: Array, outliers: list[int]) -> int | None:
 def first_jump(errors: Array, volatility: Array, usual: float) -> int:
     """Return the first row that is a jump, or the number of rows."""
     jumps = np.abs(errors) > JUMP * usual**0.5
-    if not jumps.any():
+    if not np.count_nonzero(jumps):
         return len(errors)
     jumps &= np.abs(errors) > SURPRISE * volatility
     return int(jumps.argmax()) if jumps.any() else len(errors)

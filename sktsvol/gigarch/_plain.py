@@ -53,14 +53,20 @@ class PlainFit:
                 point[spec.omega] = max(1 - float(spec.persistence @ point), 0.002)
             start[self._places] = point
 
-    def __call__(
-        self, loss: Garch11, guess: Array | None = None, scan: bool = True
-    ) -> Optimum:
-        """Search from ``guess``, from the promising starts, or from both."""
+    def __call__(self, loss: Garch11, guess: Array | None = None) -> Optimum:
+        """Search from ``guess``, if there is one, and from the promising starts."""
         first = None if guess is None else self.widen(self.region.enter(guess))
-        starts = self._starts if scan else None
-        x, value, converged = loss.fit(self._constraints, starts, first)
+        x, value, converged = loss.fit(self._constraints, self._starts, first)
         return Optimum.at(self.region, x[self._places], value, converged)
+
+    def rough(self, loss: Garch11) -> Array:
+        """Return a point near the highest mode, as a start for a larger model."""
+        return loss.fit(self._constraints, self._starts, None, 1.0)[0][self._places]
+
+    def other_mode(self, loss: Garch11, guess: Array, beta: float) -> Array:
+        """Search from ``guess`` alone, and stop on coming near the known ``beta``."""
+        first = self.widen(self.region.enter(guess))
+        return loss.fit(self._constraints, None, first, 0.01, beta)[0][self._places]
 
     def widen(self, point: Array) -> Array:
         """Return a model's point as the kernel's, with 0 for what the model lacks."""

@@ -99,7 +99,7 @@ class Region(Constraints):
         """Return a point of the region near ``guess``, with the fixed values."""
         point = np.where(self.free, guess, self.held)
         slack = self.slack(point)
-        if (outside := slack < -TIGHT).any():
+        if np.count_nonzero(outside := slack < -TIGHT):
             # Only the parameters that share a constraint with a broken one move.
             moving = self.A[outside].any(axis=0)
             for _ in range(2):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._utils import Array
+from ._kernels import standardise
 from ._spec import Spec
 
 
@@ -31,25 +32,16 @@ class ScaledSample:
         form, season = spec.form, spec.form.seasonal_diff
         self.spec = spec
         changes = values[season:] - values[:-season] if season else values
-        y = seen = changes[:, 0]
-        first, total = 0, y.sum()
-        if math.isnan(total):
-            observed = ~np.isnan(y)
-            first, seen = int(observed.argmax()), y[observed]
-            total = seen.sum()
-        self.n_observed = len(seen)
-        self.centre = float(total) / len(seen) if form.constant and len(seen) else 0.0
-        deviations = y[first:] - self.centre
-        seen = deviations if len(seen) == len(deviations) else seen - self.centre
-        self.unit = math.sqrt(seen @ seen / max(len(seen), 1))
-        deviations *= 1 / (self.unit or 1)
-        self.y = deviations
+        self.y, self.n_observed, self.centre, self.unit = standardise(
+            changes[:, 0], form.constant
+        )
+        first = len(changes) - len(self.y)
         self.initial_variance = (initial_variance or math.nan) / (self.unit or 1) ** 2
 
-        self.units = np.ones(spec.size)
-        self.units[spec.regression] = self.unit
-        self.units[spec.intercept] = self.unit**2
+        self.units = self.unit**spec.dimensions
         self._changes, self._levels = changes[first:], values[season + first :]
+        if not (form.exog or form.variance_exog):
+            return
         for where, columns, source in [
             (spec.exog, form.exog, self._changes),
             (spec.variance_exog, form.variance_exog, self._levels),

@@ -1,8 +1,10 @@
 """Checks of the estimator's settings."""
 
 import math
+from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Any, NamedTuple
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,13 @@ if TYPE_CHECKING:
     from ._estimator import GIGARCH
 
 _SEQUENCES: Any = (tuple, list, range, np.ndarray, pd.Index)
+
+_Result = TypeVar("_Result")
+_RESULTS: dict[tuple[Callable[..., Any], str], Any] = {}
+_shaping_settings = attrgetter(
+    "periods", "n_factors", "ar", "ma", "seasonal_diff", "garch", "leverage", "dist",
+    "mean", "method", "max_persistence", "cov_type", "initial_variance",
+)  # fmt: skip
 
 #: The likelihood that comes before empirical tails; see doc/figures/gigarch.md.
 _FIRST_STAGE = "t"
@@ -34,7 +43,33 @@ class GigarchSettings(NamedTuple):
 
 def read_settings(model: "GIGARCH", rows: Rows) -> GigarchSettings:
     """Check each setting, and that they fit together."""
-    regressors = rows.layout.regressors
+    return _remembered(_check_settings, model, rows.layout.regressors)
+
+
+def read_seasons(model: "GIGARCH") -> tuple[float, ...]:
+    """Return the cycles that the mean follows; ``(1,)`` if it has only memory.
+
+    ``inf`` stands for those that are yet to be detected.
+    """
+    return _remembered(_find_seasons, model)
+
+
+def _remembered(read: Callable[..., _Result], model: "GIGARCH", *more: Any) -> _Result:
+    """Read settings once for a rolling run, in which they cost a tenth of each fit.
+
+    The key is their text, which tells 1 from 1.0 and True, and follows a changed list.
+    """
+    key = read, repr((_shaping_settings(model), more))
+    if (result := _RESULTS.get(key)) is None:
+        result = read(model, *more)
+        if len(_RESULTS) > 256:
+            _RESULTS.clear()
+        if "array" not in key[1] and "Index" not in key[1]:  # their text is rounded
+            _RESULTS[key] = result
+    return result
+
+
+def _check_settings(model: "GIGARCH", regressors: Any) -> GigarchSettings:
     season = model.seasonal_diff
     method = check_choice("method", model.method, ("css", "whittle"))
     law = likelihood_law(model)
@@ -85,11 +120,7 @@ def likelihood_law(model: "GIGARCH") -> str:
     return _FIRST_STAGE if model.dist == "empirical" else model.dist
 
 
-def read_seasons(model: "GIGARCH") -> tuple[float, ...]:
-    """Return the cycles that the mean follows; ``(1,)`` if it has only memory.
-
-    ``inf`` stands for those that are yet to be detected.
-    """
+def _find_seasons(model: "GIGARCH") -> tuple[float, ...]:
     periods, season = _periods(model.periods), model.seasonal_diff
     factors = _lags("ar", model.ar) + _lags("ma", model.ma)
     if not (periods or factors or season is not None or model.n_factors is not None):

@@ -74,10 +74,15 @@ class Spec:
         self.ar_order = sum(lags[-1] for lags in form.ar)
         self.ma_order = sum(lags[-1] for lags in form.ma)
         self.garch_order = max(1, *form.garch)
+        counts = [[form.garch[0]], [form.garch[0] * form.leverage], [form.garch[1]]]
+        self._has_coef = np.arange(self.garch_order) < counts
         #: Whether the compiled optimiser can fit the whole model.
         self.is_plain = form.garch in ((1, 1), (1, 0)) and not (
             self.has_dynamics or form.exog or form.variance_exog or form.skewed
         )
+        #: The power of the series' unit that each parameter is in.
+        self.dimensions = np.zeros(self.size)
+        self.dimensions[self.regression], self.dimensions[self.intercept] = 1.0, 2.0
         #: The weight of each parameter in the persistence of the variance.
         self.persistence = np.zeros(self.size)
         self.persistence[self.alpha] = self.persistence[self.beta] = 1.0
@@ -95,8 +100,7 @@ class Spec:
     def garch_coefs(self, point: Array) -> Array:
         """Return alpha, gamma and beta as rows of one length."""
         coefs = np.zeros((3, self.garch_order))
-        for row, where in enumerate((self.alpha, self.gamma, self.beta)):
-            coefs[row, : where.stop - where.start] = point[where]
+        coefs[self._has_coef] = point[self.alpha.start : self.beta.stop]
         return coefs
 
 

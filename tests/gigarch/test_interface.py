@@ -142,6 +142,16 @@ def test_changed_settings_wait_for_the_next_fit():
     assert_allclose(model.fit(Y).params_, GIGARCH(dist="normal").fit(Y).params_)
 
 
+def test_settings_are_read_afresh_when_a_list_or_a_type_changes():
+    lags = [1]
+    model = GIGARCH(ar=lags).fit(Y)
+    lags.append(3)
+    assert "ar[3]" in model.fit(Y).params_
+    GIGARCH(garch=(1, 1)).fit(Y)
+    with pytest.raises(TypeError, match=r"garch\[1\]"):
+        GIGARCH(garch=(1, True)).fit(Y)
+
+
 def test_a_season_that_cannot_be_differenced():
     with pytest.raises(ValueError, match="differences are constant at 0"):
         GIGARCH(seasonal_diff=4).fit(np.tile([1.0, 5, 2, 7], 50))

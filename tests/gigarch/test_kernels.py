@@ -111,6 +111,8 @@ def test_every_tier_reaches_a_maximum(dist, tier):
 def test_wild_numbers_neither_crash_nor_hang(y, x, student):
     lags, n = np.array([1, 3], np.intp), len(y)
     assert len(_kernels.gegenbauer(y, y, 5)) == 5
+    assert len(_kernels.standardise(y, student)[0]) <= n
+    assert not _kernels.reach_over_spread(y) < 1
     assert len(_kernels.divide(y, lags, x[:2])) == n
     assert _kernels.is_stable(y) in (True, False)
     values, errors = np.append(x[:3], y), np.append(x[3:], y)
