@@ -38,7 +38,7 @@ from ._variance import variance_path
 _STRETCH = 1000
 
 
-class OneStep(NamedTuple):
+class FilterOutput(NamedTuple):
     """One-step forecasts. An error is NaN where it is unknown, or is an outlier."""
 
     mean: Array
@@ -96,9 +96,9 @@ class Process:
             intercept = np.where(intercept > 0, intercept, self.floor)
         return intercept, self.spec.garch_coefs(self.params)
 
-    def filter(self, values: Array, state: State) -> tuple[OneStep, State]:
+    def filter(self, values: Array, state: State) -> tuple[FilterOutput, State]:
         """Forecast each row from those before it."""
-        parts: list[OneStep] = []
+        parts: list[FilterOutput] = []
         done, stretch = 0, len(values)
         while not parts or done < len(values):
             rows = values[done : done + stretch]
@@ -112,12 +112,12 @@ class Process:
             parts.append(found)
             done, state = done + len(found.mean), after
         if len(parts) > 1:
-            found = OneStep(*map(np.concatenate, zip(*parts, strict=True)))
+            found = FilterOutput(*map(np.concatenate, zip(*parts, strict=True)))
         return found, state
 
     def _take_jump(
-        self, rows: Array, found: OneStep, state: State
-    ) -> tuple[OneStep, State]:
+        self, rows: Array, found: FilterOutput, state: State
+    ) -> tuple[FilterOutput, State]:
         """Filter rows of which only the last has a very large error."""
         n = len(rows) - 1
         error, scale = found.errors[n], max(found.volatility[n], math.sqrt(self.usual))
@@ -132,7 +132,7 @@ class Process:
             state["broken"] = True
         return found, state
 
-    def _recurse(self, values: Array, before: State) -> tuple[OneStep, State]:
+    def _recurse(self, values: Array, before: State) -> tuple[FilterOutput, State]:
         """Run the equations over the rows as they are."""
         mean, errors, state = self.filter_mean(values, before)
         (intercept, coefs), past = (
@@ -148,14 +148,14 @@ class Process:
             variance = np.append(np.broadcast_to(early, wait), variance)
         state["variance"] = path[:, -past.shape[1] :].copy()
         state["started"] = bool(state["started"] or wait < len(errors))
-        found = OneStep(mean, np.sqrt(variance), errors)
+        found = FilterOutput(mean, np.sqrt(variance), errors)
         age_jumps(state, errors)
         if (record := self._gap_record(values, found, before)) is not None:
             remember_gaps(self.spec, record, state)
         return found, state
 
     def _gap_record(
-        self, values: Array, found: OneStep, before: State
+        self, values: Array, found: FilterOutput, before: State
     ) -> Array | None:
         """Return the gaps of ``before`` and then these rows; None if none matters."""
         if not self.spec.has_memory:
@@ -172,7 +172,9 @@ class Process:
             return np.hstack([before["gaps"], record])
         return record if kinds.any() else None
 
-    def std_error(self, values: Array, found: OneStep, before: State) -> Array | None:
+    def std_error(
+        self, values: Array, found: FilterOutput, before: State
+    ) -> Array | None:
         """Return the spread of filtered rows, if missing ones widen it."""
         if (record := self._gap_record(values, found, before)) is None:
             return None

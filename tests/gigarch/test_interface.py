@@ -64,7 +64,7 @@ def test_labels(settings, labels):
         ({"ma": [[1], [1, 2]]}, ValueError, "ma must not repeat a lag"),
         ({"ma": [10**7]}, ValueError, "limit on lag"),
         ({"ar": [399]}, ValueError, "at least 406 observed rows; got 400"),
-        ({"seasonal_diff": 400}, ValueError, "observed differences; got 0"),
+        ({"seasonal_diff": 800}, ValueError, "observed differences; got 0"),
         ({"garch": 1}, TypeError, "garch must be a pair"),
         ({"garch": (0, 1)}, ValueError, "must have an ARCH term"),
         ({"garch": (0, 0), "leverage": True}, ValueError, "leverage=True needs"),
