@@ -6,6 +6,7 @@ their common dates, with a window of 1,000 rows and a refit every 250. Each grou
 (normal weights). Without a folder, it recovers simulated parameters.
 """
 
+import copy
 import sys
 import warnings
 from pathlib import Path
@@ -39,6 +40,19 @@ def load_group(folder, names):
     return pd.concat(bars, axis=1, join="inner").sort_index()
 
 
+def fitted_once(margin):
+    """Return the margin, but fitting each window once for all the portfolios."""
+    estimates = {}
+
+    class Margin(type(margin)):
+        def estimate_params(self, rows, fixed, start):
+            if (key := rows.values.tobytes()) not in estimates:
+                estimates[key] = super().estimate_params(rows, fixed, start)
+            return copy.copy(estimates[key])
+
+    return Margin(**margin.get_params())
+
+
 def score(margin, X, weights):
     """Return the gap in QLIKE to RiskMetrics, and the 99% breach rate of each."""
     returns = (
@@ -62,13 +76,13 @@ def race(folder, margin):
     warnings.simplefilter("ignore", DataWarning)  # real jumps, again in every window
     for group, names in GROUPS.items():
         X, k = load_group(folder, names.split()), len(names.split())
-        rng = np.random.default_rng(0)
+        model, rng = fitted_once(MARGINS[margin]), np.random.default_rng(0)
         books = {
             "long": ([np.full(k, 1 / k), *rng.dirichlet(np.ones(k), 10)], -0.07),
             "long-short": (rng.standard_normal((20, k)), 0),
         }
         for kind, (weights, target) in books.items():
-            found = np.array([score(MARGINS[margin], X, w) for w in weights])
+            found = np.array([score(model, X, w) for w in weights])
             gap, ours, rival = found.mean(axis=0)
             verdict(
                 f"{margin}, {group}, {kind}, {len(X) - WINDOW:,} days",

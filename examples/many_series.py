@@ -1,53 +1,58 @@
-"""Forecast many series on a Dask cluster, one of them bad.
+"""
+A book of assets
+================
 
-It needs the ``dask`` extra. The cluster is local: pass your own scheduler's address to
-``Client`` to use more machines. The quick run keeps its workers in this process.
+A ``Panel`` gives the risk of each of many series, and lists the one that cannot be
+fitted. A ``Portfolio`` of the others gives the total, and each holding's part in it.
+The series are simulated around a real market, and the last one is held short.
 """
 
 import sys
 import warnings
 
-import joblib
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from distributed import Client, LocalCluster
 
 import sktsvol as sv
 from sktsvol.datasets import load_sp500
 from sktsvol.exceptions import DataWarning
-from sktsvol.model_selection import forecast_many
 
 
-def simulated_returns(n_series: int, n_rows: int = 2500) -> pd.DataFrame:
-    market = sv.GIGARCH(dist="normal").fit(np.log(load_sp500()["close"]).diff())
-    columns = {f"asset {i}": market.simulate(n_rows, i) for i in range(n_series)}
+def simulated_returns(n_series: int, n_rows: int) -> pd.DataFrame:
+    market = np.log(load_sp500()["close"]).diff()[-n_rows:]
+    model = sv.GIGARCH(dist="normal").fit(market)
+    columns = {
+        f"asset {i}": beta * market + model.simulate(n_rows, i).to_numpy()
+        for i, beta in enumerate(np.linspace(0.5, 1.5, n_series))
+    }
     return pd.DataFrame(columns | {"suspended": 0.0})
 
 
 def main(quick: bool = False) -> None:
-    returns = simulated_returns(20 if quick else 2000)
-    with (
-        LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            processes=not quick,
-            protocol="tcp://",
-            host="127.0.0.1",
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster),
-        joblib.parallel_config(backend="dask"),
-        warnings.catch_warnings(action="ignore", category=DataWarning),  # shown below
-    ):
-        result = forecast_many(sv.GIGARCH(), returns, horizon=10)
+    returns = simulated_returns(5 if quick else 20, 1000 if quick else 2500)
+    history, tonight = returns[:-1], returns[-1:]
+    margin = sv.GIGARCH(leverage=True)
 
-    print(result.params.describe().loc[["25%", "50%", "75%"]].to_string())
-    ten_days = (result.forecasts["volatility"] ** 2).groupby("series").sum() ** 0.5
-    print("\nHighest volatility over the next ten days")
-    print(ten_days.nlargest(3).to_string(float_format="{:.1%}".format, header=False))
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # shown below
+        panel = sv.Panel(margin).fit(history).update(tonight)
+    print("Highest value at risk tomorrow")
+    print(panel.forecast_risk().nlargest(3, "value_at_risk").round(4))
     print("\nFailures")
-    print(result.failures.to_string(index=False, header=False))
+    print(panel.failures_.to_string(index=False, header=False))
+
+    held = list(panel.estimators_)
+    weights = dict.fromkeys(held, 1 / len(held)) | {held[-1]: -0.1}
+    book = sv.Portfolio(margin, weights).fit(history[held]).update(tonight[held])
+    print("\nThe whole book")
+    print(book.forecast_risk(10, n_paths=20_000).loc[[1, 10]].round(4))
+
+    parts = book.risk_contributions(10, n_paths=20_000)["expected_shortfall"]
+    _, ax = plt.subplots(layout="constrained")
+    ax.barh(parts.index, 100 * parts)
+    ax.set(title="Where the ten-day expected shortfall comes from", xlabel="Loss (%)")
 
 
 if __name__ == "__main__":
     main(quick="--quick" in sys.argv)
+    plt.show()

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from .._time import History, Layout, Rows, check_same_clock, local_times, to_index
-from .._utils import Data, Table, collect_warnings
+from .._utils import Data, Table, collect_warnings, warn
 from .._utils._each import SeriesOutcome, pass_on_warnings, show_names
-from .._utils._many import ManySeries
+from .._utils._many import LONGEST_GAP, ManySeries
 from ..base import Forecaster, Traits
 from ..base._mistakes import warn_of_new_rows, warn_of_training_rows
 from ..base._reading import check_values, choose_columns, find_again
+from ..exceptions import DataWarning
 from ._members import Candidate
 
 #: New rows are checked for jumps and changes of units against this many before them.
@@ -50,7 +51,14 @@ def join_again(
         return rows
 
     parts = _read_each(_known_series(many, earlier), read)
-    return _join_rows_by_time(parts, history.layout, _holds_dates(recent))
+    rows = _join_rows_by_time(parts, history.layout, _holds_dates(recent))
+    if len(rows) > LONGEST_GAP and (absent := [k for k in earlier if k not in parts]):
+        warn(
+            f"X lacks {show_names(absent)}, which is taken to be shut in all its "
+            f"{len(rows):,} rows.",
+            DataWarning,
+        )
+    return rows
 
 
 def _known_series(many: ManySeries, known: Mapping[Any, Any]) -> dict[Any, Data]:

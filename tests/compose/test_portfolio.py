@@ -1,4 +1,5 @@
 import pickle
+import re
 from functools import cache
 
 import joblib
@@ -232,7 +233,23 @@ def test_new_rows_are_checked_series_by_series():
         model.update(X[600:].assign(z=0.01))
     with pytest.raises(DataWarning, match=r"On 'a'.*percent"):
         model.update(X[600:].assign(a=100 * X["a"]))
+    with pytest.raises(DataWarning, match="lacks 'b', which is taken to be shut"):
+        model.predict({name: X[name][600:] for name in "ac"})
     assert joblib.hash(model) == saved
     assert_allclose(model.predict(X[600:][["a", "b", "c"]]), model.predict(X[600:]))
     with pytest.raises(DataWarning, match="looks like prices"):
         model.fit(np.exp(X.cumsum()))
+
+
+@pytest.mark.slow
+def test_correlations_and_likelihood_agree_with_multiarch():
+    multiarch = pytest.importorskip("multiarch")
+    X = 100 * book(2000)
+    model, peer = Portfolio(gjr()).fit(X), multiarch.DCC(X, vol="gjr").fit(se=None)
+    # The margins start from different variances, which the first rows show.
+    assert_allclose(model.params_[["a", "b"]], peer.params[-2:], atol=1e-3)
+    R = model.predict_correlation(X).to_numpy().reshape(-1, 3, 3)
+    assert_allclose(R[100:], peer.conditional_correlation[100:], atol=5e-3)
+    gain = float(re.search(r"gain: +(\S+)", model.summary().as_text())[1])
+    llf = gain + sum(margin.results_.llf for margin in model.estimators_.values())
+    assert llf == pytest.approx(peer.loglik, rel=2e-4)
