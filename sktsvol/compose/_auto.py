@@ -32,7 +32,7 @@ from ._wrapper import Wrapper, adopt
 #: With fewer returns that are not zero, only HAR is fitted, as its slopes are shrunk.
 #: So few say little of the tails, which then take the medians of the same panel.
 _SHORT = 400
-_POOLED_TAILS = {"skewt": {"nu": 6.0, "lambda": -0.05}, "t": {"nu": 6.0}}
+_POOLED_TAILS = {"skewt": {"nu": 5.8, "lambda": -0.055}, "t": {"nu": 5.8}}
 
 #: With fewer rows, a fit warns.
 _FEW = 50

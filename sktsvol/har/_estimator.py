@@ -27,7 +27,7 @@ from ..base import (
     Traits,
     VolatilityForecaster,
 )
-from ._kernels import run_filter, run_path, step_paths
+from ._kernels import pad_paths, run_filter, run_path, step_paths
 from ._measures import (
     assemble_series,
     check_measure,
@@ -263,19 +263,22 @@ class HAR(VolatilityForecaster):
         self, estimate: Estimate, state: State, future: Future, n_paths: int
     ) -> PathFilter:
         extras, beta = estimate.extras, _coefficients(estimate)
-        rates, learnt = POOLED[extras["source"]].rates, extras.get("learnt")
+        rates, learnt = POOLED[extras["source"]].rates, "learnt" in extras
         size = np.sqrt(estimate.params["c"]) * extras["return_rms"]
         first = self.filter_rows(estimate, future.rows[:1], state)[0]
         step = yield 0.0, first.volatility[0]
-        states, log_variance = np.tile(state["means"], (n_paths, 1)), np.empty(n_paths)
-        features = np.empty((n_paths if learnt else 1, len(beta) - 1))
+        width = pad_paths(n_paths)
+        states, rows = state["means"][:, None].repeat(width, 1), np.zeros((2, width))
+        features = np.empty((len(beta) - 1, width)) if learnt else None
+        log_variance = np.empty(width)
         while True:
-            measures = _scale_measures(extras, step.values, step.measures)
-            returns = step.values / extras["return_rms"]
-            step_paths(returns, measures, beta, rates, states, features, log_variance)
-            volatility = size * np.exp(log_variance / 2)
-            if learnt:
-                volatility *= np.sqrt(correction(learnt, features, log_variance))
+            np.divide(step.values, extras["return_rms"], out=rows[0, :n_paths])
+            rows[1, :n_paths] = _scale_measures(extras, step.values, step.measures)
+            step_paths(rows, beta, rates, states, features, log_variance)
+            volatility = size * np.exp(log_variance[:n_paths] / 2)
+            if features is not None:
+                factors = correction(extras["learnt"], features.T, log_variance)
+                volatility *= np.sqrt(factors[:n_paths])
             step = yield 0.0, volatility
 
     def simulate_rows(

@@ -9,13 +9,13 @@ def run_filter(
     state: Array,
     cov: Array,
 ) -> tuple[Array, Array, Array]: ...
+def pad_paths(n_paths: int) -> int: ...
 def step_paths(
-    returns: Array,
-    measures: Array,
+    rows: Array,
     beta: Array,
     rates: Array,
     states: Array,
-    features: Array,
+    features: Array | None,
     log_variance: Array,
 ) -> None: ...
 def run_path(

@@ -10,17 +10,25 @@ import numpy as np
 
 from libc.math cimport exp, fabs, isnan, log, log1p, sqrt
 
+from sktsvol._simd._tier cimport tier
+
+
+cdef extern from "_paths.h" nogil:
+    const double FLOOR "HAR_FLOOR"
+    const double CAP "HAR_CAP"
+    const double WIDEST "HAR_WIDEST"
+    const int LANES
+    void har_step_lanes(
+        int tier, Py_ssize_t n, const double* returns, const double* measures,
+        const double* beta, const double* rates, double* states, double* features,
+        double* log_variance,
+    )
+
 cdef enum:
     STATES = 7
     FEATURES = 9
     SQUARES = 4  # the place of the mean squared return; the leverage terms follow it
 
-# Added to a mean before its log is taken, so that a quiet spell cannot send it to -inf.
-cdef double FLOOR = 0.1
-# No row counts for more than this many times the recent volatility.
-cdef double CAP = 5.0
-# The log variance stays within this of the training sample's, so paths stay finite.
-cdef double WIDEST = 16.0
 cdef double TWO_OVER_PI = 0.6366197723675814
 cdef int[STATES] NEWS = [0, 0, 0, 0, 1, 2, 2]
 
@@ -208,9 +216,13 @@ def run_filter(
     return found
 
 
+def pad_paths(Py_ssize_t n_paths):
+    """Return the number of columns that ``step_paths`` needs for so many paths."""
+    return (n_paths + LANES - 1) // LANES * LANES
+
+
 def step_paths(
-    const double[::1] returns,
-    const double[::1] measures,
+    const double[:, ::1] rows,
     const double[::1] beta,
     const double[::1] rates,
     double[:, ::1] states,
@@ -219,24 +231,26 @@ def step_paths(
 ):
     """Feed one row to each path's state, and write its next features and log variance.
 
-    ``features`` has a row for each path, or a single row if they are not wanted.
+    Each path is a column. ``rows`` holds the returns and under them the measures;
+    ``features`` may be None.
     """
-    cdef Py_ssize_t k, n = states.shape[0]
-    cdef Py_ssize_t stride = features.shape[0] == n
-    cdef double[3] news
+    cdef Py_ssize_t n = states.shape[1]
+    cdef double* wanted = NULL
     if not (
-        returns.shape[0] == measures.shape[0] == log_variance.shape[0] == n
-        and beta.shape[0] == features.shape[1] + 1 == FEATURES + 1
-        and rates.shape[0] == states.shape[1] == STATES
-        and features.shape[0] > 0
+        0 < pad_paths(n) == n == rows.shape[1] == log_variance.shape[0]
+        and rows.shape[0] == 2
+        and beta.shape[0] == FEATURES + 1
+        and rates.shape[0] == states.shape[0] == STATES
+        and (features is None or (features.shape[0], features.shape[1]) == (9, n))
     ):
         raise ValueError("The arrays of the HAR paths have the wrong shapes.")
+    if features is not None:
+        wanted = &features[0, 0]
     with nogil:
-        for k in range(n):
-            read_news(&states[k, 0], returns[k], measures[k], news)
-            take_news(&states[k, 0], &rates[0], news)
-            describe(&states[k, 0], &features[k * stride, 0])
-            log_variance[k] = clip(combine(&beta[0], &features[k * stride, 0]), WIDEST)
+        har_step_lanes(
+            tier(), n, &rows[0, 0], &rows[1, 0], &beta[0], &rates[0], &states[0, 0],
+            wanted, &log_variance[0],
+        )
 
 
 def run_path(

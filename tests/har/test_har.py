@@ -40,7 +40,7 @@ def with_realized(n=600, seed=0):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_kernels_equal_their_twin(seed):
+def test_the_kernels_equal_their_twin(seed, tier):
     rng = np.random.default_rng(seed)
     r, m = rng.standard_t(1.5, 200), np.abs(rng.standard_t(1.5, 200))
     expected, last = twins.design(r, m)
@@ -48,10 +48,10 @@ def test_the_kernels_equal_their_twin(seed):
     found = run_filter(r, m, BETA, RATES, np.zeros((4, 3)), state, np.zeros((7, 7)))
     assert_allclose(found[0], expected @ BETA, atol=1e-12)
     assert_allclose(state, last, atol=1e-12)
-    states, features, logs = np.tile(last, (200, 1)), np.empty((200, 9)), np.empty(200)
+    states, features, logs = np.tile(last, (200, 1)), np.empty((9, 200)), np.empty(200)
     after = twins.features(twins.step(states, r, m))
-    step_paths(r, m, BETA, RATES, states, features, logs)
-    assert_allclose(features, after, atol=1e-12)
+    step_paths(np.array([r, m]), BETA, RATES, states.T.copy(), features, logs)
+    assert_allclose(features.T, after, atol=1e-12)
     assert_allclose(logs, BETA[0] + after @ BETA[1:], atol=1e-12)
     sigma = run_path(r, m, BETA, RATES, twins.START.copy())
     assert_allclose(2 * np.log(sigma), twins.design(sigma * r, sigma * m)[0] @ BETA)
