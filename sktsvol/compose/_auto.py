@@ -22,7 +22,8 @@ from ..base import (
 from ..base._densities import DISTRIBUTIONS, Density
 from ..exceptions import DataWarning
 from ..gigarch import GIGARCH
-from ..har import HAR, check_measure, choose_measure
+from ..har import HAR
+from ..har._measures import check_measure, choose_measure
 from ..interval import IntervalMLE
 from ._combination import Combination
 from ._daily_pattern import is_intraday

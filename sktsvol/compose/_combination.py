@@ -29,7 +29,7 @@ from ..base import (
     VolatilityForecaster,
 )
 from ..base._densities import DISTRIBUTIONS
-from ..har import draw_series
+from ..har._measures import draw_series
 from ._composed import Composed
 from ._members import (
     Candidate,

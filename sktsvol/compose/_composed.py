@@ -11,7 +11,7 @@ from ..base import (
     VolatilityForecaster,
 )
 from ..base._reading import choose_columns
-from ..har import check_measure, choose_measure
+from ..har._measures import check_measure, choose_measure
 from ._members import Candidate, find_setting, gives_risk
 
 

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from .._time._clock import to_index
-from .._utils import Array, State
+from .._utils import Array, Mask, State
 from ..base import Rows
-from ..har import measured_volatility, row_measures
+from ..har._measures import measured_volatility, row_measures
 
 Times = NDArray[np.int64]
 
@@ -109,6 +109,18 @@ def factors_at(pattern: State, times: Times, last: int | None) -> tuple[Array, A
     ] * weekday
 
 
+def is_shut(pattern: State, times: Times) -> Mask:
+    """Flag the times of day, and the weekdays, at which the price hardly ever moves."""
+    _, slots, days = _place(pattern, times, None)
+    return pattern["shut_slots"][slots] | pattern["shut_days"][days]
+
+
+def _hardly_moves(returns: Array, groups: Times, n_groups: int) -> Mask:
+    still = np.bincount(groups, returns == 0, n_groups)
+    moves = np.bincount(groups, np.abs(returns) > 0, n_groups)
+    return (still >= 5) & (still > 19 * moves)
+
+
 def _wicks(values: Array) -> tuple[Array, Array]:
     """Return how far in logs each high is above its bar's body, and each low below."""
     open_, high, low, close = values[:, :4].T
@@ -177,6 +189,8 @@ def fit_pattern(rows: Rows, period: int | None, timezone: str | None) -> State:
     kinds, slots, days = _place(pattern, times, None)
     cells, width = (kinds, slots, n_slots), 0 if period else HOUR / 2 / step
 
+    pattern["shut_slots"] = _hardly_moves(returns, slots, n_slots)
+    pattern["shut_days"] = _hardly_moves(returns, days, 7)
     squares = (returns / level) ** 2
     variances = _cell_means((squares + (sizes / level) ** 2) / 2, *cells, width)
     relative = (sizes / level) ** 2 / variances[kinds, slots]

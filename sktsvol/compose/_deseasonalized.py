@@ -35,12 +35,13 @@ from ..base import (
 )
 from ..base._densities import Density
 from ..exceptions import ConvergenceWarning
-from ..har import draw_series
+from ..har._measures import draw_series
 from ._composed import Composed
 from ._daily_pattern import (
     factors_at,
     fit_pattern,
     is_intraday,
+    is_shut,
     pattern_table,
     take_out,
     times_of,
@@ -367,6 +368,10 @@ def _adjust(pattern: State, rows: Rows, state: State) -> tuple[Rows, Array, Stat
     times = times_of(pattern, rows, state["time"])
     factors = factors_at(pattern, times, state["time"])
     values, close, level = take_out(rows, factors, state["close"], state["level"])
+    if (shut := is_shut(pattern, times)).any():
+        # Rows that pad the closed hours would make the open ones look stale too.
+        shut &= rows.returns(state["close"])[0] == 0
+        values[shut, : rows.layout.n_modelled] = np.nan
     time = int(times[-1]) if len(times) else state["time"]
     after = {"time": time, "close": close, "level": level}
     return replace(rows, values=values), factors[0], after

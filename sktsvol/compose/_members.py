@@ -22,7 +22,7 @@ from ..base import (
     VolatilityForecaster,
 )
 from ..exceptions import ConvergenceWarning, DataWarning
-from ..har import row_measures
+from ..har._measures import row_measures
 from ..preprocessing import LogReturns
 from ._overrides import as_table, own_forecast, own_paths, own_predictions
 from ._pipeline import Pipeline

@@ -85,6 +85,14 @@ def test_daylight_saving_is_found_in_utc_stamps(zone):
     assert Deseasonalized(HAR(), timezone="UTC").fit(utc).timezone_ == "UTC"
 
 
+def test_rows_that_pad_the_closed_hours_do_not_lower_the_open_ones():
+    bars, truth = market(300)
+    padded = bars[["close"]].asfreq("h").ffill()
+    model = Deseasonalized(HAR()).fit(padded[:8000])
+    ratio = (model.predict_volatility(padded[8000:]) / truth).dropna()
+    assert_allclose(ratio.groupby(ratio.index.hour).mean(), 1, atol=0.2)
+
+
 def test_lows_and_highs_are_in_real_prices():
     bars = market(200)[0]
     found = Deseasonalized(IntervalMLE()).fit(bars).predict(bars)[1:]
