@@ -190,4 +190,5 @@ def headline(table):
         "Kupiec passes": int((table["kupiec"] > 0.05).sum()),
         "peer's passes": int((table["peer_kupiec"] > 0.05).sum()),
         "joint loss wins": int((table["joint_gap"] < 0).sum()),
+        "median joint gap": round(float(table["joint_gap"].median()), 4),
     }

@@ -50,8 +50,9 @@ def one_step(series, cache, takes):
 
 def tails(series, cache):
     for dist in ("skewt", "empirical", "t"):
-        table = panel.race(sv.AutoVolatility(dist), series, "bars", cache)
-        print(f"{dist}: {panel.headline(table)}", flush=True)
+        for takes in ("bars", "closes"):
+            table = panel.race(sv.AutoVolatility(dist), series, takes, cache)
+            print(f"{dist}, {takes}: {panel.headline(table)}", flush=True)
 
 
 def summed_variances(estimator, X):

@@ -217,7 +217,10 @@ class Combination(Composed):
             # Whether it has a spread is known only from the data: see _estimate.
             return traits._replace(predicts=("mean",), features=("mean",))
         means = all(t.predicts == ("mean",) for t in own)
-        return traits._replace(predicts=("mean",) if means else ("volatility",))
+        return traits._replace(
+            predicts=("mean",) if means else ("volatility",),
+            seasons=(1,) if all(t.seasons for t in own) else (),  # X may be levels
+        )
 
     def _stale_rule(self, rows: Rows) -> State | None:
         return super()._stale_rule(rows) if _of_volatility(self) else None

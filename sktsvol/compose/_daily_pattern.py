@@ -104,9 +104,8 @@ def factors_at(pattern: State, times: Times, last: int | None) -> tuple[Array, A
     """Return the factors of the rows' returns, and of their bars' wicks."""
     kinds, slots, days = _place(pattern, times, last)
     weekday = pattern["weekdays"][days]
-    return pattern["returns"][kinds, slots] * weekday, pattern["wicks"][
-        kinds, slots
-    ] * weekday
+    returns, wicks = pattern["returns"][kinds, slots], pattern["wicks"][kinds, slots]
+    return returns * weekday, wicks * weekday
 
 
 def is_shut(pattern: State, times: Times) -> Mask:
@@ -124,9 +123,8 @@ def _hardly_moves(returns: Array, groups: Times, n_groups: int) -> Mask:
 def _wicks(values: Array) -> tuple[Array, Array]:
     """Return how far in logs each high is above its bar's body, and each low below."""
     open_, high, low, close = values[:, :4].T
-    return np.log(high / np.maximum(open_, close)), np.log(
-        np.minimum(open_, close) / low
-    )
+    top, bottom = np.maximum(open_, close), np.minimum(open_, close)
+    return np.log(high / top), np.log(bottom / low)
 
 
 def take_out(

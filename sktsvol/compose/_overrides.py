@@ -32,7 +32,7 @@ def own_predictions(
     twin = copy.copy(model)
     twin.fitted_.history, twin.fitted_.state = History(rows[:0]), state
     if "predict_volatility" in replaced:
-        volatility = twin.predict_volatility(as_table(rows))  # type: ignore[attr-defined]
+        volatility = twin.predict_volatility(as_table(rows))
         found = _with_volatility(found, np.asarray(volatility, dtype=float))
     predicts = model.fitted_.traits.predicts
     if "predict" in replaced and (predicts == ("mean",) or not len(found.volatility)):
@@ -47,7 +47,8 @@ def own_forecast(
     """Return the hooks' forecast, with what the model's ``forecast`` says."""
     if "forecast" not in overrides(model):
         return found
-    twin, rows, given = copy.copy(model), future.rows, {}
+    twin, rows = copy.copy(model), future.rows
+    given: State = {}
     twin.fitted_.state = state
     if rows.stamps is not None:
         given["index"] = rows.times

@@ -1,5 +1,6 @@
 """The heterogeneous autoregression of variance, shrunk towards pooled coefficients."""
 
 from ._estimator import HAR
+from ._measures import draw_series as draw_series
 
 __all__ = ["HAR"]

@@ -158,6 +158,7 @@ def test_curves_are_combined_by_their_means():
     [
         ([Naive(), SeasonalNaive()], levels),
         ([GIGARCH(ar=1), SeasonalNaive()], levels),
+        ([GIGARCH(ar=1), GIGARCH(ar=2)], levels),
         ([Naive(), SeasonalNaive()], samples.curves),
         ([Smoother(), Combination([HAR(), GIGARCH()])], samples.bars),
     ],
