@@ -23,7 +23,7 @@ from ..exceptions import ConvergenceWarning
 from ..metrics._outcomes import ForecastRequest
 from ._fits import WindowFit
 from ._schedule import Schedule, Window
-from ._source import Source
+from ._source import WindowSource
 from ._worker import Task, TaskResult, WindowOutcome, run_task, stand_in
 
 
@@ -76,7 +76,7 @@ class Run:
                 f"cumulative=True needs a volatility model, which {name}, a "
                 f"{type(model).__name__}, is not."
             )
-        self.source = Source.read(self.template, X)
+        self.source = WindowSource.read(self.template, X)
         # A pipeline is updated as the user would do it; a model has read X already.
         self.data = X if self.source.blanks else self.source.data
         self.columns: Columns = {}

@@ -23,7 +23,7 @@ from ..base import CausalEstimator, Forecaster, Rows
 from ..metrics._deployed import Deployed
 from ..metrics._outcomes import ForecastRequest, forecast_origins
 from ._schedule import Window
-from ._source import Source
+from ._source import WindowSource
 
 
 def _copy_to_fit(template: Any, warm: Forecaster | None) -> Any:
@@ -65,7 +65,7 @@ class WindowFit(NamedTuple):
     def make(
         cls,
         template: Any,
-        source: Source,
+        source: WindowSource,
         window: Window,
         warm: "WindowFit | None",
         labelled: bool,
@@ -92,7 +92,11 @@ class WindowFit(NamedTuple):
         return cls(estimator, steps, last, window.start, window.stop)
 
     def forecast(
-        self, source: Source, window: Window, request: ForecastRequest, probe: bool
+        self,
+        source: WindowSource,
+        window: Window,
+        request: ForecastRequest,
+        probe: bool,
     ) -> Columns:
         """Return the columns of a backtest for each origin and horizon of a window.
 
@@ -113,13 +117,13 @@ class WindowFit(NamedTuple):
             return forecast_origins(self.model, *arguments)
         return deployed.forecast_origins(*arguments)
 
-    def next_row(self, source: Source) -> Rows:
+    def next_row(self, source: WindowSource) -> Rows:
         """Return the model's row after the window, from a source of checked rows."""
         if self.steps:
             return self.model.fitted_.read(self._feed(source, self.stop + 1))
         return source.rows(self.stop, self.stop + 1, False)
 
-    def _feed(self, source: Source, end: int) -> Data:
+    def _feed(self, source: WindowSource, end: int) -> Data:
         """Return what the steps make of the rows from ``stop`` to ``end``.
 
         They see the window too, so that one such as a difference has the row before

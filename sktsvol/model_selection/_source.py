@@ -14,7 +14,7 @@ from ..base import CausalEstimator, Forecaster, Rows
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class WindowSource:
     """The data from the position ``offset`` on.
 
     Attributes
@@ -32,7 +32,7 @@ class Source:
     blanks: tuple[Rows, ...] = ()
 
     @classmethod
-    def read(cls, estimator: Any, X: Data) -> "Source":
+    def read(cls, estimator: Any, X: Data) -> "WindowSource":
         """Check ``X`` as the first step would."""
         steps, last = split_steps(estimator)
         chain = [*steps, last]
@@ -61,11 +61,11 @@ class Source:
             return take_rows(data, start, stop)
         return _unlabelled(data, slice(start, stop))
 
-    def part(self, start: int, stop: int) -> "Source":
+    def part(self, start: int, stop: int) -> "WindowSource":
         """Return a source of just those rows."""
         span = slice(start - self.offset, stop - self.offset)
         blanks = tuple(blank[span] for blank in self.blanks)
-        return Source(self.rows(start, stop), start, blanks)
+        return WindowSource(self.rows(start, stop), start, blanks)
 
     def pass_on(self, i: int, step: CausalEstimator, rows: Rows, start: int) -> Rows:
         """Return what step ``i`` makes of ``rows``, which begin at ``start``."""

@@ -17,7 +17,7 @@ from ..metrics._outcomes import ForecastRequest, Positions
 from ._batch import OneStepBatch
 from ._fits import WindowFit
 from ._schedule import Window
-from ._source import Source
+from ._source import WindowSource
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,7 @@ class Task:
     """The windows to fit, with just the rows that they need."""
 
     template: Any
-    source: Source
+    source: WindowSource
     windows: list[Window]
     request: ForecastRequest
     warm_start: bool
@@ -116,7 +116,7 @@ def run_task(task: Task) -> TaskResult:
 def stand_in(
     outcome: WindowOutcome,
     fit: WindowFit | None,
-    source: Source,
+    source: WindowSource,
     window: Window,
     request: ForecastRequest,
 ) -> None:
