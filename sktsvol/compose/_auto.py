@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._time import Layout
 from .._utils import Array, State, Table, check_choice, collect_warnings, public, warn
@@ -210,6 +211,12 @@ class AutoVolatility(Wrapper):
     ) -> Prediction:
         fit = self.inner_model(estimate).fitted_
         return fit.forecast(state, Future(future.rows, fit))
+
+    def future_times(
+        self, estimate: Estimate, state: State, horizon: int
+    ) -> pd.Index | None:
+        fit = self.inner_model(estimate).fitted_
+        return fit.model.future_times(fit.estimate, state["model"], horizon)
 
     def predictive_density(
         self, estimate: Estimate, prediction: Prediction

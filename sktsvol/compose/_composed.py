@@ -50,6 +50,7 @@ class Composed(VolatilityForecaster):
             missing_regressors=all(t.missing_regressors for t in traits),
             ticks=all(t.ticks for t in traits),
             sees_open=any(t.sees_open for t in traits),
+            sees_day=any(t.sees_day for t in traits),
             min_rows=min(t.min_rows for t in traits),
             few_rows=0,  # the members warn
             daily_pattern=any(t.daily_pattern for t in traits),

@@ -88,6 +88,22 @@ def usual_times(pattern: State, n: int, last: int | None) -> Times:
     return (week + weeks) * WEEK + usual[places]
 
 
+def usual_index(pattern: State, n: int, last: int) -> pd.Index | None:
+    """Return those times as the training rows gave theirs; None if they cannot be."""
+    clock, zone, step = pattern["clock"], pattern["zone"], pattern["step"]
+    if not clock:
+        return None
+    index = pd.DatetimeIndex(
+        (usual_times(pattern, n, last) + last % step).astype("M8[s]")
+    )
+    if zone:
+        own = to_index(index[:1].to_numpy(), f"zoned:{zone}").tz
+        index = index.tz_localize(own, ambiguous="NaT", nonexistent="NaT").tz_convert(
+            None
+        )
+    return None if index.hasnans else to_index(index.to_numpy(), clock)
+
+
 def _place(
     pattern: State, times: Times, last: int | None
 ) -> tuple[Times, Times, Times]:
@@ -170,12 +186,14 @@ def fit_pattern(rows: Rows, period: int | None, timezone: str | None) -> State:
         returns, row_measures(rows) if rows.layout.holds == "bars" else None
     )
     sizes = np.where(np.isnan(sizes), np.abs(returns), sizes)
-    pattern: State = {"period": period, "zone": "", "step": 1}
+    pattern: State = {"period": period, "zone": "", "step": 1, "clock": ""}
     if period:
         times, per_day = np.arange(len(rows)), period
     else:
         times = _seconds(rows, "")
         pattern["step"] = step = max(_usual_step(times), 60)
+        if step == _usual_step(times) and not rows.clock.startswith("period"):
+            pattern["clock"] = rows.clock  # a slot is a row, so rows ahead have labels
         per_day = -(-len(times) // len(np.unique(times // DAY)))
     n_slots = period or -(-DAY // step)
     # Returns are compared with the volatility of the days around them.

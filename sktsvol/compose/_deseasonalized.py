@@ -45,6 +45,7 @@ from ._daily_pattern import (
     pattern_table,
     take_out,
     times_of,
+    usual_index,
 )
 from ._members import (
     Candidate,
@@ -270,6 +271,11 @@ class Deseasonalized(Wrapper, Composed):
         if inner.low is not None:
             _put_back_extremes(found, inner, factor, state["close"], state["level"])
         return found
+
+    def future_times(
+        self, estimate: Estimate, state: State, horizon: int
+    ) -> pd.Index | None:
+        return usual_index(estimate.extras["pattern"], horizon, state["time"])
 
     def predictive_density(
         self, estimate: Estimate, prediction: Prediction

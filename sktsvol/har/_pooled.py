@@ -1,6 +1,6 @@
 """The time scales of HAR, and the slopes that a fit is shrunk towards.
 
-The slopes are medians over 39 daily series of bars and 8 of realised variance.
+The slopes are medians over 39 daily series of prices and 8 of realised variance.
 ``python -m benchmarks.study_har_pooling`` finds them, and checks them on series that
 were left out.
 """

@@ -67,6 +67,13 @@ def test_forecasts_follow_the_usual_week_or_the_index_given():
     assert_allclose(ahead, usual[[0, 1, 2, 6, 7]], rtol=0.02)
 
 
+@pytest.mark.parametrize("zone", ["America/New_York", "UTC", None])
+def test_forecasts_are_labelled_with_the_usual_times_across_a_clock_change(zone):
+    bars = market(230)[0].shift(freq="30min").tz_convert(zone)
+    model = AutoVolatility().fit(bars[:1314])  # to Thursday 4 November 2021
+    assert list(model.forecast(14).index) == list(bars.index[1314:1328])
+
+
 def test_a_late_opening_gets_the_factor_of_the_night():
     bars, truth = market(110)
     model = Deseasonalized(HAR()).fit(bars[:606])
