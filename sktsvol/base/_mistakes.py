@@ -177,7 +177,8 @@ def _warn_of_units(subject: str, ratio: float, reference: str) -> None:
 def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
     """Warn of splits and bad ticks; ``returns`` has ``n_before`` rows before these."""
     sizes = np.abs(returns)
-    moves = sizes[sizes > 0]
+    moves = sizes[:: len(sizes) // 20_000 + 1]  # enough of a long series for its scale
+    moves = moves[moves > 0]
     if len(moves) < 10:
         return False
     overall = _SD_PER_SIZE * moves.mean()
@@ -193,7 +194,7 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
             distance = np.abs(abs(gaps[i]) - np.log([1.5, *_SPLITS])).min()
             undone = np.abs(gaps[max(i - 1, 0) : i + 2] + gaps[i]).min() < 0.1
             is_split[i] = distance < min(overall, 0.05) and not undone
-    least_sd = 1.48 * np.median(moves[:: len(moves) // 5000 + 1])
+    least_sd = 1.48 * np.median(moves)
     for i in (n_before + suspects[:100]).tolist():
         near = sizes[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]
         near = np.sort(near[near > 0])[:-2]
