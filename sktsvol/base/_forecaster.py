@@ -1,6 +1,7 @@
 """The contract of every model: predict, score, forecast, simulate and summarise."""
 
 import copy
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -55,6 +56,7 @@ class Forecaster(CausalEstimator):
 
     # What a model supplies
 
+    @abstractmethod
     def draw_paths(
         self,
         estimate: Estimate,
@@ -64,7 +66,6 @@ class Forecaster(CausalEstimator):
         rng: np.random.Generator,
     ) -> Iterator[PathStep]:
         """Yield each row of ``future``, simulated from ``state`` for all paths."""
-        raise NotImplementedError
 
     # What a model may replace
 

@@ -5,6 +5,7 @@ for any ordinary return, and ``level`` is the probability of *no* breach.
 """
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
@@ -83,6 +84,7 @@ class VolatilityForecaster(Forecaster):
 
     # What a model supplies
 
+    @abstractmethod
     def filter_paths(
         self, estimate: Estimate, state: State, future: Future, n_paths: int
     ) -> PathFilter:
@@ -92,7 +94,6 @@ class VolatilityForecaster(Forecaster):
         entry per path, and is sent the :class:`PathStep` that was drawn with them.
         The receiver is done with those arrays by then, so they may be overwritten.
         """
-        raise NotImplementedError
 
     # What a model may replace
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import sktsvol as sv
-from sktsvol import baselines, preprocessing
+from sktsvol import baselines, compose, preprocessing
 from sktsvol._utils import collect_warnings
 from sktsvol.base._saving import FORMAT
 
@@ -20,6 +20,14 @@ HERE = Path(__file__).parent
 BARS, RETURNS = samples.bars(130), samples.returns(130)
 CURVES = samples.curves(70, bins=8)
 SAMPLER = {"n_draws": 50, "n_burn": 50, "n_chains": 2, "random_state": 0}
+STALE = RETURNS.mask(np.arange(130) % 4 == 0, 0.0)
+BOOK = pd.DataFrame({"a": RETURNS, "b": RETURNS / 2 + samples.returns(130, seed=1)})
+POWER = sv.datasets.make_power_prices(45, freq="6h", random_state=0)
+HOURS = pd.date_range("2024", periods=300, freq="6h")
+INTRADAY = pd.Series(
+    samples.returns(300).to_numpy() * (1 + HOURS.hour / 6), HOURS, name="r"
+)
+EVENTS = RETURNS.to_frame().assign(news=1.0 * (np.arange(130) % 7 == 0))
 
 MODELS = {
     "interval": (sv.IntervalMLE(), BARS),
@@ -38,6 +46,29 @@ MODELS = {
     "seasonal-naive": (baselines.SeasonalNaive(), CURVES),
     "log-returns": (preprocessing.LogReturns(), BARS),
     "range-volatility": (preprocessing.RangeVolatility(), BARS),
+    "interval-empirical": (sv.IntervalMLE(dist="empirical"), BARS),
+    "garch-stale": (sv.GIGARCH(dist="skewt"), STALE),
+    "garch-exog": (sv.GIGARCH(exog="news"), EVENTS),
+    "multiscale-t": (sv.MultiscaleSV(1, leverage=True, dist="t", **SAMPLER), RETURNS),
+    "arch-ged": (baselines.ArchModel(vol="egarch", dist="ged"), RETURNS),
+    "har": (sv.HAR(), BARS),
+    "auto": (sv.AutoVolatility(), BARS),
+    "combination": (compose.Combination([sv.HAR(), sv.GIGARCH()]), RETURNS),
+    "deseasonalized": (compose.Deseasonalized(sv.HAR()), INTRADAY),
+    "pipeline": (compose.make_pipeline(preprocessing.LogReturns(), sv.GIGARCH()), BARS),
+    "panel": (sv.Panel(sv.GIGARCH()), BOOK),
+    "portfolio": (sv.Portfolio(sv.GIGARCH(), {"a": 0.7, "b": -0.3}), BOOK),
+    "day-ahead": (
+        sv.DayAhead("price", ["load", "wind"], holidays=["2023-02-01"]),
+        POWER,
+    ),
+    "previous-interval": (baselines.PreviousInterval(), BARS),
+    "range-average": (baselines.MovingAverageRange(), BARS),
+    "center-radius": (baselines.CenterRadiusVAR(), BARS),
+    "center-radius-setar": (baselines.CenterRadiusSETAR(), BARS),
+    "star": (baselines.IntervalSTAR(), BARS),
+    "shaping": (baselines.ShapingFilter(), RETURNS),
+    "unscented": (baselines.UnscentedVolatility(), RETURNS),
 }
 
 
@@ -50,11 +81,23 @@ def fit(name):
 
 def behaviour(model, X):
     """Return what a loaded model must still do, as arrays. It updates the model."""
-    found = {"transform": model.transform(X)}
-    if hasattr(model, "forecast"):
-        found["params"], found["score"] = model.params_, model.score_samples(X)
-        found["llf"], found["bse"] = model.results_.llf, model.results_.bse
-        found["forecast"] = model.update(X).forecast(3)
+    with collect_warnings():
+        methods = ("transform", "value_at_risk")
+        found = {
+            name: getattr(model, name)(X) for name in methods if hasattr(model, name)
+        }
+        if hasattr(model, "results_"):
+            found["params"], found["score"] = model.params_, model.score_samples(X)
+            found["llf"], found["bse"] = model.results_.llf, model.results_.bse
+        if hasattr(model, "forecast"):
+            exog = (
+                {"exog": X[:3].reset_index(drop=True)}
+                if getattr(model, "exog", None)
+                else {}
+            )
+            found["forecast"] = pd.DataFrame(
+                model.update(X).forecast(3, **exog)
+            ).select_dtypes("number")
     return {name: np.asarray(value) for name, value in found.items()}
 
 

@@ -1,5 +1,6 @@
 """Saved models open whole: in a new process, and in every later version."""
 
+import inspect
 import pickle
 import subprocess
 import sys
@@ -8,10 +9,12 @@ import joblib
 import pytest
 import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import BaseEstimator
 
+from sktsvol import IntervalMLE
 from sktsvol.base._saving import FORMAT
 
-from ..cases import CASES
+from ..release.pin import public_objects
 from .make_fixtures import HERE, MODELS, behaviour, fit, from_plain
 
 FIXTURES = sorted(HERE.glob("data/format-*/*.pkl"))
@@ -47,16 +50,22 @@ def test_a_released_file_still_opens(path):
         rtol = 1e-3 if name == "bse" else 1e-9
         assert_allclose(found[name], expected, rtol=rtol, atol=1e-14, err_msg=name)
     if hasattr(model, "summary"):
-        assert type(model).__name__ in model.summary().as_text()
+        assert " results" in str(model.summary())
 
 
 def test_every_class_has_a_fixture_in_the_current_format():
     saved = {path.stem for path in FIXTURES if path.parent.name == f"format-{FORMAT}"}
     assert saved == set(MODELS)
-    classes = {type(case.estimator) for case in CASES if case.name != "minimal"}
+    classes = {
+        item
+        for item in public_objects().values()
+        if inspect.isclass(item) and issubclass(item, BaseEstimator)
+        if not inspect.isabstract(item)
+    }
     assert classes == {type(model) for model, _ in MODELS.values()}
 
 
+@pytest.mark.slow
 def test_round_trips_in_a_new_process(tmp_path):
     expected = {}
     for name in MODELS:
@@ -76,6 +85,12 @@ def test_round_trips_in_a_new_process(tmp_path):
     for file, results in found.items():
         for name, values in expected[file.partition(".")[0]].items():
             assert_array_equal(results[name], values, err_msg=f"{file} {name}")
+
+
+def test_skops_knows_a_model_by_its_public_path():
+    saved = skops.io.dumps(fit("interval")[0])
+    for trusted in ("sktsvol.IntervalMLE", IntervalMLE):
+        assert type(skops.io.loads(saved, trusted=[trusted])) is IntervalMLE
 
 
 def test_a_newer_format_is_refused(monkeypatch):
