@@ -86,7 +86,7 @@ def main(repeats=3):
     times = median_times(
         lambda: fits.update(ours=ours(X).params_[["a", "b"]]),
         lambda: fits.update(
-            multiarch=by_multiarch(X, estimator="composite", pairs="contiguous").params[
+            multiarch=by_multiarch(X, estimator="composite", pairs="adjacent").params[
                 -2:
             ]
         ),

@@ -63,7 +63,7 @@ def score(margin, X, weights):
     variance, risk = [], []
     for train, test in windows(len(X), WINDOW, STEP):
         model = sv.Portfolio(margin, weights).fit(X[train])
-        rows = model.read_rows(X[test])
+        rows = model.fitted_.read(X[test])
         variance.append(model.predict_volatility(rows) ** 2)
         risk.append(model.value_at_risk(rows))
     r, ours = returns[WINDOW:], pd.concat(variance)

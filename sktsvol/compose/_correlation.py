@@ -14,9 +14,12 @@ from .._optimize import Constraints, Optimum, PythonObjective, best_of, solve
 from .._utils import Array, Mask
 from ._dcc import filter_correlation, full_likelihood, pair_likelihood
 
-#: Up to this many series, the target is not shrunk and the likelihood is the full one.
-#: With more, the full likelihood costs k³ a row and biases ``a`` towards zero (Pakel,
-#: Shephard, Sheppard and Engle 2021).
+#: Up to this many series the likelihood is the full one. With more it biases ``a``
+#: towards zero (Pakel, Shephard, Sheppard and Engle 2021), and on real groups of 6 and
+#: 8 series that of pairs already forecasts long portfolios better.
+_FULL_SERIES = 5
+
+#: Up to this many series, the target is not shrunk.
 FEW_SERIES = 10
 
 #: The full likelihood skips a row that lacks any series, so it needs this share whole.
@@ -104,7 +107,7 @@ def to_correlation(Q: Array) -> Array:
 
 def is_composite(z: Array) -> bool:
     """Tell whether the likelihood is that of neighbouring pairs."""
-    return z.shape[1] > FEW_SERIES or np.isfinite(z.sum(axis=1)).mean() < _WHOLE_ROWS
+    return z.shape[1] > _FULL_SERIES or np.isfinite(z.sum(axis=1)).mean() < _WHOLE_ROWS
 
 
 def fit_target(z: Array) -> tuple[Array, Mask]:
