@@ -460,10 +460,10 @@ class Pipeline(pipeline.Pipeline):
 
     def __getattr__(self, name: str) -> Any:
         """Offer the model's fitted attributes, and forecasts that only it makes."""
-        model = split_steps(self)[1] if "steps" in vars(self) else None
+        model: Any = split_steps(self)[1] if "steps" in vars(self) else None
         # scikit-learn's own attributes describe X, and fitted_ takes the model's rows.
         own = hasattr(pipeline.Pipeline, name) or name.startswith(("_", "fitted_"))
-        if isinstance(model, Forecaster) and not own:
+        if not own and model is not self and hasattr(model, "forecast"):
             if name.endswith("_"):
                 return getattr(model, name)
             if name.startswith("forecast_") and hasattr(model, name):
@@ -512,7 +512,7 @@ class Pipeline(pipeline.Pipeline):
         self, method: str, X: Data, *args: Any, restart: bool = False, **options: Any
     ) -> Any:
         model, rows = split_steps(self)[1], self.model_input(X, restart=restart)
-        if isinstance(model, CausalEstimator):
+        if isinstance(model, CausalEstimator) or hasattr(model, "forecast"):
             options |= {"restart": True} if restart else {}
         elif method == "transform" and self._rows_seen is not None and not restart:
             earlier = take_rows(self._rows_seen, 0, self._count_earlier(X))
@@ -521,7 +521,8 @@ class Pipeline(pipeline.Pipeline):
 
     def _ahead(self, method: str, horizon: int = 1, *args: Any, **options: Any) -> Any:
         steps, model = split_steps(self)
-        if steps and model.fitted_.history.layout.categories:
+        one_model = steps and isinstance(model, Forecaster)  # and not a Panel
+        if one_model and model.fitted_.history.layout.categories:
             options["exog"] = self._regressors(
                 horizon, options.get("exog"), options.get("index")
             )

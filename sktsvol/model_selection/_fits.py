@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from .._steps import check_estimator as check_estimator
 from .._steps import (
     check_no_backfill,
     check_regressors_known,

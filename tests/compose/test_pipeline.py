@@ -166,3 +166,12 @@ def test_a_search_scores_it_as_it_does_scikit_learns(routing):
     expected = scores(sklearn.pipeline.Pipeline)
     with sklearn.config_context(enable_metadata_routing=routing):
         assert_allclose(scores(Pipeline), expected)
+
+
+def test_a_panel_may_be_the_last_step():
+    prices = BARS[["open", "close"]].set_axis(["a", "b"], axis=1)
+    pipe = make_pipeline(LogReturns(), sv.Panel(Smoother()))
+    pipe.fit(prices[:300]).update(prices[300:])
+    expected = Smoother().fit(RETURNS[:300]).update(RETURNS[300:]).forecast_risk()
+    assert_allclose(pipe.forecast_risk().loc["b"], expected, 1e-6)
+    assert list(pipe.estimators_) == ["a", "b"]
