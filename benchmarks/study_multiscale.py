@@ -109,7 +109,7 @@ def percent_returns(prices):
 
 def stochvol(folder):
     for name in STOCHVOL:
-        show(f"S&P 500, {name}: means", like_stochvol(name, 20_000).posterior_, np.mean)
+        show(f"S&P 500, {name}: means", like_stochvol(name, 12_000).posterior_, np.mean)
 
 
 def bars(folder, cache=None):

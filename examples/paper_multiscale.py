@@ -118,7 +118,7 @@ def pound(n_draws: int) -> None:
 
 
 def main(quick: bool = False) -> None:
-    simulations(*((2, 60, 10) if quick else (12, 1200)))
+    simulations(*((2, 60, 10) if quick else (8, 1200)))
     pound(150 if quick else 6000)
 
 

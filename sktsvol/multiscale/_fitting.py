@@ -3,6 +3,7 @@
 import inspect
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import joblib
@@ -48,8 +49,11 @@ _REPORTED = ("sampler", "n_burn", "mixture", "exact", "offset", "thin")
 _FILTERED_DRAWS = 64
 
 #: Below this rate of acceptance, the correction to the exact posterior is reported.
-#: With leverage the burn-in aims at 0.4.
+#: With leverage, the burn-in aims at 0.4 for one of the two moves.
 _MIN_ACCEPTANCE, _MIN_WITH_LEVERAGE = 0.5, 0.1
+
+# Reading a signature takes as long as a sweep of the likelihood.
+_signature = lru_cache(16)(inspect.signature)
 
 
 def fit(
@@ -113,7 +117,7 @@ def _check_method(model: "MultiscaleSV") -> str:
     """Return the method, and refuse a setting that it would ignore."""
     method = check_choice("method", model.method, ["mcmc", "ml"])
     other = "ml" if method == "mcmc" else "mcmc"
-    settings = inspect.signature(type(model)).parameters
+    settings = _signature(type(model)).parameters
     for name in sorted(settings.keys() & _SETTINGS_OF[other]):
         value = getattr(model, name)
         if not np.array_equal(value, settings[name].default):
@@ -134,8 +138,10 @@ def _read_sampler(model: "MultiscaleSV") -> _mcmc.SamplerSettings:
         raise ValueError(
             "n_jobs must not be 0; use 1 for no threads, -1 for all cores."
         )
-    with joblib.parallel_config(backend="threading"):
-        n_jobs = joblib.effective_n_jobs(model.n_jobs or 1)
+    n_jobs = model.n_jobs or 1
+    if n_jobs < 0:
+        with joblib.parallel_config(backend="threading"):
+            n_jobs = joblib.effective_n_jobs(n_jobs)
     return _mcmc.SamplerSettings(
         sampler=check_choice("sampler", model.sampler, ["collapsed", "gibbs"]),
         n_draws=check_int("n_draws", model.n_draws),

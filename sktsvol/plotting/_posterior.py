@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._utils import check_choice, check_int, check_real
-from ._axes import ACTUAL, BAND, FORECAST, finish, get_axes, get_model, positions
+from ._axes import (
+    ACTUAL,
+    BAND,
+    FORECAST,
+    finish,
+    get_axes,
+    get_model,
+    positions,
+    titled,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +51,8 @@ def plot_trace(model: Any, parameter: str, *, ax: "Axes | None" = None) -> "Axes
     ax, shown = get_axes(ax), []
     for i, draws in enumerate(chains, 1):
         shown += ax.plot(draws, linewidth=0.5, alpha=0.7, label=f"chain {i}")
-    return finish(ax, legend=shown, xlabel="draw", ylabel=parameter)
+    finish(ax, legend=shown, xlabel="draw", ylabel=parameter)
+    return titled(ax, f"Chains of {parameter}")
 
 
 def plot_posterior(
@@ -92,7 +102,8 @@ def plot_posterior(
         ax.axvline(median, color=FORECAST, label="median", zorder=3),
         ax.axvspan(low, high, **BAND, label=f"{100 * coverage:g}% interval"),
     ]
-    return finish(ax, legend=shown, xlabel=parameter, ylabel="posterior density")
+    finish(ax, legend=shown, xlabel=parameter, ylabel="posterior density")
+    return titled(ax, f"Posterior of {parameter}")
 
 
 def plot_factors(
@@ -132,4 +143,5 @@ def plot_factors(
         ends = paths[f"{name}_lower"], paths[f"{name}_upper"]
         ax.fill_between(x, *ends, **BAND | {"color": color, "zorder": order})
         shown += ax.plot(x, paths[name], color, linewidth=0.8, zorder=order, label=name)
-    return finish(ax, x, legend=shown, ylabel="log variance")
+    finish(ax, x, legend=shown, ylabel="log variance")
+    return titled(ax, "Factors of the log variance, given all rows")
