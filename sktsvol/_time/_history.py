@@ -185,7 +185,9 @@ class History:
         return self.last is None or (stamp >= self.last if ticks else stamp > self.last)
 
     def _find_undated(self, rows: Rows) -> int | None:
-        return find_stretch(self.values[: self.n_kept], rows.values)
+        # A feed often repeats its latest values, so a few rows must be training rows.
+        n = self.n_kept if len(rows) >= _LEAST_REPEAT else self.n_train
+        return find_stretch(self.values[:n], rows.values)
 
     def _check_new_day(self, stamp: Any, name: str) -> None:
         """Refuse a first stamp on the last date seen of a daily series."""

@@ -14,7 +14,6 @@ from ..cases import CASES
 
 EXCUSED = {
     "check_methods_sample_order_invariance": "rows are time, so their order matters",
-    "check_methods_subset_invariance": "a row's forecast uses the rows before it",
     "check_fit1d": "a 1-D series is valid input",
     "check_fit2d_predict1d": "a 1-D series is valid input",
 }
@@ -45,12 +44,18 @@ def adapt(case):
     return globals()[name](**estimator.get_params(deep=False))
 
 
+def excused(estimator):
+    if type(estimator).__name__ == "FunctionalAR":  # a curve needs several columns
+        return {name: why for name, why in EXCUSED.items() if name != "check_fit1d"}
+    return EXCUSED
+
+
 # The checks' samples are tiny and hold no volatility to find.
 @pytest.mark.filterwarnings("ignore::sktsvol.exceptions.DataWarning")
 @pytest.mark.filterwarnings("ignore::sktsvol.exceptions.ConvergenceWarning")
 @parametrize_with_checks(
     [adapt(case) for case in CASES if case.checks is not None],
-    expected_failed_checks=lambda _: EXCUSED,
+    expected_failed_checks=excused,
 )
 def test_sklearn_check(estimator, check):
     check(estimator)

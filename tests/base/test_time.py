@@ -74,6 +74,9 @@ def test_dates_are_dates_in_any_form(form, place):
 
 @given(st.integers(0, 290), st.integers(1, 40), st.booleans())
 def test_an_undated_stretch_of_the_rows_seen_is_those_rows(start, length, updated):
+    length += (
+        4 * updated
+    )  # fewer than five rows are looked for among training rows only
     y = samples.returns(340).to_numpy()
     model = (
         smoother().fit(y[:200]).update(y[200:300])

@@ -18,10 +18,10 @@ CASES = [
     Case("interval-constant", IntervalMLE("constant", drift=True), samples.bars),
     Case("interval-mixture", IntervalMLE("inverse_gamma", drift=True), samples.bars),
     Case("carr", CARR(), samples.bars, checks={}),
-    Case("previous-interval", PreviousInterval(), samples.bars),
-    Case("range-average", MovingAverageRange(), samples.bars),
-    Case("center-radius", CenterRadiusVAR(), samples.bars),
-    Case("center-radius-setar", CenterRadiusSETAR(), samples.bars),
-    Case("star", IntervalSTAR(), samples.bars),
+    Case("previous-interval", PreviousInterval(), samples.bars, checks={}),
+    Case("range-average", MovingAverageRange(), samples.bars, checks={}),
+    Case("center-radius", CenterRadiusVAR(), samples.bars, checks={}),
+    Case("center-radius-setar", CenterRadiusSETAR(), samples.bars, checks={}),
+    Case("star", IntervalSTAR(), samples.bars, checks={}),
 ]
 # fmt: on
