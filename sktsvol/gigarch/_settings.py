@@ -26,7 +26,7 @@ _shaping_settings = attrgetter(
     "mean", "method", "max_persistence", "cov_type", "initial_variance",
 )  # fmt: skip
 
-#: The likelihood that comes before empirical tails; see doc/figures/gigarch.md.
+#: The likelihood that comes before empirical tails; see doc/figures.md.
 _FIRST_STAGE = "t"
 
 
