@@ -69,7 +69,9 @@ def whole_jobs() -> None:
             lambda: str(ours().summary()), lambda: str(theirs().summary()), 8
         ),
         "AR(1)-GJR-t": (
-            lambda: ours(ar=1, leverage=True), lambda: theirs(mean="AR", lags=1, o=1), 20
+            lambda: ours(ar=1, leverage=True),
+            lambda: theirs(mean="AR", lags=1, o=1),
+            20,
         ),
         "GARCH(2,1)-t": (lambda: ours(garch=(2, 1)), lambda: theirs(p=2), 15),
         "GJR with a skewed t": (

@@ -1,9 +1,9 @@
-"""Studies of GIGARCH on a folder of bars: ``python -m benchmarks.study_gigarch [BARS]``.
+"""Studies of GIGARCH: ``python -m benchmarks.study_gigarch [BARS] [optima] [laws]``.
 
-The first holds its optima beside arch's, on every training window of the panel protocol
-(see panel.py). Both sides get returns in percent and the same start-up variance, so they
-maximise the same likelihood. The second races the laws of the errors, and each likelihood
-that could come before empirical tails. Name one, ``optima`` or ``laws``, to run it alone.
+``optima`` holds its fits beside arch's on every training window of the panel protocol
+(see panel.py). Both get returns in percent and the same start-up variance, so they
+maximise the same likelihood. ``laws`` races the laws of the errors, and each likelihood
+that could come before empirical tails.
 """
 
 import sys
