@@ -45,8 +45,11 @@ def adapt(case):
 
 
 def excused(estimator):
-    if type(estimator).__name__ == "FunctionalAR":  # a curve needs several columns
-        return {name: why for name, why in EXCUSED.items() if name != "check_fit1d"}
+    name = type(estimator).__name__
+    if name == "ShapingFilter":  # its forecast hardly moves within so few rows
+        return {k: why for k, why in EXCUSED.items() if "order" not in k}
+    if name == "FunctionalAR":  # a curve needs several columns
+        return {k: why for k, why in EXCUSED.items() if k != "check_fit1d"}
     return EXCUSED
 
 
