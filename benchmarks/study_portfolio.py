@@ -86,7 +86,7 @@ def race(folder, margin):
             gap, ours, rival = found.mean(axis=0)
             verdict(
                 f"{margin}, {group}, {kind}, {len(X) - WINDOW:,} days",
-                f"QLIKE {gap:+.3f} (target {target:+.2f}), lower on "
+                f"QLIKE {gap:+.4f} (target {target:+.2f}), lower on "
                 f"{(found[:, 0] < 0).sum()} of {len(found)}; breaches {ours:.2%} "
                 f"({found[:, 1].min():.2%} to {found[:, 1].max():.2%}), RiskMetrics "
                 f"{rival:.2%}",

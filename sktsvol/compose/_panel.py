@@ -64,7 +64,8 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
         A sktsvol model, or a pipeline or a search that ends in one. By default
         :class:`AutoVolatility`.
     n_jobs : int, optional
-        Number of joblib workers; -1 for all cores. No result depends on it.
+        Number of joblib workers for fits and simulations; -1 for all cores. No result
+        depends on it. Other work is quicker than sending a model to a worker.
 
     Attributes
     ----------
@@ -154,7 +155,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             partial(update_series, self._template, self._latest()),
             list(many),
             lambda name: (old.get(name, KeptSeries()), load(name)),
-            self.n_jobs,
+            1 if all(name in old for name in many) else self.n_jobs,
         )
         errors = {name: x.error for name, x in outcomes.items() if x.error}
         if len(errors) == len(outcomes):
@@ -477,7 +478,9 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
                 f"{show_names(unknown)}; add them with update."
             )
         load = _loader(self._template, many)
-        found = self._run(method, list(many), lambda name: options | {"X": load(name)})
+        found = self._run(
+            method, list(many), lambda name: options | {"X": load(name)}, 1
+        )
         return _stack(found)
 
     def _ahead(self, method: str, exog: Data, **options: Any) -> dict[Any, Any]:
@@ -492,19 +495,29 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             isinstance(exog, Mapping) and not any(name in exog for name in names)
         )
         tables = dict.fromkeys(names, exog) if is_shared else read_many(exog, "exog")
-        found = self._run(method, names, lambda k: each[k] | {"exog": tables.get(k)})
+        simulates = method != "forecast" and options["horizon"] != 1
+        found = self._run(
+            method,
+            names,
+            lambda name: each[name] | {"exog": tables.get(name)},
+            self.n_jobs if simulates else 1,
+        )
         self._warn_of_ended()
         return found
 
     def _run(
-        self, method: str, names: list[Any], arguments: Callable[[Any], State]
+        self,
+        method: str,
+        names: list[Any],
+        arguments: Callable[[Any], State],
+        n_jobs: int | None,
     ) -> dict[Any, Any]:
         series = self._series
         outcomes = run_each(
             partial(_call, method),
             names,
             lambda name: (series[name], arguments(name)),
-            self.n_jobs,
+            n_jobs,
         )
         errors = {name: x.error for name, x in outcomes.items() if x.error}
         if len(errors) == len(names):

@@ -191,13 +191,14 @@ def test_workers_and_skops_change_nothing():
     skops, distributed = map(pytest.importorskip, ("skops.io", "distributed"))
     X = WIDE.copy()
     X.iloc[-2:, 0] = np.nan
-    expected = Panel(garch()).fit(X[:400]).update(X[400:]).forecast(2)
+    expected = Panel(garch()).fit(X[:400]).update(X[400:])
+    expected = expected.forecast_risk(2, n_paths=200)
     with (
         distributed.Client(processes=False, n_workers=2, dashboard_address=None),
         joblib.parallel_config(backend="dask"),
     ):
         panel = Panel(garch(), n_jobs=2).fit(X[:400]).update(X[400:])
-        assert_frame_equal(panel.forecast(2), expected)
+        assert_frame_equal(panel.forecast_risk(2, n_paths=200), expected)
     saved = skops.dumps(panel.set_params(n_jobs=None))
     loaded = skops.loads(saved, trusted=skops.get_untrusted_types(data=saved))
-    assert_frame_equal(loaded.forecast(2), expected)
+    assert_frame_equal(loaded.forecast_risk(2, n_paths=200), expected)
