@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._optimize import Constraints, Optimum, best_of, covariance, solve
-from .._utils import Array
+from .._utils import Array, Mask
 from ..base import Estimate
 from ..distributions import StudentT
 from ._filter import LogSquares
@@ -67,7 +67,9 @@ class _Surface:
         self.level = returns.level
         self.names = labels(n_factors, True, student)
         self.used = labels(n_factors, returns.signs is not None, student)
-        self.free = np.array([k in self.used and k not in fixed for k in self.names])
+        self.free: Mask = np.array(
+            [k in self.used and k not in fixed for k in self.names]
+        )
         self.held_rho = split(np.array([fixed.get(k, 0.0) for k in self.names]))[3]
         self.loss = FilterLoss(
             returns.log_squares - self.level, returns.signs, self.held_rho, student
