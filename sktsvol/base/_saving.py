@@ -30,7 +30,8 @@ def save(estimator: Any) -> State:
         estimate = {name: getattr(fit.estimate, name) for name in _SAVED}
         estimate["distribution"] = _save_distribution(fit.estimate.distribution)
         saved["fitted"] = {
-            "settings": dict(vars(fit.model)),
+            # Not what a pipeline had put on the estimator for the time of the fit.
+            "settings": {k: v for k, v in vars(fit.model).items() if k in settings},
             "estimate": estimate,
             "history": fit.history.to_plain(),
             "state": fit.state,
