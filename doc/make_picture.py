@@ -3,21 +3,18 @@
 from pathlib import Path
 
 from matplotlib import pyplot
-from sklearn.pipeline import make_pipeline
 
 import sktsvol as sv
-from sktsvol.datasets import load_sp500
-from sktsvol.model_selection import compare
+from sktsvol.compose import make_pipeline
 from sktsvol.preprocessing import LogReturns
 
-rivals = {
-    "GARCH(1,1)-t": sv.GIGARCH(),
-    "GJR-GARCH-t": sv.GIGARCH(leverage=True),
-    "LMSVolatility": sv.LMSVolatility(),
-    "MultiscaleSV, leverage": sv.MultiscaleSV(method="ml", leverage=True),
+of_returns = {
+    "arch GARCH(1,1)-t": sv.baselines.ArchModel(dist="t"),
+    "arch GJR, skewed t": sv.baselines.ArchModel(o=1, dist="skewt"),
 }
-models = {name: make_pipeline(LogReturns(), model) for name, model in rivals.items()}
-models["IntervalMLE"] = sv.IntervalMLE()
-figure, ax = pyplot.subplots(figsize=(8, 3.4), layout="constrained")
-compare(models, load_sp500(), window=1000, refit_every=126).plot(ax=ax)
+models = {name: make_pipeline(LogReturns(), x) for name, x in of_returns.items()}
+models |= {"IntervalMLE": sv.IntervalMLE(), "AutoVolatility": sv.AutoVolatility()}
+bars = sv.datasets.load_sp500()
+figure, ax = pyplot.subplots(figsize=(8, 3.6), layout="constrained")
+sv.model_selection.compare(models, bars, window=1000, refit_every=250).plot(ax=ax)
 figure.savefig(Path(__file__).with_name("comparison.png"), dpi=110)

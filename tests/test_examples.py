@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 PAGES = [
@@ -27,10 +29,16 @@ def scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name
 )
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name
+)
 def test_example(path, capsys):
+    from matplotlib import pyplot
+
     runpy.run_path(str(path))["main"](quick=True)
-    printed = capsys.readouterr().out
-    assert re.search(r"\d\.\d", printed), "an example prints figures"
+    assert len(re.findall(r"\d\.\d", capsys.readouterr().out)) >= 3
+    (ax, *_) = pyplot.figure(pyplot.get_fignums()[0]).axes
+    assert ax.has_data(), "the gallery shows a picture of each example"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

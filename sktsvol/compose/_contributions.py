@@ -1,6 +1,5 @@
 """Each series' part of a portfolio's volatility and expected shortfall."""
 
-
 import numpy as np
 
 from .._utils import Array, State

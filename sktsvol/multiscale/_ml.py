@@ -84,7 +84,7 @@ class _Surface:
         if not self.tied:
             return Constraints(bounds, held=held)
         low, high = split(bounds.T)[1]
-        for k in np.flatnonzero(~split(self.free)[1]):  # it may lie beyond the bounds
+        for k in np.flatnonzero(split(self.free)[1] == 0):  # it may be out of bounds
             low[:k], high[:k] = np.fmax([low[:k], high[:k]], point[1 + k])
             low[k:], high[k:] = np.fmin([low[k:], high[k:]], point[1 + k])
         order = np.diff(np.eye(len(point))[1 : 1 + n_factors], axis=0)
@@ -127,7 +127,7 @@ class _Surface:
     def is_sound(self, optimum: Optimum) -> bool:
         """Say whether a warm search can stand alone: an idle factor traps one."""
         idle = long_run_variance(self.loss.to_set(optimum.x)) < _IDLE_VARIANCE
-        return optimum.converged and not (idle & split(self.free)[2]).any()
+        return optimum.converged and not split(self.free)[2][idle].any()
 
 
 def maximise(
