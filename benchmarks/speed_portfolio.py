@@ -4,16 +4,19 @@ Each peer runs at its quickest for this work: a Gaussian likelihood of neighbour
 pairs, no standard errors, and numba's kernels already compiled.
 """
 
+import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import sktsvol as sv
 from sktsvol.datasets import load_nasdaq, load_sp500
 
-from .harness import median_times, ratio, verdict
+from .harness import ratio, verdict
 
 
 def simulate_book(n, k, a=0.02, b=0.96, seed=0):
@@ -51,9 +54,11 @@ def by_pymgarch(X, **options):
 
 
 def gaussian_llf(errors, covariances):
-    """Return the joint Gaussian log likelihood of errors (n, k)."""
+    """Return the joint Gaussian log likelihood of each row of errors (n, k)."""
     white = np.linalg.solve(root := np.linalg.cholesky(covariances), errors[..., None])
-    return stats.norm.logpdf(white).sum() - np.log(np.einsum("tii->ti", root)).sum()
+    return (stats.norm.logpdf(white[..., 0]) - np.log(np.einsum("tii->ti", root))).sum(
+        1
+    )
 
 
 def agreement(name, X):
@@ -72,29 +77,34 @@ def agreement(name, X):
         f"agreement with multiarch on {name}",
         f"a, b {found.round(5)} against {expected.round(5)}; correlations differ by "
         f"{gap.mean():.5f} on average and {gap.max():.4f} at most; log likelihood "
-        f"{llf:,.2f} against {theirs:,.2f}",
-        np.allclose(found, expected, atol=1e-3) and abs(llf - theirs) < 1e-3 * len(X),
+        f"{llf.sum():,.2f} against {theirs.sum():,.2f}. After the start-up, the first "
+        f"100 rows: {gap[100:].max():.4f} at most, and {llf[100:].sum():,.2f} against "
+        f"{theirs[100:].sum():,.2f}",
+        np.allclose(found, expected, atol=1e-3) and abs((llf - theirs).mean()) < 1e-3,
     )
 
 
-def main(repeats=3):
+def time_once(fit, X):
+    """Return a fit and its seconds; the peers take too long for repeats."""
+    fit(X.iloc[:500, :6])  # imports, and numba's compilation
+    with threadpool_limits(1):
+        start = time.perf_counter()
+        return fit(X), time.perf_counter() - start
+
+
+def main():
     warnings.simplefilter("ignore", RuntimeWarning)  # the peers' trial steps
     closes = pd.DataFrame({"sp": load_sp500()["close"], "nq": load_nasdaq()["close"]})
     agreement("the S&P 500 and Nasdaq", 100 * np.log(closes).diff().dropna())
-    X, fits = simulate_book(5000, 50), {}
     agreement("5 simulated series", simulate_book(5000, 5))
-    times = median_times(
-        lambda: fits.update(ours=ours(X).params_[["a", "b"]]),
-        lambda: fits.update(
-            multiarch=by_multiarch(X, estimator="composite", pairs="adjacent").params[
-                -2:
-            ]
-        ),
-        lambda: fits.update(pymgarch=by_pymgarch(X, method="composite")),
-        repeats=repeats,
+    X = simulate_book(5000, 50)
+    model, seconds = time_once(ours, X)
+    peer, first = time_once(
+        partial(by_multiarch, estimator="composite", pairs="adjacent"), X
     )
-    print(f"      multiarch {times[1]:.2f} s, pymgarch {times[2]:.2f} s")
-    ratio("Portfolio of 50 GJR-t margins", times[0], min(times[1:]), 5)
-    found, expected = (fits[name].to_numpy() for name in ("ours", "multiarch"))
+    second = time_once(partial(by_pymgarch, method="composite"), X)[1]
+    print(f"      multiarch {first:.2f} s, pymgarch {second:.2f} s")
+    ratio("Portfolio of 50 GJR-t margins", seconds, min(first, second), 5)
+    found, expected = model.params_[["a", "b"]].to_numpy(), peer.params.to_numpy()[-2:]
     figure = f"{found.round(5)} against multiarch's {expected.round(5)}"
     verdict("its a and b", figure, np.allclose(found, expected, atol=1e-3))
