@@ -1,7 +1,8 @@
-"""The experiments of Lahalle, Baili and Oksman (2008), for both LMS rules.
+"""
+Tracking volatility online
+==========================
 
-    python examples/paper_lms.py [--quick]
-
+The experiments of Lahalle, Baili and Oksman (2008), for both LMS rules.
 The paper's two rivals run beside them: an unscented Kalman filter and the off-line
 shaping filter. Section 3.4 samples every half hour for 416 days. Every experiment here
 does so, with time in hours.
@@ -12,6 +13,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot
 
 from sktsvol import LMSVolatility, datasets
 from sktsvol.baselines import ShapingFilter, UnscentedVolatility
@@ -152,6 +154,17 @@ def electricity() -> None:
     print(online.quantile([0.1, 0.5, 0.9]).round(4).tolist())
 
 
+def draw(n: int) -> None:
+    returns, truth = simulate("step", n, 0)
+    _, ax = pyplot.subplots(figsize=(8, 3.6), layout="constrained")
+    ax.plot(returns.index, truth, color="0.55", label="true")
+    ax.plot(returns.index, lms(returns, truth[0]), label="default rule")
+    paper = lms(returns, truth[0], rule="paper", step_size=0.04)
+    ax.plot(returns.index, paper, label="the paper's rule")
+    ax.set(title="Tracking a step in volatility", xlabel="hours", ylabel="volatility")
+    ax.legend()
+
+
 def main(quick: bool = False) -> None:
     n = 400 if quick else ROWS
     with warnings.catch_warnings():
@@ -161,8 +174,10 @@ def main(quick: bool = False) -> None:
         single_paths(n, runs=1 if quick else 5)
         tables(n, most_runs=1 if quick else 100)
         daily_prices()
+        draw(n)
     electricity()
 
 
 if __name__ == "__main__":
     main(quick="--quick" in sys.argv)
+    pyplot.show()

@@ -1,4 +1,4 @@
-"""The examples at reduced size, and the code in the README and the manual."""
+"""The examples at reduced size, and the code in the README."""
 
 import re
 import runpy
@@ -10,11 +10,6 @@ pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
-PAGES = [
-    page
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("doc/*.md"))]
-    if BLOCK.search(page.read_text("utf-8"))
-]
 
 
 @pytest.fixture(autouse=True)
@@ -41,10 +36,15 @@ def test_example(path, capsys):
     assert ax.has_data(), "the gallery shows a picture of each example"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_in_the_manual(page):
-    text, names = page.read_text("utf-8"), {}
-    for block in BLOCK.finditer(text):
-        lines_before = "\n" * text.count("\n", 0, block.start(1))
-        exec(compile(lines_before + block[1], str(page), "exec"), names)
-    assert len(names) > 1
+def test_the_readme_prints_the_kind_of_figure_that_it_quotes(capsys):
+    """The build of the manual runs the code of all its other pages."""
+    (code,) = BLOCK.findall((ROOT / "README.md").read_text("utf-8"))
+    exec(code, {})
+    gap = re.search(r"Its QLIKE is (\S+) below that of arch", capsys.readouterr().out)
+    assert 0.01 < float(gap[1]) < 0.2
+
+
+def test_the_tutorials_model_is_the_one_that_the_tests_hold_to_the_contract():
+    page = (ROOT / "doc/tutorial-own-model.md").read_text("utf-8")
+    source = (ROOT / "tests/base/minimal_model.py").read_text("utf-8")
+    assert source[source.index("class Smoother") :] in page
