@@ -10,6 +10,7 @@
 
 #define G11_SIZE 6
 #define G11_STARTS 8
+#define G11_BLOCK 128 /* rows, whose work arrays stay in the first cache */
 
 typedef struct {
     const double *y;
@@ -36,7 +37,7 @@ static inline double g11_start_up(const g11_data *data, double mu) {
 
 #define SIMD_KERNELS "_garch11.h"
 #include "../_simd/_lanes.h"
-/* A quad fills an AVX2 register, so the wider tier has nothing to add to that pass. */
+/* A quad fills an AVX2 register, so the wider tier has little to add to that pass. */
 #define g11_loss_lanes(tier, ...) \
     AT_TIER((tier) < TIER_AVX2 ? (tier) : TIER_AVX2, g11_loss)(__VA_ARGS__)
 #define g11_scan_lanes(tier, ...) \
@@ -51,6 +52,8 @@ static inline double g11_start_up(const g11_data *data, double mu) {
  * Differentiating the recursion of h gives those of dh and d2h (Fiorentini, Calzolari
  * and Panattoni 1996). As h is linear in omega, alpha and gamma, d2h is zero outside
  * the rows of mu and beta, until a missing row makes alpha and gamma act as beta does.
+ *
+ * Only the recursions must go row by row, so each block of rows takes three loops.
  */
 HELPER double NAME(g11_pass)(const g11_data *data, const double *x, double *g,
                              double *H, const int student, const int gaps) {
@@ -64,8 +67,8 @@ HELPER double NAME(g11_pass)(const g11_data *data, const double *x, double *g,
 
     /* The variance h and its derivatives: d in the quad, m in mu, b in beta, and p in
      * the weight that a missing row adds to beta. */
-    double h = omega + persistence * s;
-    double hm = persistence * ds, hmm = 2 * moves * persistence;
+    double next_h = omega + persistence * s;
+    double next_hm = persistence * ds, next_hmm = 2 * moves * persistence;
     quad hd = QUAD(1, s, s / 2, s), hdm = QUAD(0, ds, ds / 2, ds);
     quad hdb = zero, hdp = zero;
 
@@ -73,71 +76,106 @@ HELPER double NAME(g11_pass)(const g11_data *data, const double *x, double *g,
      * Under the t, z is e^2 / ((nu - 2) h + e^2); under the normal, e^2 / h. */
     quad ld = zero, ldm = zero, ldb = zero, ldp = zero, ldn = zero;
     quad ldd[4] = {zero, zero, zero, zero};
-    double lm = 0, lmm = 0, lmn = 0, sum_z = 0, sum_zz = 0;
+    vec lm = SPLAT(0.0), lmm = lm, lmn = lm, lanes_z = lm, lanes_zz = lm;
     double product_h = 1, product_tail = 1;
     int count_h = 0, count_tail = 0;
 
-    for (ptrdiff_t t = 0; t < data->n; t++) {
-        const double e = data->y[t] - mu, e2 = e * e;
-        if (gaps && e != e) {
-            hdb = AXPY(persistence, hdb, hd);
-            hdp = AXPY(persistence, hdp, hd);
-            hdm = AXPY(persistence, hdm, QUAD(0, hm, hm / 2, hm));
-            hd = AXPY(persistence, hd, QUAD(1, h, h / 2, h));
-            hmm *= persistence;
-            hm *= persistence;
-            h = omega + persistence * h;
-            continue;
-        }
-        double per_h, p, z = 0; /* the term's derivative in e is -p e */
-        if (student) {
-            const double spread = m * h + e2, both = 1 / (h * spread), u = both * h;
-            per_h = both * spread;
-            p = nu1 * u;
-            z = e2 * u;
-            const double k = 1 - nu1 * per_m * (1 - z), lhn = 0.5 * per_h * z * k;
-            ldn = AXPY(lhn, hd, ldn);
-            lmn += lhn * hm + e * u * k;
-            sum_z += z;
-            sum_zz += z * z;
-            product_tail *= 1 + e2 * per_h * per_m;
-            SHRINK(product_tail, count_tail);
-        } else {
-            p = per_h = 1 / h;
-            sum_z += e2 * p;
-        }
-        product_h *= h;
-        RESCALE(product_h, count_h);
+    for (ptrdiff_t start = 0; start < data->n; start += G11_BLOCK) {
+        const ptrdiff_t left = data->n - start;
+        const ptrdiff_t size = left < G11_BLOCK ? left : G11_BLOCK;
+        struct { /* a missing row, and the padding, have an e and a `seen` of zero */
+            double e[G11_BLOCK], seen[G11_BLOCK], down[G11_BLOCK];
+            double h[G11_BLOCK], hm[G11_BLOCK], hmm[G11_BLOCK], tail[G11_BLOCK];
+            double lh[G11_BLOCK], lhh[G11_BLOCK], lhm[G11_BLOCK], lhn[G11_BLOCK];
+        } row;
 
-        const double r = p * e2, pe = p * e, lh = 0.5 * per_h * (r - 1);
-        const double lhh = per_h * per_h * (0.5 - (student ? r * (1 - 0.5 * z) : r));
-        const double leh = student ? pe * per_h * (1 - z) : pe * per_h;
-        const double lhm = lhh * hm - leh;
-        lm += lh * hm + pe;
-        lmm += (lhm - leh) * hm + lh * hmm - (student ? p * (1 - 2 * z) : p);
-        ld = AXPY(lh, hd, ld);
-        ldb = AXPY(lh, hdb, ldb);
-        ldm = AXPY(lhm, hd, AXPY(lh, hdm, ldm));
-        const quad weighted = AXPY(lhh, hd, zero);
-        ldd[0] = AXPY(LANE(hd, 0), weighted, ldd[0]);
-        ldd[1] = AXPY(LANE(hd, 1), weighted, ldd[1]);
-        ldd[2] = AXPY(LANE(hd, 2), weighted, ldd[2]);
-        ldd[3] = AXPY(LANE(hd, 3), weighted, ldd[3]);
-        if (gaps) {
-            ldp = AXPY(lh, hdp, ldp);
-            /* Not zero, or it would decay into slow subnormal numbers. */
-            hdp = AXPY(beta, hdp, QUAD(1e-100, 1e-100, 1e-100, 1e-100));
+        /* The recursions of single numbers. */
+        for (ptrdiff_t t = 0; t < size; t++) {
+            const double e = data->y[start + t] - mu;
+            row.h[t] = next_h, row.hm[t] = next_hm, row.hmm[t] = next_hmm;
+            if (gaps && e != e) {
+                row.e[t] = row.seen[t] = 0;
+                next_hmm *= persistence;
+                next_hm *= persistence;
+                next_h = omega + persistence * next_h;
+                continue;
+            }
+            product_h *= next_h;
+            RESCALE(product_h, count_h);
+            const double down = is_down[e < 0], news = alpha + gamma * down;
+            row.e[t] = e, row.seen[t] = 1, row.down[t] = down;
+            next_hmm = beta * next_hmm + 2 * news;
+            next_hm = beta * next_hm - 2 * (news * e);
+            next_h = beta * next_h + (omega + news * e * e);
+        }
+        for (ptrdiff_t t = size; t % WIDTH; t++)
+            row.h[t] = 1, row.e[t] = row.seen[t] = row.hm[t] = row.hmm[t] = 0;
+
+        /* Each row's own term, for WIDTH rows at once. */
+        for (ptrdiff_t t = 0; t < size; t += WIDTH) {
+            const vec e = AT(row.e, t), e2 = e * e;
+            const vec h = AT(row.h, t), hm = AT(row.hm, t);
+            vec per_h, p, z = SPLAT(0.0); /* the term's derivative in e is -p e */
+            if (student) {
+                const vec spread = m * h + e2, both = AT(row.seen, t) / (h * spread);
+                const vec u = both * h;
+                per_h = both * spread;
+                p = nu1 * u;
+                z = e2 * u;
+                const vec k = 1.0 - nu1 * per_m * (1.0 - z), lhn = 0.5 * per_h * z * k;
+                lmn += lhn * hm + e * u * k;
+                lanes_z += z;
+                lanes_zz += z * z;
+                AT(row.lhn, t) = lhn;
+                AT(row.tail, t) = 1.0 + e2 * per_h * per_m;
+            } else {
+                p = per_h = AT(row.seen, t) / h;
+                lanes_z += e2 * p;
+            }
+            const vec r = p * e2, pe = p * e, lh = 0.5 * per_h * (r - 1.0);
+            const vec lhh = per_h * per_h * (0.5 - r * (1.0 - 0.5 * z));
+            const vec leh = pe * per_h * (1.0 - z), lhm = lhh * hm - leh;
+            lm += lh * hm + pe;
+            lmm += (lhm - leh) * hm + lh * AT(row.hmm, t) - p * (1.0 - 2.0 * z);
+            AT(row.lh, t) = lh, AT(row.lhh, t) = lhh, AT(row.lhm, t) = lhm;
         }
 
-        const double down = is_down[e < 0], news = alpha + gamma * down, de2 = -2 * e;
-        hdb = AXPY(beta, hdb, hd);
-        hdm = AXPY(beta, hdm, QUAD(0, de2, de2 * down, hm));
-        hd = AXPY(beta, hd, QUAD(1, e2, e2 * down, h));
-        hmm = 2 * news + beta * hmm;
-        hm = news * de2 + beta * hm;
-        h = omega + news * e2 + beta * h;
+        /* The recursions of quads, and the sums that they enter. */
+        for (ptrdiff_t t = 0; t < size; t++) {
+            const double h = row.h[t], hm = row.hm[t], lh = row.lh[t];
+            if (gaps && !row.seen[t]) {
+                hdb = AXPY(persistence, hdb, hd);
+                hdp = AXPY(persistence, hdp, hd);
+                hdm = AXPY(persistence, hdm, QUAD(0, hm, hm / 2, hm));
+                hd = AXPY(persistence, hd, QUAD(1, h, h / 2, h));
+                continue;
+            }
+            if (student) {
+                ldn = AXPY(row.lhn[t], hd, ldn);
+                product_tail *= row.tail[t];
+                SHRINK(product_tail, count_tail);
+            }
+            ld = AXPY(lh, hd, ld);
+            ldb = AXPY(lh, hdb, ldb);
+            ldm = AXPY(row.lhm[t], hd, AXPY(lh, hdm, ldm));
+            const quad weighted = AXPY(row.lhh[t], hd, zero);
+            ldd[0] = AXPY(LANE(hd, 0), weighted, ldd[0]);
+            ldd[1] = AXPY(LANE(hd, 1), weighted, ldd[1]);
+            ldd[2] = AXPY(LANE(hd, 2), weighted, ldd[2]);
+            ldd[3] = AXPY(LANE(hd, 3), weighted, ldd[3]);
+            if (gaps) {
+                ldp = AXPY(lh, hdp, ldp);
+                /* Not zero, or it would decay into slow subnormal numbers. */
+                hdp = AXPY(beta, hdp, QUAD(1e-100, 1e-100, 1e-100, 1e-100));
+            }
+            const double e = row.e[t], e2 = e * e, de2 = -2 * e, down = row.down[t];
+            hdb = AXPY(beta, hdb, hd);
+            hdm = AXPY(beta, hdm, QUAD(0, de2, de2 * down, hm));
+            hd = AXPY(beta, hd, QUAD(1, e2, e2 * down, h));
+        }
     }
 
+    const double sum_z = vsum(lanes_z), sum_zz = vsum(lanes_zz);
     double first[4], with_mu[4], with_beta[4], with_gap[4], with_nu[4], square[4][4];
 #define UNPACK(to, from) \
     (to[0] = LANE(from, 0), to[1] = LANE(from, 1), to[2] = LANE(from, 2), \
@@ -155,9 +193,9 @@ HELPER double NAME(g11_pass)(const g11_data *data, const double *x, double *g,
                 -(square[i][j] + (i == 3) * with_beta[j] + (j == 3) * with_beta[i]
                   + gap_weight[i] * with_gap[j] + gap_weight[j] * with_gap[i]);
     }
-    g[0] = -lm;
-    H[0] = -lmm;
-    H[5] = H[30] = -dnu * lmn;
+    g[0] = -vsum(lm);
+    H[0] = -vsum(lmm);
+    H[5] = H[30] = -dnu * vsum(lmn);
     g[5] = H[35] = 0;
     const double log_h = LOG_OF(product_h, count_h);
     if (!student) return 0.5 * (n * LOG_2PI + log_h + sum_z);

@@ -83,7 +83,7 @@ def test_convolve_never_wraps(seed, n, share):
 @pytest.mark.parametrize(("gaps", "start"), [(False, None), (True, None), (True, 0.4)])
 def test_the_garch11_pass_and_its_derivatives(student, gaps, start, tier):
     y = np.random.default_rng(0).standard_t(5, 700) * np.geomspace(0.02, 3, 700)
-    y[[5, 40, 41, 42, 699] * gaps] = np.nan
+    y[[5, 40, 41, 42, 127, 128, 699] * gaps] = np.nan
     x = np.array([0.02, 0.003, 0.08, 0.1, 0.8, 1 / 6])
     labels = ["mu", "omega", "alpha[1]", "gamma[1]", "beta[1]", "nu"][: 5 + student]
     params = dict(zip(labels, [*x[:5], 6.0], strict=False))
