@@ -45,6 +45,30 @@ cdef class QuasiLikelihood(Objective):
             loss = self.evaluate(point, gradient)
         return loss, gradient
 
+    def value(self, x):
+        """Return the loss at ``x`` alone, which is much quicker."""
+        cdef double step_rate, leak_rate, leverage
+        step_rate, leak_rate, leverage = x
+        cdef double span = 1, g = -expm1(-step_rate), k = -expm1(-leak_rate)
+        cdef double v = self.first, loss = 0, product = 1, e
+        cdef Py_ssize_t i
+        with nogil:
+            for i in range(self.errors.shape[0]):
+                if self.timed and self.elapsed[i] != span:
+                    span = self.elapsed[i]
+                    g = -expm1(-step_rate * span)
+                    k = -expm1(-leak_rate * span)
+                e = self.errors[i]
+                if not isnan(e):
+                    loss += e * e / v
+                    product *= v
+                    if not 1e-50 < product < 1e50:
+                        loss += log(product)
+                        product = 1
+                    v = (1 - g) * v + g * (e * e - leverage * copysign(e * e, e))
+                v = (1 - k) * v + (k + FLOOR)
+        return loss + log(product)
+
     cdef double evaluate(self, const double *at, double *slope) except? -1 nogil:
         """Run the recursion beside that of ``dv``, the variance's derivatives."""
         cdef double step_rate = at[0], leak_rate = at[1], leverage = at[2]

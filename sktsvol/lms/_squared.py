@@ -111,9 +111,9 @@ def _minimise(
         inside = np.clip(points, region.low, region.high)
         return np.where(region.free, inside, region.held)
 
-    first = min(place(starts), key=lambda x: loss(x)[0])
+    first = min(place(starts), key=loss.value)
     best = solve(loss, [first], region, tol=tol)
-    if best.converged and best.value < loss(np.zeros(3))[0] - _WEAK_GAIN:
+    if best.converged and best.value < loss.value(np.zeros(3)) - _WEAK_GAIN:
         return best
     others = np.unique(place([*starts, *_MORE_STARTS]), axis=0)
     rest = solve(loss, others, region, tol=tol, try_all=True, tie=1e-6)

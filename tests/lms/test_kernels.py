@@ -89,6 +89,7 @@ def test_quasi_likelihood_and_gradient(seed, n, timed, step_rate, leak_rate, lev
     surface = QuasiLikelihood(returns / np.sqrt(spans), elapsed, 0.7)
     loss, gradient = surface(x)
     assert loss == pytest.approx(twin(x), rel=1e-10, abs=1e-10)
+    assert surface.value(x) == pytest.approx(twin(x), rel=1e-10, abs=1e-10)
     slopes = [(twin(x + h) - twin(x - h)) / 2e-6 for h in 1e-6 * np.eye(3)]
     assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-6)
 
