@@ -7,6 +7,7 @@ A clock is a string that says how to read an array of stamps: ``"datetime"``,
 
 import datetime
 import re
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -144,10 +145,10 @@ def repeated_days(stamps: Stamps, clock: str) -> Mask | None:
     """
     if stamps.dtype.kind != "M" or len(stamps) < 10:
         return None
-    if stamps[-1] - stamps[0] < MOST_OF_A_DAY * (len(stamps) // 2):
+    counts, hour = stamps.view(np.int64), _hour_in(stamps.dtype)
+    if int(counts[-1]) - int(counts[0]) < 23 * hour * (len(stamps) // 2):
         return None
-    hour = int(_HOUR.astype(f"m8[{np.datetime_data(stamps.dtype)[0]}]").view(np.int64))
-    gaps: Any = stamps[1:].view(np.int64) - stamps[:-1].view(np.int64)
+    gaps: Any = counts[1:] - counts[:-1]
     if (
         gaps.min() >= 23 * hour
         or ((gaps + hour) % (24 * hour) <= 2 * hour).mean() < 0.8
@@ -156,6 +157,11 @@ def repeated_days(stamps: Stamps, clock: str) -> Mask | None:
     days = local_times(stamps, clock).astype("M8[D]")
     repeated = np.append(False, (days[1:] == days[:-1]) & (gaps < 23 * hour))
     return repeated if repeated.any() else None
+
+
+@cache
+def _hour_in(dtype: np.dtype[Any]) -> int:
+    return int(_HOUR.astype(f"m8[{np.datetime_data(dtype)[0]}]").view(np.int64))
 
 
 def check_one_row_per_day(stamps: Stamps, clock: str, name: str) -> None:

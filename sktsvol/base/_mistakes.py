@@ -105,10 +105,14 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
         closes = history.values[recent_rows, 3 if holds == "bars" else 0]
         close = next((x for x in closes[::-1] if x == x), np.nan)
     returns = rows.returns(close)[0]
-    n, _, _, largest, _, _ = describe_moves(returns)
+    n, _, mean_size, largest, _, block_ratio = describe_moves(returns)
     if not n:
         return
     ordinary = largest < _JUMP * typical and (n < 8 or largest > typical / 4)
+    if n >= 10 * _NEIGHBOURS and typical / 4 < mean_size < 4 * typical:
+        # So many rows may hold a crisis; they are screened as training rows are.
+        smooth = largest < _JUMP * _SD_PER_SIZE * mean_size
+        ordinary |= smooth and block_ratio < _UNIT_CHANGE / 2
     if (ordinary and not _wild_extremes(rows, typical).any()) or fit.kind != "return":
         return
     earlier = history.head(history.n_kept)[recent_rows].returns()[0]

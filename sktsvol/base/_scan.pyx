@@ -12,20 +12,21 @@ def count_zeros(const double[:] values, bint prices, double close, Py_ssize_t ru
     With ``prices``, a zero is a price that equals the one before. Returns the numbers
     of zeros and of returns, the longest and the last run of zeros, and the last close.
     """
-    cdef Py_ssize_t t, n_zeros = 0, n = 0, longest = 0
+    cdef Py_ssize_t t, n_zeros = 0, n = values.shape[0], longest = 0
     cdef double x, change
     with nogil:
         for t in range(values.shape[0]):
             x = change = values[t]
             if prices and x == x:
                 change, close = x - close, x
-            if change == 0:
+            if fabs(change) > 0:
+                run = 0
+            elif change == 0:
                 n_zeros += 1
                 run += 1
                 longest = max(longest, run)
-            elif change == change:
-                run = 0
-            n += change == change
+            else:
+                n -= 1
     return n_zeros, n, longest, run, close
 
 

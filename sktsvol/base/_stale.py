@@ -50,8 +50,6 @@ def _count_zeros(
 ) -> tuple[int, int, int, int, float]:
     holds = rows.layout.holds
     column = rows.values[:, 3 if holds == "bars" else 0]
-    if holds == "values" and not run and len(column) > 2000 and column.all():
-        return 0, len(column), 0, 0, close  # NumPy finds no zero sooner than we count
     return count_zeros(column, holds != "values", close, run)
 
 

@@ -77,6 +77,19 @@ def test_a_mistake_in_later_rows_is_named(model, train, X, message):
             method(X[300:])
 
 
+@pytest.mark.parametrize(
+    ("factor", "stop", "message"),
+    [(100, None, "percent"), (0.01, None, "percent"), (100, 901, "split|bad tick")],
+)
+def test_a_mistake_late_among_many_new_rows_is_named(factor, stop, message):
+    y = pd.Series(np.random.default_rng(0).normal(0, 0.01, 1200))
+    y[900] = 0.01
+    model = Smoother().fit(y[:300])
+    model.transform(y[300:])
+    with pytest.raises(DataWarning, match=message):
+        model.transform(scaled_from(y, 900, factor, stop)[300:])
+
+
 def test_y_must_be_the_modelled_series():
     sv.GIGARCH().fit(RETURNS, RETURNS.to_numpy())
     sv.IntervalMLE().fit(BARS, returns_of(BARS["close"]))
