@@ -171,19 +171,21 @@ def _place(
         return np.arange(n) + (0 if last is None else last + 1), is_open
     check_same_clock(clock, calendar["clock"], name)
     exact = (_read(calendar, stamps) - calendar["origin"]) / calendar["step"]
-    steps, bad = np.rint(exact).astype(np.int64), _off_step(exact)
+    steps = np.rint(exact).astype(np.int64)
     if calendar.get("lenient"):
         before = steps[0] - 1 if last is None else last
-        steps = before + np.maximum(np.diff(steps, prepend=before), 1).cumsum()
-        bad[:] = False
-    if calendar["week"]:
+        moves = steps - np.concatenate([[before], steps[:-1]])
+        steps, bad = before + np.maximum(moves, 1).cumsum(), ~is_open
+    else:
+        bad = _off_step(exact)
+    if not all(calendar["week"]):
         week = np.array(calendar["week"])
         weeks, weekday = np.divmod(steps, len(week))
         is_open = week[weekday]
         steps = weeks * week.sum() + np.cumsum(week)[weekday] - 1
     if last is not None:
         bad |= is_open & (steps <= last)
-    if bad.any() and calendar.get("local"):
+    if calendar.get("local") and bad.any():
         bad &= ~(
             is_repeated_hour(calendar, stamps) & (np.abs(exact % 1 - 0.5) > _SLACK)
         )
@@ -229,4 +231,6 @@ def _times(stamps: Stamps, clock: str) -> tuple[Steps, float]:
 def _off_step(exact: Array) -> Mask:
     """Flag the times, in steps, that lie between steps or share one."""
     steps = np.rint(exact)
-    return (np.abs(exact - steps) > _SLACK) | (np.diff(steps, prepend=-np.inf) == 0)
+    bad = np.abs(exact - steps) > _SLACK
+    bad[1:] |= steps[1:] == steps[:-1]
+    return bad

@@ -128,7 +128,7 @@ def place_ahead(calendar: State | None, rows: Rows, cursor: State | None) -> Pla
 
 def _fill(rows: Rows, where: Steps, learnt: Mask) -> tuple[Rows, Steps | None]:
     """Spread rows out; an absent one takes the regressors of the next that is there."""
-    if learnt.all() and np.array_equal(where, np.arange(len(rows))):
+    if not np.count_nonzero((where != np.arange(len(rows))) | ~learnt):
         return rows, None
     order = np.argsort(where, kind="stable")
     following = np.searchsorted(where[order], np.arange(where.max() + 1))

@@ -29,11 +29,15 @@ def expand(
 
     Returns the lags and the coefficients of all the terms after the leading 1.
     """
+    factors = [factor for factor in spec.factors if factor.name == name]
+    if not (factors or season):
+        return np.empty(0, np.intp), np.empty(0)
+    if len(factors) == 1 and not season:
+        return factors[0].lags, factors[0].sign * point[factors[0].where]
     product = np.zeros(1 + season + (spec.ar_order if name == "ar" else spec.ma_order))
     product[season], product[0] = -1.0, 1.0
-    for factor in spec.factors:
-        if factor.name == name:
-            product = multiply(product, factor.lags, factor.sign * point[factor.where])
+    for factor in factors:
+        product = multiply(product, factor.lags, factor.sign * point[factor.where])
     lags = np.flatnonzero(product)[1:]
     return lags, product[lags]
 

@@ -133,7 +133,16 @@ class Process:
         return found, state
 
     def _recurse(self, values: Array, before: State) -> tuple[FilterOutput, State]:
-        """Run the equations over the rows as they are."""
+        """Run the equations over the rows as they are, and keep track of gaps."""
+        found, state = self._run_equations(values, before)
+        age_jumps(state, found.errors)
+        if (record := self._gap_record(values, found, before)) is not None:
+            remember_gaps(self.spec, record, state)
+        return found, state
+
+    def _run_equations(
+        self, values: Array, before: State
+    ) -> tuple[FilterOutput, State]:
         mean, errors, state = self.filter_mean(values, before)
         (intercept, coefs), past = (
             self.variance_equation(values, state),
@@ -148,11 +157,7 @@ class Process:
             variance = np.append(np.broadcast_to(early, wait), variance)
         state["variance"] = path[:, -past.shape[1] :].copy()
         state["started"] = bool(state["started"] or wait < len(errors))
-        found = FilterOutput(mean, np.sqrt(variance), errors)
-        age_jumps(state, errors)
-        if (record := self._gap_record(values, found, before)) is not None:
-            remember_gaps(self.spec, record, state)
-        return found, state
+        return FilterOutput(mean, np.sqrt(variance), errors), state
 
     def _gap_record(
         self, values: Array, found: FilterOutput, before: State
@@ -161,7 +166,7 @@ class Process:
         if not self.spec.has_memory:
             return None
         unknown = np.isnan(found.errors)
-        if "gaps" not in before and not unknown.any():
+        if "gaps" not in before and not np.count_nonzero(unknown):
             return None
         absent = np.isnan(values[:, 0])
         kinds = absent + (unknown if self.spec.form.seasonal_diff else absent) * 1.0
@@ -218,7 +223,7 @@ class Process:
 
     def forecast(self, values: Array, state: State) -> tuple[Array, Array, Array]:
         """Return the mean, volatility and standard error of rows that are missing."""
-        mean, volatility, _ = self._recurse(values, state)[0]
+        mean, volatility, _ = self._run_equations(values, state)[0]
         spread, horizon = volatility, len(values)
         if not math.isfinite(volatility[-1]):
             raise ValueError(
@@ -297,8 +302,8 @@ class Process:
         """Forecast each deviation by the ARMA recursion, and move ``state`` on."""
         n, spec = len(deviations), self.spec
         ar, ma = expand(spec, self.params, "ar"), expand(spec, self.params, "ma")
-        values = np.append(state["deviations"], deviations)
-        errors = np.append(state["errors"], np.empty(n))
+        values = np.concatenate([state["deviations"], deviations])
+        errors = np.concatenate([state["errors"], np.empty(n)])
         forecasts = arma_filter(values, errors, n, *ar, *ma)
         state["deviations"], state["errors"] = values[n:].copy(), errors[n:].copy()
         return forecasts

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._utils import Columns
 from ..base import Fitted, Forecaster, Prediction, Rows, VolatilityForecaster
-from ..distributions import Distribution
+from ..distributions import Distribution, Normal
 from ..metrics._outcomes import ForecastRequest, Positions
 from ._schedule import Window
 
@@ -58,8 +58,9 @@ class OneStepBatch:
             z = (actual - mean) / spread
         # Four quantiles, the tail mean and the log density of each standardised return.
         standard, done = np.empty((len(z), 6)), 0
-        for law, same in groupby(laws):
-            span = slice(done, done := done + len(list(same)))
+        # Each fit has a law of its own, but all normal ones are alike.
+        for _, same in groupby(laws, lambda law: type(law) is Normal or id(law)):
+            law, span = laws[done], slice(done, done := done + len(list(same)))
             standard[span, :4] = law.ppf(probabilities)
             standard[span, 4] = law.tail_mean(tail)
             standard[span, 5] = law.logpdf(z[span])
