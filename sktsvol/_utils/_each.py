@@ -38,9 +38,16 @@ def run_each(
     """
     tasks = ((job, batch) for batch in _batches(names, load))
     done: list[SeriesOutcome] = []
+    # joblib's Dask backend would send the tasks away even with one job.
+    is_local = type(n_jobs) is int and n_jobs == 1
+    batches = (
+        (_run_batch(task) for task in tasks)
+        if is_local
+        else map_in_order(_run_batch, tasks, n_jobs)
+    )
     with (
         progress_bar(progress, len(names), "series") as advance,
-        closing(map_in_order(_run_batch, tasks, n_jobs)) as results,
+        closing(batches) as results,
     ):
         for outcomes in results:
             done += outcomes

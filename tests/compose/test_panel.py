@@ -186,6 +186,12 @@ def test_regressors_are_shared_or_given_by_series():
     assert_allclose(each.loc["b"], panel.estimators_["b"].forecast(1, exog=[[2.0]]))
 
 
+def test_an_update_goes_to_no_worker(monkeypatch):
+    panel = Panel(garch()).fit(WIDE[:400]).set_params(n_jobs=2)
+    monkeypatch.setattr(joblib, "Parallel", None)
+    assert len(panel.update(WIDE[400:]).forecast_risk()) == 3
+
+
 @pytest.mark.slow
 def test_workers_and_skops_change_nothing():
     skops, distributed = map(pytest.importorskip, ("skops.io", "distributed"))
