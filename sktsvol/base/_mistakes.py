@@ -111,8 +111,8 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
     ordinary = largest < _JUMP * typical and (n < 8 or largest > typical / 4)
     if n >= 10 * _NEIGHBOURS and typical / 4 < mean_size < 4 * typical:
         # So many rows may hold a crisis; they are screened as training rows are.
-        smooth = largest < _JUMP * _SD_PER_SIZE * mean_size
-        ordinary |= smooth and block_ratio < _UNIT_CHANGE / 2
+        ordinary |= largest < _JUMP * _SD_PER_SIZE * mean_size
+    ordinary &= block_ratio <= _UNIT_CHANGE / 2
     if (ordinary and not _wild_extremes(rows, typical).any()) or fit.kind != "return":
         return
     earlier = history.head(history.n_kept)[recent_rows].returns()[0]
