@@ -84,6 +84,7 @@ def test_imports_point_one_way(folder):
         assert set(folders_imported(path)) <= allowed, path.name
 
 
+@pytest.mark.slow
 def test_heavy_libraries_are_imported_on_first_use():
     folders = ", ".join(
         f"sktsvol.{name}" for name in MAY_IMPORT if (PACKAGE / name).exists()

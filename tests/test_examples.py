@@ -24,9 +24,6 @@ def scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name
 )
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name
-)
 def test_example(path, capsys):
     from matplotlib import pyplot
 

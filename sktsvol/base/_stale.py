@@ -20,8 +20,8 @@ from ._scan import count_zeros, find_range
 
 ZEROS = ("auto", "keep", "missing")
 
-#: Under "auto", every zero is stale if the training rows have this share of them, or
-#: this many in a row. Otherwise only a run that long is, should one come later.
+#: Under "auto", every zero is stale if the training rows have this share of them and
+#: this many, or this many in a row. Otherwise only a run that long is, if one comes.
 _COMMON, _LONG_RUN = 0.1, 8
 
 #: The running share of rows that move has a half-life of 60 rows, and this floor.
@@ -33,7 +33,7 @@ def choose_rule(zeros: str, rows: Rows) -> State | None:
     if check_choice("zeros", zeros, ZEROS) != "auto":
         return None if zeros == "keep" else {"run": 1, "share": None}
     n_zeros, n, longest, _, _ = _count_zeros(rows, np.nan, 0)
-    is_stale = longest >= _LONG_RUN or 0 < _COMMON * n <= n_zeros
+    is_stale = longest >= _LONG_RUN or n_zeros >= max(_COMMON * n, _LONG_RUN)
     if rows.layout.holds == "values" and n >= 3:
         # Returns soon change sign; only other series need the whole test.
         y, (lowest, highest, _) = rows.values[:, 0], find_range(rows.values[:32, :1])

@@ -68,7 +68,7 @@ class IntervalRule(BarForecaster):
         return centers
 
     def traits(self) -> Traits:
-        return Traits("bars", second_stage=("c",), min_rows=20)
+        return Traits("bars", second_stage=("c",), min_rows=10)
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None

@@ -244,6 +244,7 @@ def test_pipeline_and_grid_search(case):
 
 
 @cases_of(VolatilityForecaster, setting="fixed_params")
+@pytest.mark.slow
 def test_any_or_all_parameters_can_be_fixed(case):
     model, (train, test) = fitted(case), case.split
     held = case.new(fixed_params=dict(model.params_)).fit(train)

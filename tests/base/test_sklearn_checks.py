@@ -60,6 +60,7 @@ def excused(estimator):
     [adapt(case) for case in CASES if case.checks is not None],
     expected_failed_checks=excused,
 )
+@pytest.mark.slow
 def test_sklearn_check(estimator, check):
     check(estimator)
 

@@ -62,6 +62,7 @@ def test_forecasts_agree_with_a_separate_numpy_prototype():
 # Bands cost several fits, so on the longer series they come from a model that is
 # refitted every four weeks. benchmarks/study_functional.py refits daily on both.
 @pytest.mark.parametrize(("load", "target", "every"), [(taxi, 2400, 1), (bike, 83, 28)])
+@pytest.mark.slow
 def test_accuracy_and_coverage_over_the_second_half(load, target, every):
     X, errors, inside, whole = load().to_numpy(), [], [], []
     for day, i in enumerate(range(len(X) - len(X) // 2, len(X))):
@@ -128,6 +129,7 @@ def test_the_basis_is_orthonormal(basis, bins, size):
     assert_allclose(simpson(values[:, None] * values, x=t), np.eye(size), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_white_noise_tests_give_known_values_and_hold_their_size():
     found = white_noise_tests(np.sin(np.arange(1, 21) ** 2.0))
     assert_allclose(found, [2.895393, 0.393831, 0.482603, 0.030903], atol=1e-6)

@@ -40,6 +40,7 @@ def test_two_factors_are_recovered(method, missing):
     assert (model.results_.tvalues[["alpha[1]", "beta[1]"]] > 3).all()
 
 
+@pytest.mark.slow
 def test_css_intervals_cover_near_their_nominal_rate():
     truth, form = {"d[12]": 0.25} | VARIANCE, {"periods": [12]}
     model = GIGARCH(**form, mean="zero", dist="normal")

@@ -149,6 +149,7 @@ def test_empirical_tails_keep_the_first_stage_and_hide_its_shape():
 
 @pytest.mark.parametrize("load", [load_sp500, load_nasdaq])
 @pytest.mark.parametrize("dist", ["normal", "t"])
+@pytest.mark.slow
 def test_no_window_fails_or_is_worse_than_arch(load, dist):
     # benchmarks/study_gigarch.py compares every window with arch; this, every 50th.
     returns = load()["close"].pct_change().dropna().to_numpy()

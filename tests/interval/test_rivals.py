@@ -60,6 +60,7 @@ def test_star_is_least_squares_of_both_ends_with_shared_weights():
     assert_allclose(found.to_numpy().T.ravel(), peer.fittedvalues, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_setar_recovers_a_simulated_threshold_and_its_regimes():
     rng, rows, move, radius = np.random.default_rng(0), [], 0.0, 0.01
     for noise, factor in zip(

@@ -34,6 +34,7 @@ every_form = pytest.mark.parametrize(
 
 @every_form
 @given(cuts=st.sets(st.integers(1, 119), max_size=6), data=st.data())
+@pytest.mark.slow
 def test_any_mix_of_chunks_ticks_and_pickles_gives_one_state(settings, X, cuts, data):
     whole, model = LMSVolatility(**settings).partial_fit(X), LMSVolatility(**settings)
     dated, ends = isinstance(X.index, pd.DatetimeIndex), [*sorted(cuts), len(X)]

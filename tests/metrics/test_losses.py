@@ -92,8 +92,8 @@ def test_crps_is_that_of_scoringrules():
     y, q = np.linspace(-4, 4, 9), (np.arange(400) + 0.5) / 400
     quantiles = np.tile(stats.norm.ppf(q, 1, 2), (9, 1))
     found = crps(y, quantiles, q, average=False)
-    assert_allclose(found, peer.crps_quantile(y, quantiles, q))
-    assert_allclose(found, peer.crps_normal(y, 1.0, 2.0), 1e-3)
+    assert_allclose(found, peer.crps_quantile(y, quantiles, q, backend="numpy"))
+    assert_allclose(found, peer.crps_normal(y, 1.0, 2.0, backend="numpy"), 1e-3)
 
 
 def test_the_crps_of_a_point_is_its_absolute_error():

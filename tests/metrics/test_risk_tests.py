@@ -40,6 +40,7 @@ def test_no_breach_or_nothing_else_gives_a_result_at_any_level(count, level):
     assert (shortfall == (-np.inf, 1)) == (count == 0)
 
 
+@pytest.mark.slow
 def test_the_tests_hold_their_size():
     rates = risk_rejections(2000, 5, 300, np.random.default_rng(0))
     low, high = np.divide(stats.binom.interval(0.999, 300, 0.05), 300)

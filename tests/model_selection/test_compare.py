@@ -146,7 +146,12 @@ RETURNS = make_pipeline(LogReturns(), fixed())
             {},
             "'Smoother' forecasts volatility; 'Naive'.* levels",
         ),
-        ([IntervalMLE(), FunctionalAR()], BARS, {}, "'FunctionalAR'.* curves?"),
+        (
+            [IntervalMLE(), FunctionalAR()],
+            BARS,
+            {"step": 50},
+            "'FunctionalAR'.* curves?",
+        ),
         ([fixed(), PERCENT], Y, {}, f"same series.*at {Y.index[206].date()} they"),
         (
             [RETURNS, GIGARCH(column="close")],

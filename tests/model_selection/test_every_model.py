@@ -36,6 +36,7 @@ def test_backtest_equals_the_plain_loop(case, horizon, step):
 
 @every_forecaster
 @pytest.mark.parametrize("piped", [False, True])
+@pytest.mark.slow
 def test_changing_later_rows_leaves_a_forecast_unchanged(case, piped):
     X, estimator = case.data, case.new()
     if piped:
