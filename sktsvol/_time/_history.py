@@ -80,7 +80,7 @@ class History:
             if not ticks:
                 self._check_new_day(first, "X")
             return self.n_seen
-        n = int(np.searchsorted(self.stamps[: self.n_kept], first))
+        n = int(self.stamps[: self.n_kept].searchsorted(first))
         if n == self.n_kept < self.n_seen:
             raise ValueError(
                 f"X starts at {self._show(first)}, among streamed rows that were not "

@@ -113,7 +113,8 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
         # So many rows may hold a crisis; they are screened as training rows are.
         ordinary |= largest < _JUMP * _SD_PER_SIZE * mean_size
     ordinary &= block_ratio <= _UNIT_CHANGE / 2
-    if (ordinary and not _wild_extremes(rows, typical).any()) or fit.kind != "return":
+    ordinary = ordinary and not np.count_nonzero(_wild_extremes(rows, typical))
+    if ordinary or fit.kind != "return":
         return
     earlier = history.head(history.n_kept)[recent_rows].returns()[0]
     sizes = np.abs(returns[np.abs(returns) > 0])

@@ -20,6 +20,7 @@ from .._utils import (
     select_bars,
 )
 from ._records import Traits
+from ._scan import are_tidy_bars
 
 _SEQUENCES: Any = (tuple, list, range, np.ndarray, pd.Index)
 
@@ -174,7 +175,7 @@ def check_values(rows: Rows, traits: Traits) -> Rows:
 def check_positive(rows: Rows) -> None:
     """Refuse a price that has no logarithm."""
     prices = rows.values[:, : 4 if rows.layout.holds == "bars" else 1]
-    if (bad := prices <= 0).any():
+    if np.count_nonzero(bad := prices <= 0):
         raise ValueError(
             "X must hold positive prices, but has zero or less in "
             f"{rows.describe(np.asarray(bad.any(axis=1)), 3)}."
@@ -183,11 +184,11 @@ def check_positive(rows: Rows) -> None:
 
 def check_bar_rows(rows: Rows) -> Rows:
     """Refuse impossible bars, and widen the high and low over rounding errors."""
+    if are_tidy_bars(rows.values):
+        return rows
     check_positive(rows)
     open_, high, low, close = rows.values[:, :4].T
     top, bottom = np.fmax(open_, close), np.fmin(open_, close)
-    if not ((high < top).any() or (low > bottom).any() or (high < low).any()):
-        return rows
     if (bad := impossible_bars(rows.values[:, :4])).any():
         raise ValueError(
             "X must have low <= open, close <= high in every bar, but does not in "

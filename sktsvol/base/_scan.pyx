@@ -84,3 +84,21 @@ def find_range(const double[:, :] values):
                 observed |= x == x
             n += observed
     return low, high, n
+
+
+def are_tidy_bars(const double[:, :] values):
+    """Tell whether the prices that are there are positive, and within high and low.
+
+    The first four columns are the open, the high, the low and the close.
+    """
+    cdef Py_ssize_t t, j
+    cdef bint faulty = False
+    cdef double x
+    if values.shape[1] < 4:
+        raise ValueError(f"Bars have four prices; got {values.shape[1]}.")
+    with nogil:
+        for t in range(values.shape[0]):
+            for j in range(4):
+                x = values[t, j]
+                faulty |= (x <= 0) | (x > values[t, 1]) | (x < values[t, 2])
+    return not faulty

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sktsvol.base._scan import count_zeros, describe_moves, find_range
+from sktsvol.base._scan import are_tidy_bars, count_zeros, describe_moves, find_range
 
 pytestmark = pytest.mark.kernel
 
@@ -56,3 +56,12 @@ def test_find_range(seed, k):
     values = series(seed, 30 * k).reshape(30, k)
     n = (~np.isnan(values)).any(axis=1).sum()
     assert find_range(values) == (np.nanmin(values), np.nanmax(values), n)
+
+
+def test_are_tidy_bars():
+    for bar in itertools.product([np.nan, 0.0, 1.0, 2.0], repeat=4):
+        open_, high, low, close = bar
+        faulty = high < np.fmax(open_, close) or low > np.fmin(open_, close)
+        faulty = faulty or high < low or 0 in bar
+        values = np.array([[1, 2, 1, 2, -1], [*bar, -1]])  # with a regressor
+        assert are_tidy_bars(values) == (not faulty)
