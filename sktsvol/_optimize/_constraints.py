@@ -51,7 +51,7 @@ class Constraints:
 
     def slack(self, x: Array) -> Array:
         """Return how far ``x`` is inside each linear constraint."""
-        return self.b - self.A @ x[self.slots]
+        return self.b - self.A.dot(x[self.slots])  # on so few numbers, quicker than @
 
     def linearise(self, x: Array) -> tuple[Array, Array]:
         """Return all the constraints, as linear at ``x``, and the slack in each."""

@@ -25,6 +25,15 @@ from ._schedule import Window
 from ._source import WindowSource
 
 
+def fresh_copy(template: Any) -> Any:
+    """Copy an unfitted estimator and its settings, so a generator starts afresh."""
+    if not isinstance(template, CausalEstimator) or overrides(template):
+        return clone(template)
+    twin = copy.copy(template)
+    twin.__dict__ = copy.deepcopy(template.__dict__)
+    return twin
+
+
 def _copy_to_fit(template: Any, warm: Forecaster | None) -> Any:
     """Copy an unfitted estimator, with a copy of ``warm`` as its model if given.
 

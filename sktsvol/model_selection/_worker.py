@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.base import clone
 
 from .._steps import PipelineError
 from .._utils import Columns, collect_warnings
@@ -15,7 +14,7 @@ from ..base import Rows
 from ..exceptions import ConvergenceWarning
 from ..metrics._outcomes import ForecastRequest, Positions
 from ._batch import OneStepBatch
-from ._fits import WindowFit
+from ._fits import WindowFit, fresh_copy
 from ._schedule import Window
 from ._source import WindowSource
 
@@ -70,7 +69,7 @@ class TaskResult(NamedTuple):
 
 def run_task(task: Task) -> TaskResult:
     """Fit each window in turn, and forecast from it."""
-    template = clone(task.template)  # a generator among its settings starts afresh
+    template = fresh_copy(task.template)
     source, request = task.source, replace(task.request, filter_suffices={})
     outcomes: list[WindowOutcome] = []
     last: WindowFit | None = None
