@@ -152,7 +152,7 @@ class Inputs:
     def whole_curves(self) -> Array:
         """Return the kernel's inputs, (days, inputs), each weighted by its relevance.
 
-        The weights were chosen on the series of doc/figures/day-ahead.md together.
+        The weights were chosen on the series of doc/figures.md together.
         """
         n, _, n_bins = self.week.shape
         root, yesterday = _covariance_root(n_bins), self.week[:, -1]
