@@ -99,7 +99,7 @@ def main(quick: bool = False, path: str | None = None, tz: str | None = None) ->
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
+    parser = argparse.ArgumentParser()
     parser.add_argument("path", nargs="?", help="a CSV, xlsx or parquet file of prices")
     parser.add_argument("--tz", help="the time zone of the file, such as Europe/Berlin")
     parser.add_argument("--quick", action="store_true")

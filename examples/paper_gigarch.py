@@ -107,7 +107,7 @@ def main(quick: bool = False, path: str | None = None, tables: bool = False) -> 
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser = argparse.ArgumentParser()
     parser.add_argument("path", nargs="?", help="a file of hourly prices")
     parser.add_argument("--tables", action="store_true", help="skip the simulation")
     parser.add_argument("--quick", action="store_true")

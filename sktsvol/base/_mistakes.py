@@ -197,7 +197,8 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
             :100
         ].tolist():
             distance = np.abs(abs(gaps[i]) - np.log([1.5, *_SPLITS])).min()
-            undone = np.abs(gaps[max(i - 1, 0) : i + 2] + gaps[i]).min() < 0.1
+            beside = returns[max(n_before + i - 1, 0) : n_before + i + 2]
+            undone = (np.abs(beside + gaps[i]) < abs(gaps[i]) / 3).any()
             is_split[i] = distance < min(overall, 0.05) and not undone
     least_sd = 1.48 * np.median(moves)
     for i in (n_before + suspects[:100]).tolist():

@@ -33,7 +33,7 @@ def _require(kind: str, *modules: str) -> Any:
     package = modules[0].partition(".")[0].replace("_", "-")
     raise ImportError(
         f"Reading {kind} files needs {package}; install it with "
-        "pip install 'sktsvol[io]'."
+        "pip install '.[io]' in a clone of sktsvol."
     )
 
 

@@ -8,6 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sktsvol._time import Layout
 from sktsvol.base import Rows
+from sktsvol.baselines._interval_rule import IntervalRule
 
 from .. import samples
 from ..cases import CASES
@@ -46,6 +47,9 @@ def adapt(case):
 
 def excused(estimator):
     name = type(estimator).__name__
+    if isinstance(estimator, IntervalRule):
+        small = ["check_fit2d_1feature", "check_n_features_in_after_fitting"]
+        return EXCUSED | dict.fromkeys(small, "it needs 15 pairs of bars")
     if name == "ShapingFilter":  # its forecast hardly moves within so few rows
         return {k: why for k, why in EXCUSED.items() if "order" not in k}
     if name == "FunctionalAR":  # a curve needs several columns

@@ -126,7 +126,7 @@ def test_typed_files(writer, module, monkeypatch):
         read_prices(io.BytesIO(content[:-40]))
     for name in (module, "python_calamine"):
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(ImportError, match=r"pip install 'sktsvol\[io\]'"):
+    with pytest.raises(ImportError, match=r"pip install '.\[io\]'"):
         read_prices(io.BytesIO(content))
 
 

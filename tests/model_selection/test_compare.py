@@ -210,4 +210,4 @@ except ImportError as error:
 """
     out = subprocess.check_output([sys.executable, "-c", code], text=True)
     assert "Winner" in out
-    assert "pip install 'sktsvol[plot]'" in out
+    assert "the extra sktsvol[plot]" in out
