@@ -2,6 +2,7 @@
 
 import _thread
 import pickle
+import signal
 import threading
 import tracemalloc
 
@@ -94,6 +95,15 @@ def test_draws_do_not_depend_on_the_threads_or_the_bar(y, sampler, capsys):
     assert_array_equal(np.random.get_state()[1], state)  # noqa: NPY002
 
 
+@pytest.fixture
+def ctrl_c():
+    """A process that was started in the background ignores Ctrl-C; make it listen."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_stops_a_run_of_hours_and_leaves_the_model(n_jobs):
     y = np.random.default_rng(0).standard_normal(20000)
