@@ -28,6 +28,7 @@ _REWORDINGS = [
     (r"\bis NaN\b", "is empty"),
     (r"\bof exog\b", "of the regressors"),
     (r"\bn_samples=", ""),
+    (r"\bestimators\['(.*?)'\]", r"\1"),
     (r"(?:^|(?<=[.:] ))X(?= [a-z])", "The series"),
     (r"(?<= )X(?=[ ,;:]|\.(?: |$))", "the series"),
 ]
