@@ -1,3 +1,6 @@
+import importlib
+import inspect
+import operator
 import sys
 from pathlib import Path
 
@@ -51,10 +54,24 @@ sphinx_gallery_conf = {
 }
 
 
-def skip_routing(app, what, name, member, skip, options):
-    """Leave out the methods that scikit-learn generates for metadata routing."""
-    return skip or name.endswith("_request") or name == "get_metadata_routing"
+INHERITED = {"get_metadata_routing", "decision_function", "fit_predict"}
+INHERITED |= {"inverse_transform", "predict_log_proba", "predict_proba"}
+
+
+def skip_inherited(app, what, name, member, skip, options):
+    """Leave out scikit-learn's methods for metadata routing and for classifiers."""
+    return skip or name.endswith("_request") or name in INHERITED
+
+
+def find_source(app, module, attribute):
+    """Name an object's own module; an estimator's ``__module__`` is its package."""
+    try:
+        item = operator.attrgetter(attribute)(importlib.import_module(module))
+    except AttributeError:  # an attribute that only an instance has
+        return None
+    return getattr(inspect.getmodule(item), "__name__", None)
 
 
 def setup(app):
-    app.connect("autodoc-skip-member", skip_routing)
+    app.connect("viewcode-follow-imported", find_source)
+    app.connect("autodoc-skip-member", skip_inherited)
