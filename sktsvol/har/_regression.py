@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.model_selection import KFold, cross_val_predict
 
 from .._utils import Array, Mask, State
 
@@ -85,6 +84,8 @@ def fit_regressor(
         raise TypeError(
             f"regressor must be a scikit-learn regressor or None; got {regressor!r}."
         )
+    from sklearn.model_selection import KFold, cross_val_predict  # slow to import
+
     ratio = np.clip(target * np.exp(-log_variance), 1e-4, OUTLIER_CAP)
     held_out = cross_val_predict(regressor, features, ratio, cv=KFold(3))
     order = np.argsort(log_variance, kind="stable")
