@@ -82,12 +82,12 @@ def fit_and_use(estimator, X):
 
 
 def measure(work, repeats):
-    """Return the least time in seconds and the peak of allocations in megabytes."""
+    """Return the least CPU time in seconds and the peak of allocations in megabytes."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
