@@ -52,7 +52,7 @@ def test_workbooks_through_calamine(kind, monkeypatch):
     with pytest.raises(ValueError, match="cannot be"):
         read_prices(io.BytesIO(path.read_bytes()[:1200]))
     monkeypatch.setitem(sys.modules, "python_calamine", None)
-    with pytest.raises(ImportError, match=r"python-calamine.*sktsvol\[io\]"):
+    with pytest.raises(ImportError, match=r"python-calamine.*\.\[io\]"):
         read_prices(path)
 
 
