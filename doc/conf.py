@@ -4,6 +4,8 @@ import operator
 import sys
 from pathlib import Path
 
+from sphinx.pycode import ModuleAnalyzer
+
 import sktsvol
 
 sys.path.insert(0, str(Path(__file__).with_name("_extensions")))
@@ -72,6 +74,17 @@ def find_source(app, module, attribute):
     return getattr(inspect.getmodule(item), "__name__", None)
 
 
+def read_source(app, module):
+    """Go by file: Sphinx's cache takes an estimator's package for its own module."""
+    path = getattr(sys.modules.get(module), "__file__", None) or ""
+    if not path.endswith(".py"):
+        return None
+    analyzer = ModuleAnalyzer.for_file(path, module)
+    analyzer.find_tags()
+    return analyzer.code, analyzer.tags
+
+
 def setup(app):
+    app.connect("viewcode-find-source", read_source)
     app.connect("viewcode-follow-imported", find_source)
     app.connect("autodoc-skip-member", skip_inherited)
