@@ -72,6 +72,7 @@ def test_an_amount_by_the_day_heads_no_table():
 def test_fields_with_their_own_dates_are_joined():
     content = beside("Date,Open,Date,Close", "{},{},{},{}")
     right = pd.DataFrame({"open": A, "close": B})
+    right.index = right.index.as_unit("us")  # pandas 2 joins in nanoseconds
     assert_bars(read_prices(text(content)), right)
 
 
