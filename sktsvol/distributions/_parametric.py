@@ -122,8 +122,9 @@ class StudentT(Distribution):
         return math.sqrt(1 - 2 / self.nu)
 
     def _ppf(self, p: Any) -> Any:
-        # SciPy gives infinity of the wrong sign at p = 0.
-        return np.copysign(special.stdtrit(self.nu, p), p - 0.5) * self._scale
+        # At p = 0 and 1, SciPy gives NaN or an infinity of either sign, by version.
+        size = np.where((p == 0) | (p == 1), np.inf, special.stdtrit(self.nu, p))
+        return np.copysign(size, p - 0.5) * self._scale
 
     def _partial_mean(self, p: Any) -> Any:
         # The density times (nu - 2 + z^2) / (nu - 1), written to vanish at infinity.

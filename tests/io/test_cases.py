@@ -58,7 +58,8 @@ def test_workbooks_through_calamine(kind, monkeypatch):
 
 @pytest.mark.parametrize("absent", ["openpyxl", "python_calamine"])
 def test_xlsx_needs_only_one_library(absent, monkeypatch):
-    bars = BARS.set_axis(pd.date_range("2025-03-04 22:00", periods=10, freq="30min"))
+    stamps = pd.date_range("2025-03-04 22:00", periods=10, freq="30min", unit="us")
+    bars = BARS.set_axis(stamps)
     bars.to_excel(out := io.BytesIO())
     monkeypatch.setitem(sys.modules, absent, None)
     assert_bars(read_prices(io.BytesIO(out.getvalue())), bars.rename_axis("date"))
