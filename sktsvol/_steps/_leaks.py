@@ -95,7 +95,7 @@ def check_regressors_known(
 
 
 def _differs(a: Array, b: Array) -> Mask:
-    """Compare to rounding, since a step may use an FFT or single precision."""
+    """Flag differences beyond rounding; a step may use an FFT or single precision."""
     if a.tobytes() == b.tobytes():
         return np.zeros((1, a.shape[1]), dtype=bool)
     size = np.abs(np.nan_to_num(b, posinf=0, neginf=0)).max(axis=0)

@@ -16,7 +16,7 @@ from ._walk import members, walk
 
 
 class PipelineError(ValueError):
-    """A fault of a pipeline's steps, which other rows would not mend."""
+    """A fault of a pipeline's steps, which would recur with any other rows."""
 
 
 def take_rows(X: Data, start: int, stop: int | None = None) -> Data:
@@ -54,11 +54,9 @@ def pass_through(
     data = join_rows(earlier, X) if n else X
     fed = [X]
     for step in steps:
-        if not restart:
-            data = step.transform(data)
-        elif isinstance(step, CausalEstimator):
+        if restart and isinstance(step, CausalEstimator):
             data = step.transform(data, restart=True)
-        elif any(isinstance(inner, CausalEstimator) for inner in walk(step)):
+        elif restart and any(isinstance(x, CausalEstimator) for x in walk(step)):
             raise PipelineError(
                 f"restart=True cannot reach the estimators inside {step!r}."
             )

@@ -12,6 +12,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from ..base import CausalEstimator, Forecaster
 
+#: The public methods whose replacement by a user's subclass must be honoured.
 _CONTRACT = frozenset(
     {
         *("fit", "fit_transform", "update", "transform", "read_rows"),
@@ -87,6 +88,7 @@ def all_or_nothing(estimator: Any) -> Iterator[None]:
 
     Steps are restored in place, since the user may hold them.
     """
+    # Our estimators update their fit in place, so it is a copy's that is kept.
     saved = [
         (step, vars(copy.copy(step) if isinstance(step, CausalEstimator) else step))
         for step in walk(estimator)

@@ -29,15 +29,16 @@ from ..interval import IntervalMLE
 from ._combination import Combination
 from ._daily_pattern import is_intraday
 from ._deseasonalized import Deseasonalized
-from ._wrapper import Wrapper, adopt
+from ._wrapper import Wrapper, adopt_estimate
 
 #: With fewer returns that are not zero, only HAR is fitted, as its slopes are shrunk.
-#: So few say little of the tails, which then take the medians of the same panel.
-_SHORT = 400
+#: So few returns say little about the tails, whose shape is then held at its median
+#: over the series that HAR's slopes are pooled from.
+_MIN_RETURNS_TO_COMBINE = 400
 _POOLED_TAILS = {"skewt": {"nu": 5.8, "lambda": -0.055}, "t": {"nu": 5.8}}
 
 #: With fewer rows, a fit warns.
-_FEW = 50
+_FEW_ROWS = 50
 
 
 @public("sktsvol")
@@ -133,41 +134,29 @@ class AutoVolatility(Wrapper):
 
     def _build(self, rows: Rows) -> Forecaster:
         """Return the unfitted estimator that the recipe gives for these rows."""
-        own: State = {
+        settings: State = {
             "dist": self.dist,
             "zeros": self.zeros,
             "fixed_params": self.fixed_params,
         }
         n_moves = np.count_nonzero(np.nan_to_num(rows.returns()[0]))
-        # The members need no tails of their own, and the combination sees to zeros.
-        plain: State = {"dist": "normal", "zeros": "keep"}
-        members: list[tuple[str, Forecaster]] = [("har", HAR(**plain))]
-        if rows.layout.holds == "bars":
-            labels, close = rows.layout.labels, rows.layout.taken[3]
-            column = (
-                labels[close] if labels and isinstance(labels[close], str) else close
-            )
-            members += [
-                ("interval", IntervalMLE(**plain)),
-                ("har_closes", HAR(column, **plain)),
-            ]
+        is_short = n_moves < _MIN_RETURNS_TO_COMBINE
+        if is_short:
+            dist = check_choice("dist", self.dist, DISTRIBUTIONS)
+            fixed = {} if self.fixed_params is None else self.fixed_params
+            if hasattr(fixed, "keys"):  # HAR refuses anything else
+                settings["fixed_params"] = _POOLED_TAILS.get(dist, {}) | dict(fixed)
+        model: Forecaster
+        if is_short or self.measure is not None:
+            model = HAR(self.column, self.measure, **settings)
         else:
-            members += [("gjr", GIGARCH(leverage=True, mean="zero", zeros="keep"))]
-        model: Forecaster = Combination(members, column=self.column, **own)
-        if n_moves < _SHORT:
-            tails = _POOLED_TAILS.get(
-                check_choice("dist", self.dist, DISTRIBUTIONS), {}
-            )
-            held = {} if self.fixed_params is None else self.fixed_params
-            own["fixed_params"] = tails | dict(held) if hasattr(held, "keys") else held
-        if n_moves < _SHORT or self.measure is not None:
-            model = HAR(self.column, self.measure, **own)
+            model = Combination(_members(rows.layout), column=self.column, **settings)
         return Deseasonalized(model) if is_intraday(rows) else model
 
     # The hooks of the contract
 
     def traits(self) -> Traits:
-        return Traits("any", few_rows=_FEW, daily_pattern=True)
+        return Traits("any", few_rows=_FEW_ROWS, daily_pattern=True)
 
     def _select(self, table: Table, traits: Traits) -> Layout:
         if self.measure is None:
@@ -185,15 +174,15 @@ class AutoVolatility(Wrapper):
         with collect_warnings() as caught:
             model = self._build(rows).fit(rows)
         fit, notes = model.fitted_, [str(warning) for warning in caught]
-        estimate = adopt(
+        estimate = adopt_estimate(
             model, fit.initial, fit.state, {"model": model, "notes": notes}
         )
         estimate.failure = ""
         n_used = len(rows) - (estimate.n_missing or 0)
-        if n_used < _FEW <= (~np.isnan(rows.endog)).any(axis=1).sum():
+        if n_used < _FEW_ROWS <= (~np.isnan(rows.endog)).any(axis=1).sum():
             warn(
                 f"X has only {n_used} returns that are not zero; with fewer than "
-                f"{_FEW}, the estimates of AutoVolatility are unreliable.",
+                f"{_FEW_ROWS}, the estimates of AutoVolatility are unreliable.",
                 DataWarning,
             )
         return estimate
@@ -258,14 +247,29 @@ class AutoVolatility(Wrapper):
         return report
 
 
+def _members(layout: Layout) -> list[tuple[str, Forecaster]]:
+    """Return the members of the combination for bars, or for closes or returns."""
+    # The combination fits the tails and handles stale prices, so its members need not.
+    plain: State = {"dist": "normal", "zeros": "keep"}
+    if layout.holds != "bars":
+        gjr = GIGARCH(leverage=True, mean="zero", zeros="keep")
+        return [("har", HAR(**plain)), ("gjr", gjr)]
+    labels, close = layout.labels, layout.taken[3]
+    column = labels[close] if labels and isinstance(labels[close], str) else close
+    return [
+        ("har", HAR(**plain)),
+        ("interval", IntervalMLE(**plain)),
+        ("har_closes", HAR(column, **plain)),
+    ]
+
+
 def _describe(estimate: Estimate) -> str:
-    model, start = estimate.extras["model"], ""
+    """Return the sentence of ``recipe_``."""
+    model, pattern = estimate.extras["model"], ""
     layout = model.fitted_.history.layout
     if isinstance(model, Deseasonalized):
-        model, start = (
-            model.inner_model(model.fitted_.estimate),
-            ", with the daily pattern taken out",
-        )
+        model = model.inner_model(model.fitted_.estimate)
+        pattern = ", with the daily pattern taken out"
     data = {"bars": "bars", "closes": "closes", "values": "returns"}[layout.holds]
     data += " and realised variance" * (layout.n_modelled == 2)
     built = "HAR alone"
@@ -278,4 +282,5 @@ def _describe(estimate: Estimate) -> str:
         }
         parts = [f"{names[k]} ({weight:.0%})" for k, weight in model.weights_.items()]
         built = f"a combination of {', '.join(parts)}"
-    return f"From {data}{start}: {built}. Distribution: {estimate.distribution.title}."
+    title = estimate.distribution.title
+    return f"From {data}{pattern}: {built}. Distribution: {title}."

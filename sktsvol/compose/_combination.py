@@ -36,33 +36,35 @@ from ._members import (
     as_given,
     copy_settings,
     fit_members,
-    gives_risk,
+    is_volatility_model,
     name_members,
-    part_of,
+    select_measures,
     stack_measures,
 )
 from ._mixing import (
     draw_levels,
+    error_scales,
     filter_members,
-    level_spreads,
     members_of,
     mix,
     training_loss,
     weights_of,
     with_states,
 )
-from ._weights import fit_weights, held_weights, starting_weights, weight_covariance
+from ._weights import fit_weights, fixed_weights, starting_weights, weight_covariance
 
 
-def _of_volatility(combination: "Combination") -> bool:
-    model = vars(combination).get("_fit", Bunch(model=combination)).model
+def _forecasts_volatility(combination: "Combination") -> bool:
+    """Tell whether every member is a volatility model; once fitted, as in the fit."""
+    is_fitted = combination.__sklearn_is_fitted__()
+    model = combination.fitted_.model if is_fitted else combination
     try:
-        return all(gives_risk(c.model) for c in model.list_members())
+        return all(is_volatility_model(c.model) for c in model.list_members())
     except (TypeError, ValueError):  # fit will say what is wrong
         return True
 
 
-_if_volatility = available_if(_of_volatility)
+_if_volatility = available_if(_forecasts_volatility)
 
 
 @public("sktsvol.compose")
@@ -82,7 +84,7 @@ class Combination(Composed):
         member that cannot be fitted is left out with a warning.
     weights : "fit", "equal" or sequence of float, default="fit"
         "fit" minimises the training QLIKE, or the squared error of levels and curves,
-        with a pull towards equal weights. Numbers are scaled to sum to 1.
+        with shrinkage towards equal weights. Numbers are scaled to sum to 1.
     dist : {"skewt", "t", "normal", "empirical"}, default="skewt"
         Distribution of the combination's standardised errors. Curves have none.
     zeros : {"auto", "keep", "missing"}, default="auto"
@@ -162,12 +164,12 @@ class Combination(Composed):
 
     @property
     def named_estimators_(self) -> Bunch:
-        """The same by name."""
+        """Fitted copies of the members by name, as in ``estimators_``."""
         fit, found = self.fitted_, Bunch()
         rows, n_train = fit.history.head(fit.history.n_kept), fit.history.n_train
         given = {c.name: c for c in fit.model.list_members()}
         for member in members_of(fit.estimate):
-            model = member.brought_up_to(rows, n_train)
+            model = member.updated_copy(rows, n_train)
             found[member.name] = as_given(given[member.name], model, rows)
         return found
 
@@ -213,8 +215,7 @@ class Combination(Composed):
     def traits(self) -> Traits:
         traits = self._joint_traits()
         own = [c.model.traits() for c in self.list_members()]
-        if not _of_volatility(self):
-            # Whether it has a spread is known only from the data: see _estimate.
+        if not _forecasts_volatility(self):
             return traits._replace(predicts=("mean",), features=("mean",))
         means = all(t.predicts == ("mean",) for t in own)
         return traits._replace(
@@ -223,7 +224,7 @@ class Combination(Composed):
         )
 
     def _stale_rule(self, rows: Rows) -> State | None:
-        return super()._stale_rule(rows) if _of_volatility(self) else None
+        return super()._stale_rule(rows) if _forecasts_volatility(self) else None
 
     def _estimate(self, rows: Rows, traits: Traits, start: Estimate | None) -> Estimate:
         if traits.takes == "curves" and rows.layout.n_modelled > 1:
@@ -232,7 +233,7 @@ class Combination(Composed):
                     f"dist={self.dist!r} has no effect on curves, whose quantiles come "
                     "from the members' paths."
                 )
-            traits = traits._replace(joint=DISTRIBUTIONS)
+            traits = traits._replace(joint=DISTRIBUTIONS)  # so that base fits none
         return super()._estimate(rows, traits, start)
 
     def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
@@ -242,16 +243,16 @@ class Combination(Composed):
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
         candidates = self.list_members()
-        held = held_weights(self.weights, [c.name for c in candidates], fixed)
+        fixed = fixed_weights(self.weights, [c.name for c in candidates], fixed)
         members = fit_members(candidates, rows)
-        is_returns = _of_volatility(self) and (
+        is_returns = _forecasts_volatility(self) and (
             rows.layout.holds != "values"
             or all(member.model.fitted_.kind == "return" for member in members)
         )
         initial = {"members": [member.initial for member in members]}
         found, final = filter_members(members, rows, initial)
         labels = [f"weight[{member.name}]" for member in members]
-        weights, free = starting_weights(labels, held)
+        weights, free = starting_weights(labels, fixed)
         weights = fit_weights(training_loss(found, is_returns), weights, free)
         extras: State = {
             "members": [member._asdict() for member in members],
@@ -259,10 +260,10 @@ class Combination(Composed):
             "spread": 1.0,
         }
         if not is_returns:
-            extras |= level_spreads(found, weights)
+            extras |= error_scales(found, weights)
         params = dict(zip(labels, weights.tolist(), strict=True))
         estimate = Estimate(params, initial, extras, final)
-        estimate.fixed = [k for k in labels if k in held or free.sum() < 2]
+        estimate.fixed = [k for k in labels if k in fixed or free.sum() < 2]
         estimate.failure = "; ".join(
             f"in {member.name}, {failure}"
             for member in members
@@ -294,7 +295,7 @@ class Combination(Composed):
         )
 
     def measure_rows(self, estimate: Estimate, rows: Rows) -> Array | None:
-        if not _of_volatility(self):
+        if not _forecasts_volatility(self):
             return None
         return stack_measures(members_of(estimate), rows)[0]
 
@@ -315,7 +316,7 @@ class Combination(Composed):
                 variance = variance + weight * scale**2 * np.square(volatility)
             step = yield mean, np.sqrt(variance)
             ahead = [
-                model.send(part_of(step, span))
+                model.send(select_measures(step, span))
                 for model, span in zip(filters, spans, strict=True)
             ]
 
@@ -368,6 +369,7 @@ class Combination(Composed):
         headers = ["model", "weight", f"{name} gap"]
         fits = [member.model.fitted_.estimate for member in members]
         n_weights = sum(label.startswith("weight[") for label in estimate.free)
+        # The weights sum to 1, so one of those fitted is not a parameter.
         n_own = len(estimate.params) - len(estimate.fixed) - (n_weights > 0)
         report = Report(
             f"weights by {name}" if n_weights else "given weights",

@@ -5,14 +5,10 @@ from typing import Any
 
 from .._time import Layout
 from .._utils import OHLC, Table
-from ..base import (
-    Rows,
-    Traits,
-    VolatilityForecaster,
-)
+from ..base import Rows, Traits, VolatilityForecaster
 from ..base._reading import choose_columns
 from ..har._measures import check_measure, choose_measure
-from ._members import Candidate, find_setting, gives_risk
+from ._members import Candidate, find_setting, is_volatility_model
 
 
 class Composed(VolatilityForecaster):
@@ -27,12 +23,10 @@ class Composed(VolatilityForecaster):
     def _joint_traits(self) -> Traits:
         """Return what follows from the members' traits."""
         candidates = self.list_members()
-        takes, traits = (
-            {c.takes for c in candidates},
-            [c.model.traits() for c in candidates],
-        )
+        takes = {c.takes for c in candidates}
+        traits = [c.model.traits() for c in candidates]
         kind: Any = "bars" if "bars" in takes else "any"
-        if not all(gives_risk(c.model) for c in candidates):
+        if not all(is_volatility_model(c.model) for c in candidates):
             if takes - {"series", "curves"}:
                 raise ValueError(
                     "estimators must all forecast the same thing, but "
@@ -58,7 +52,7 @@ class Composed(VolatilityForecaster):
 
     def _select(self, table: Table, traits: Traits) -> Layout:
         candidates = self.list_members()
-        column, closes = self.column, table.named("close")
+        column = self.column
         asked = [(c, c.column) for c in candidates if c.column is not None]
         wants_bars = all(map(table.named, OHLC)) and any(
             c.column is None and c.takes in ("bars", "any") for c in candidates
@@ -76,16 +70,8 @@ class Composed(VolatilityForecaster):
             layout = choose_measure(table, traits, column, measure)
         if layout.holds == "values" and any(c.takes == "closes" for c in candidates):
             layout = replace(layout, holds="closes")
-        series = layout.taken[3:4] if layout.holds == "bars" else layout.taken[:1]
-        for candidate, name in [(None, column), *asked]:
-            is_named = name is not None and table.n_columns > 1
-            if is_named and table.locate_group(name, "column")[:1] != series:
-                owner = "" if candidate is None else f" of {candidate.name!r}"
-                raise ValueError(
-                    f"All members must model one series, {table.names(series)[0]!r}, "
-                    f"but the column{owner} is {name!r}."
-                )
-        if layout.holds == "values" and layout.n_modelled > 2 and closes:
+        _check_one_series(table, layout, [(None, column), *asked])
+        if layout.holds == "values" and layout.n_modelled > 2 and table.named("close"):
             raise ValueError(
                 f"X has the columns {table.show_labels()}, which are bars and not a "
                 "curve; choose one series with column= (a name or a position)."
@@ -99,3 +85,18 @@ class Composed(VolatilityForecaster):
         ):
             check_measure(rows, measure)
         return rows
+
+
+def _check_one_series(
+    table: Table, layout: Layout, columns: list[tuple[Candidate | None, Any]]
+) -> None:
+    """Refuse a ``column``, a member's or our own (None), that is another series."""
+    series = layout.taken[3:4] if layout.holds == "bars" else layout.taken[:1]
+    for candidate, name in columns:
+        is_named = name is not None and table.n_columns > 1
+        if is_named and table.locate_group(name, "column")[:1] != series:
+            owner = "" if candidate is None else f" of {candidate.name!r}"
+            raise ValueError(
+                f"All members must model one series, {table.names(series)[0]!r}, "
+                f"but the column{owner} is {name!r}."
+            )

@@ -17,18 +17,21 @@ from ._dcc import filter_correlation, full_likelihood, pair_likelihood
 #: Up to this many series the likelihood is the full one. With more it biases ``a``
 #: towards zero (Pakel, Shephard, Sheppard and Engle 2021), and on real groups of 6 and
 #: 8 series that of pairs already forecasts long portfolios better.
-_FULL_SERIES = 5
+_MAX_FULL_SERIES = 5
 
 #: Up to this many series, the target is not shrunk.
-FEW_SERIES = 10
+MAX_UNSHRUNK_SERIES = 10
 
-#: The full likelihood skips a row that lacks any series, so it needs this share whole.
-_WHOLE_ROWS = 0.8
+#: The full likelihood skips a row that lacks any series, so it is used only if this
+#: share of the rows is complete.
+_MIN_COMPLETE_SHARE = 0.8
 
 #: Two series with fewer rows in common than this are taken to be uncorrelated.
-LEAST_OVERLAP = 10
+MIN_OVERLAP = 10
 
-_MOST_PERSISTENCE = 0.9999
+_MAX_PERSISTENCE = 0.9999
+
+#: Starting values of (a, b): the usual ones, then a long memory and a short one.
 _STARTS = np.array([[0.02, 0.95], [0.003, 0.99], [0.05, 0.6]])
 
 
@@ -60,21 +63,25 @@ class DynamicCorrelation(NamedTuple):
         (n, k), (a, b, target), Q = z.shape, self, Q.copy()
         variances, kept = np.empty(loadings.shape[:2]), np.empty((n * keep, k, k))
         missing, constant, precision = np.isnan(z), (1 - a - b) * target, None
+        # The kernel takes each run of rows in which the same series are missing.
         changes = 1 + np.flatnonzero((missing[1:] != missing[:-1]).any(axis=1))
         for span in (slice(*ends) for ends in pairwise([0, *changes, n])):
-            gone, rows = np.flatnonzero(missing[span.start]), z[span]
+            absent, rows = np.flatnonzero(missing[span.start]), z[span]
             intercept, weights = constant, (a, b)
-            if len(gone):
+            if len(absent):
                 rows = np.where(missing[span], 0.0, rows)
-            if len(gone) == k:
+            if len(absent) == k:
                 weights = 0.0, a + b
-            elif len(gone):
+            elif len(absent):
+                # With P the precision, the absent z given the others are normal with
+                # covariance inv(P[absent, absent]) and mean -inv(P[absent, absent])
+                # P[absent, others] z[others]. Their expected product takes both.
                 precision = np.linalg.inv(target) if precision is None else precision
-                block = np.ix_(gone, gone)
-                spread = np.linalg.inv(precision[block])
-                rows[:, gone] = -(rows @ precision[:, gone]) @ spread
+                block = np.ix_(absent, absent)
+                covariance = np.linalg.inv(precision[block])
+                rows[:, absent] = -(rows @ precision[:, absent]) @ covariance
                 intercept = constant.copy()
-                intercept[block] += a * (spread + spread.T) / 2
+                intercept[block] += a * (covariance + covariance.T) / 2
             filter_correlation(
                 rows,
                 intercept,
@@ -107,7 +114,10 @@ def to_correlation(Q: Array) -> Array:
 
 def is_composite(z: Array) -> bool:
     """Tell whether the likelihood is that of neighbouring pairs."""
-    return z.shape[1] > _FULL_SERIES or np.isfinite(z.sum(axis=1)).mean() < _WHOLE_ROWS
+    return (
+        z.shape[1] > _MAX_FULL_SERIES
+        or np.isfinite(z.sum(axis=1)).mean() < _MIN_COMPLETE_SHARE
+    )
 
 
 def fit_target(z: Array) -> tuple[Array, Mask]:
@@ -117,18 +127,18 @@ def fit_target(z: Array) -> tuple[Array, Mask]:
     """
     seen, k = ~np.isnan(z), z.shape[1]
     filled = np.where(seen, z, 0.0)
-    products, apart = filled.T @ filled, np.zeros((k, k), dtype=bool)
+    products, disjoint = filled.T @ filled, np.zeros((k, k), dtype=bool)
     scale = np.sqrt(np.diagonal(products) / seen.sum(axis=0))
     if (whole := seen[seen.any(axis=1)]).all():
         R = to_correlation(products)
     else:
         squares, counts = (filled**2).T @ seen, whole.T @ whole.astype(float)
-        apart = (counts < LEAST_OVERLAP) | (squares * squares.T == 0)
-        np.fill_diagonal(apart, False)
+        disjoint = (counts < MIN_OVERLAP) | (squares * squares.T == 0)
+        np.fill_diagonal(disjoint, False)
         R = np.where(
-            apart, 0, products / np.sqrt(np.where(apart, 1, squares * squares.T))
+            disjoint, 0, products / np.sqrt(np.where(disjoint, 1, squares * squares.T))
         )
-    if k > FEW_SERIES:
+    if k > MAX_UNSHRUNK_SERIES:
         from sklearn.covariance import ledoit_wolf_shrinkage
 
         share = ledoit_wolf_shrinkage(filled / scale, assume_centered=True)
@@ -138,14 +148,14 @@ def fit_target(z: Array) -> tuple[Array, Mask]:
     # measures that error, and no direction is trusted to have less variance than it.
     if values[0] < (floor := max(1e-6, -values[0])):
         R = to_correlation((vectors * np.maximum(values, floor)) @ vectors.T)
-    return (R + R.T) / 2 * np.outer(scale, scale), apart
+    return (R + R.T) / 2 * np.outer(scale, scale), disjoint
 
 
 def fit_dynamics(z: Array, target: Array, fixed: Mapping[str, float]) -> Optimum:
     """Return ``a`` and ``b`` by maximum likelihood, holding those that are fixed."""
-    if (total := sum(fixed.values())) > _MOST_PERSISTENCE:
+    if (total := sum(fixed.values())) > _MAX_PERSISTENCE:
         raise ValueError(
-            f"fixed_params must keep a + b at most {_MOST_PERSISTENCE}; got {total:g}."
+            f"fixed_params must keep a + b at most {_MAX_PERSISTENCE}; got {total:g}."
         )
     held = np.array([fixed.get(name, np.nan) for name in "ab"])
     if len(fixed) == 2 or z.shape[1] == 1:
@@ -156,13 +166,14 @@ def fit_dynamics(z: Array, target: Array, fixed: Mapping[str, float]) -> Optimum
     def loss(x: Array) -> tuple[float, Array]:
         return -kernel(z, target, x[0], x[1], scores), -scores.sum(axis=0)
 
-    # The ridge is for a = 0, where b has no effect and so no information.
+    # The information is the outer product of the scores (BHHH). The ridge is for a = 0,
+    # where b has no effect and so no information.
     objective = PythonObjective(
         2, loss, information=lambda x: scores.T @ scores + 1e-6 * np.eye(2)
     )
-    region = Constraints([(0, 1), (0, 1)], [[1, 1]], [_MOST_PERSISTENCE], held)
+    region = Constraints([(0, 1), (0, 1)], [[1, 1]], [_MAX_PERSISTENCE], held)
     best = solve(objective, _STARTS, region)
-    if best.at_bound.any():  # which is often a local maximum
+    if best.at_bound.any():  # a maximum on a bound is often only a local one
         best = best_of([best, solve(objective, _STARTS[1:], region, try_all=True)])
     if best.x[0] == 0 and "b" not in fixed:
         return Optimum(np.zeros(2), best.value, np.isnan(held), best.failure)

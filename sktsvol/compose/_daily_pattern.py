@@ -4,7 +4,21 @@ Times here are whole seconds on the market's clock. A *slot* is one step of the 
 row is *ordinary*, the first after a *closure*, or the first after a *weekend*; each
 slot has a factor for each of those three kinds of row.
 
-A pattern is plain data. With a ``period``, row numbers stand in for seconds.
+A pattern is a plain dict, so that it can be saved:
+
+period, step, zone
+    The rows in a day, if rows are counted: row numbers then stand in for seconds.
+    Otherwise the seconds in a slot, and the market's time zone.
+returns, wicks, counts : ndarray of shape (kinds, slots)
+    The factors of the returns and of the bars' wicks, and the training rows of each.
+weekdays : ndarray of shape (7,)
+    A further factor for each weekday, from Monday.
+shut_slots, shut_days, open_days
+    Flags of the slots and weekdays in which the price hardly moves, and the numbers of
+    the weekdays that had rows.
+week, clock
+    The seconds into the week at which there is usually a row, and the clock on which
+    to label such rows; "" if they cannot be labelled.
 """
 
 import numpy as np
@@ -113,7 +127,7 @@ def _place(
     step = pattern["step"]
     late = np.diff(times, prepend=times[:1] - step if last is None else last) - step
     kinds = (late >= _CLOSURE).astype(np.int64) + (late >= _WEEKEND)
-    return kinds, times % DAY // step, (times // DAY + 3) % 7
+    return kinds, times % DAY // step, (times // DAY + 3) % 7  # day 0 was a Thursday
 
 
 def factors_at(pattern: State, times: Times, last: int | None) -> tuple[Array, Array]:
@@ -131,6 +145,7 @@ def is_shut(pattern: State, times: Times) -> Mask:
 
 
 def _hardly_moves(returns: Array, groups: Times, n_groups: int) -> Mask:
+    """Flag the groups with at least five zero returns, and over 95% of them."""
     still = np.bincount(groups, returns == 0, n_groups)
     moves = np.bincount(groups, np.abs(returns) > 0, n_groups)
     return (still >= 5) & (still > 19 * moves)
@@ -143,15 +158,15 @@ def _wicks(values: Array) -> tuple[Array, Array]:
     return np.log(high / top), np.log(bottom / low)
 
 
-def take_out(
-    rows: Rows, factors: tuple[Array, Array], close: float, level: float
+def remove_pattern(
+    rows: Rows, factors: tuple[Array, Array], close: float, adjusted_close: float
 ) -> tuple[Array, float, float]:
-    """Return the rows' values over their factors, with the last real and new close.
+    """Return the adjusted values of the rows, and the last real and adjusted close.
 
-    ``close`` and ``level`` are those two before the rows. The new prices have the
-    returns over their factors. A new bar opens at the close before it, so that its body
-    takes in the gap, and its wicks have factors of their own: the night is in the
-    opening return, but not in the wicks of the opening bar.
+    ``close`` and ``adjusted_close`` are those before the rows. Adjusted prices have the
+    returns over their factors. An adjusted bar opens at the close before it, so that
+    its body takes in the gap, and its wicks have factors of their own: the night is in
+    the opening return, but not in the wicks of the opening bar.
     """
     values, holds, (factor, wick) = rows.values.copy(), rows.layout.holds, factors
     returns, last = rows.returns(close)
@@ -159,15 +174,17 @@ def take_out(
         values[:, 1] /= factor**2  # realised variance
     if holds == "values":
         values[:, 0] /= factor
-        return values, last, level
+        return values, last, adjusted_close
     closes = rows.values[:, 3 if holds == "bars" else 0]
+    # A bad tick over a small factor must not make the prices overflow.
     moves = np.nan_to_num(returns / factor).clip(-10, 10)
-    prices = np.cumprod(np.append(level, np.exp(moves)))
+    prices = np.cumprod(np.append(adjusted_close, np.exp(moves)))
     after = np.where(np.isnan(closes), np.nan, prices[1:])
     if holds == "closes":
         values[:, 0] = after
     else:
-        (above, below), before = _wicks(rows.values), prices[:-1] + 0 * after
+        above, below = _wicks(rows.values)
+        before = np.where(np.isnan(closes), np.nan, prices[:-1])
         values[:, 0], values[:, 3] = before, after
         # A bar that just undoes its gap has no new body; it keeps half of its range.
         span = np.log(rows.values[:, 1] / rows.values[:, 2])
@@ -197,9 +214,9 @@ def fit_pattern(rows: Rows, period: int | None, timezone: str | None) -> State:
         per_day = -(-len(times) // len(np.unique(times // DAY)))
     n_slots = period or -(-DAY // step)
     # Returns are compared with the volatility of the days around them.
-    level = _local_mean(sizes, 5 * per_day)
+    local = _local_mean(sizes, 5 * per_day)
     if not period:
-        pattern["zone"] = timezone or _find_zone(pattern, rows, sizes / level)
+        pattern["zone"] = timezone or _find_zone(pattern, rows, sizes / local)
         times = _seconds(rows, pattern["zone"])
         pattern["week"] = _usual_week(times, step)
     kinds, slots, days = _place(pattern, times, None)
@@ -207,9 +224,10 @@ def fit_pattern(rows: Rows, period: int | None, timezone: str | None) -> State:
 
     pattern["shut_slots"] = _hardly_moves(returns, slots, n_slots)
     pattern["shut_days"] = _hardly_moves(returns, days, 7)
-    squares = (returns / level) ** 2
-    variances = _cell_means((squares + (sizes / level) ** 2) / 2, *cells, width)
-    relative = (sizes / level) ** 2 / variances[kinds, slots]
+    # The squared return is unbiased but noisy, and the range is the reverse.
+    squares = (returns / local) ** 2
+    variances = _cell_means((squares + (sizes / local) ** 2) / 2, *cells, width)
+    relative = (sizes / local) ** 2 / variances[kinds, slots]
     weekdays = _group_means(
         relative, days, np.full(7, np.nanmean(relative)), 5 * per_day
     )
@@ -218,7 +236,7 @@ def fit_pattern(rows: Rows, period: int | None, timezone: str | None) -> State:
     pattern |= {"returns": np.sqrt(variances), "weekdays": np.sqrt(weekdays)}
     pattern |= {"wicks": pattern["returns"], "open_days": np.unique(days)}
     if rows.layout.holds == "bars":
-        lengths = (np.add(*_wicks(rows.values)) / level) ** 2
+        lengths = (np.add(*_wicks(rows.values)) / local) ** 2
         if np.nansum(lengths):
             wicks = _cell_means(lengths, *cells, width)
             # Wicks keep, on the whole, their size against the returns.
@@ -243,7 +261,7 @@ def _group_means(x: Array, groups: Times, prior: Array, prior_rows: float) -> Ar
     seen = ~np.isnan(x)
     x, groups = x[seen], groups[seen]
     counts, means = np.bincount(groups, minlength=len(prior)), None
-    for _ in range(3):
+    for _ in range(3):  # each pass caps at the means of the pass before
         capped = x if means is None else np.minimum(x, _OUTLIER_CAP * means[groups])
         totals = np.bincount(groups, capped, len(prior))
         means = (totals + prior_rows * prior) / (counts + prior_rows)
@@ -288,7 +306,8 @@ def _find_zone(pattern: State, rows: Rows, sizes: Array) -> str:
     for zone in (own, *_MARKET_ZONES):
         kinds, slots, _ = _place(pattern, _seconds(rows, zone), None)
         cells = (3 * slots + kinds)[seen]
-        # The gamma deviance of each size under the mean of the others in its slot.
+        # The exponential deviance of each size under the mean of the others in its
+        # slot. Another zone must gain 5 in log likelihood over the rows' own.
         others = (np.bincount(cells, x)[cells] - x + 1) / np.bincount(cells)[cells]
         losses[zone] = np.sum(np.log(others) + x / others) - 5 * (zone == own)
     return min(losses, key=losses.__getitem__)

@@ -65,7 +65,10 @@ def filter_correlation(
 cdef inline void move(
     double *entry, double target, double news, bint seen, double a, double b
 ) noexcept nogil:
-    """Move one entry of Q, which is followed by its derivatives in a and in b."""
+    """Update ``entry``, which holds an entry of Q and its derivatives in a and b.
+
+    ``news`` is the product of the two returns. Where it is not seen, Q stands for it.
+    """
     cdef double old = entry[0] - target, keep = b if seen else a + b
     cdef double surprise = news - target if seen else old
     entry[0] = target + a * surprise + b * old
@@ -82,7 +85,11 @@ def pair_likelihood(
 ):
     """Return the sum of the log likelihoods of the neighbouring pairs of columns.
 
-    ``scores`` (n, 2) gets each row's derivatives in a and b.
+    ``scores`` (n, 2) gets each row's derivatives in a and b. For returns x and y with
+    the correlation rho, let ``form = (x² + y² - 2 rho x y) / (1 - rho²)``. A pair adds
+    ``(x² + y² - form - log(1 - rho²)) / 2``, whose derivative in rho is
+    ``(rho + x y - rho form) / (1 - rho²)``. The chain rule then goes through
+    ``rho = Q_xy / sqrt(Q_xx Q_yy)``.
     """
     cdef Py_ssize_t t, i, p, k = z.shape[1]
     # For each pair: the two variances and the covariance, each with its derivatives.
@@ -125,7 +132,10 @@ def pair_likelihood(
 
 
 cdef double invert(double *A, Py_ssize_t k) noexcept nogil:
-    """Invert in place; return the log determinant, or NaN if not positive definite."""
+    """Invert in place; return the log determinant, or NaN if not positive definite.
+
+    This is Gauss-Jordan elimination, which needs no pivoting for such a matrix.
+    """
     cdef Py_ssize_t p, i, j
     cdef double pivot, factor, determinant = 1
     for p in range(k):

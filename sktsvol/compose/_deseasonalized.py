@@ -1,5 +1,6 @@
 """``Deseasonalized``: a model of intraday rows, with their daily pattern taken out."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -43,7 +44,7 @@ from ._daily_pattern import (
     is_intraday,
     is_shut,
     pattern_table,
-    take_out,
+    remove_pattern,
     times_of,
     usual_index,
 )
@@ -51,13 +52,14 @@ from ._members import (
     Candidate,
     Member,
     copy_settings,
-    gives_risk,
-    part_of,
+    is_volatility_model,
+    select_measures,
     stack_measures,
 )
-from ._wrapper import Wrapper, adopt
+from ._wrapper import Wrapper, adopt_estimate
 
-#: The state before any row. ``level`` is the last of the prices without the pattern.
+#: The state before any row: the last row's time and close, and as ``level`` the last
+#: adjusted close. Prices are *adjusted* when the pattern has been taken out of them.
 _START = {"time": None, "close": np.nan, "level": 100.0}
 
 
@@ -152,12 +154,12 @@ class Deseasonalized(Wrapper, Composed):
         """A copy of the inner model, which has seen every row without its pattern."""
         history, extras = self.fitted_.history, self.fitted_.estimate.extras
         rows = _adjust(extras["pattern"], history.head(history.n_kept), _START)[0]
-        return Member(**extras["member"]).brought_up_to(rows, history.n_train)
+        return Member(**extras["member"]).updated_copy(rows, history.n_train)
 
     def list_members(self) -> list[Candidate]:
         """Check ``estimator``, and return it as the only member."""
         candidate = Candidate.read("estimator", self.estimator, "estimator")
-        if not gives_risk(candidate.model):
+        if not is_volatility_model(candidate.model):
             raise TypeError(
                 f"estimator must be a volatility model; got {self.estimator!r}."
             )
@@ -197,7 +199,7 @@ class Deseasonalized(Wrapper, Composed):
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        pattern = fit_pattern(rows, *self._clock(rows))
+        pattern = fit_pattern(rows, *self._check_timing(rows))
         adjusted, _, after = _adjust(pattern, rows, _START)
         candidate = self.list_members()[0]
         if self.fixed_params is not None:
@@ -211,14 +213,14 @@ class Deseasonalized(Wrapper, Composed):
             if not isinstance(warning, ConvergenceWarning):
                 warn(str(warning), type(warning))
         last = {"close": adjusted.returns()[1], "fit": member.model.fitted_.state}
-        return adopt(
+        return adopt_estimate(
             member.model,
             _START | {"member": member.initial},
             after | {"member": last},
             {"pattern": pattern, "member": member._asdict()},
         )
 
-    def _clock(self, rows: Rows) -> tuple[int | None, str | None]:
+    def _check_timing(self, rows: Rows) -> tuple[int | None, str | None]:
         """Check that rows have a time of day; return ``period`` and ``timezone``."""
         if self.period is not None:
             if self.timezone is not None:
@@ -248,14 +250,14 @@ class Deseasonalized(Wrapper, Composed):
     ) -> tuple[Prediction, State]:
         adjusted, factor, after = _adjust(estimate.extras["pattern"], rows, state)
         inner, member = _member(estimate).filter(adjusted, state["member"])
-        found = _put_back(inner, factor)
+        found = _rescale(inner, factor)
         found.actual = rows.returns(state["close"])[0]
         if found.moving is not None:
             found.moving.actual = found.actual
         if inner.low is not None:
-            real = previous_prices(rows.values[:, 3], state["close"])[0]
-            new = previous_prices(adjusted.values[:, 3], state["level"])[0]
-            _put_back_extremes(found, inner, factor, real, new)
+            close = previous_prices(rows.values[:, 3], state["close"])[0]
+            adjusted_close = previous_prices(adjusted.values[:, 3], state["level"])[0]
+            _restore_extremes(found, inner, factor, close, adjusted_close)
         return found, after | {"member": member}
 
     def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
@@ -267,9 +269,9 @@ class Deseasonalized(Wrapper, Composed):
     ) -> Prediction:
         factor = _factors_ahead(estimate, state, future)
         inner = _member(estimate).forecast(state["member"], future)
-        found = _put_back(inner, factor)
+        found = _rescale(inner, factor)
         if inner.low is not None:
-            _put_back_extremes(found, inner, factor, state["close"], state["level"])
+            _restore_extremes(found, inner, factor, state["close"], state["level"])
         return found
 
     def future_times(
@@ -282,7 +284,7 @@ class Deseasonalized(Wrapper, Composed):
     ) -> Density | None:
         factor = prediction.latent["daily_factor"]
         fit = self.inner_model(estimate).fitted_
-        density = fit.density(_put_back(prediction, 1 / factor))
+        density = fit.density(_rescale(prediction, 1 / factor))
         return None if density is None else Rescaled(density, factor)
 
     def measure_rows(self, estimate: Estimate, rows: Rows) -> Array | None:
@@ -299,7 +301,9 @@ class Deseasonalized(Wrapper, Composed):
         mean, volatility = next(model)
         for factor in _factors_ahead(estimate, state, future).tolist():
             step = yield factor * mean, factor * volatility
-            mean, volatility = model.send(_scale_step(part_of(step, span), 1 / factor))
+            mean, volatility = model.send(
+                _scale_step(select_measures(step, span), 1 / factor)
+            )
 
     def draw_paths(
         self,
@@ -323,12 +327,10 @@ class Deseasonalized(Wrapper, Composed):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        inner, pattern = (
-            super().report_fit(estimate, rows, prediction),
-            estimate.extras["pattern"],
-        )
+        inner = super().report_fit(estimate, rows, prediction)
+        pattern = estimate.extras["pattern"]
         table = pattern_table(pattern).dropna(axis=1, how="all")
-        table = table.iloc[:: -(-len(table) // 48)]
+        table = table.iloc[:: math.ceil(len(table) / 48)]  # at most 48 lines
         cells = [[format_number(x, 3) for x in line] for line in table.to_numpy()]
         factors = Block(cells, [*map(str, table.index)], [*table], "Daily pattern")
         clock = "row numbers" if pattern["period"] else pattern["zone"] or "as stamped"
@@ -373,7 +375,7 @@ def _adjust(pattern: State, rows: Rows, state: State) -> tuple[Rows, Array, Stat
     """Return the rows without the pattern, their factors, and the next state."""
     times = times_of(pattern, rows, state["time"])
     factors = factors_at(pattern, times, state["time"])
-    values, close, level = take_out(rows, factors, state["close"], state["level"])
+    values, close, level = remove_pattern(rows, factors, state["close"], state["level"])
     if (shut := is_shut(pattern, times)).any():
         # Rows that pad the closed hours would make the open ones look stale too.
         shut &= rows.returns(state["close"])[0] == 0
@@ -388,7 +390,7 @@ def _factors_ahead(estimate: Estimate, state: State, future: Future) -> Array:
     return factors_at(pattern, times_of(pattern, future.rows, last), last)[0]
 
 
-def _put_back(inner: Prediction, factor: Array) -> Prediction:
+def _rescale(inner: Prediction, factor: Array) -> Prediction:
     """Return forecasts of the returns times ``factor``."""
     error, measure = inner.std_error, inner.columns.get("measure")
     return Prediction(
@@ -399,16 +401,16 @@ def _put_back(inner: Prediction, factor: Array) -> Prediction:
         latent=inner.latent | {"daily_factor": factor},
         exact=inner.exact,
         share=inner.share,
-        moving=None if inner.moving is None else _put_back(inner.moving, factor),
+        moving=None if inner.moving is None else _rescale(inner.moving, factor),
     )
 
 
-def _put_back_extremes(
-    found: Prediction, inner: Prediction, factor: Array, real: Any, new: Any
+def _restore_extremes(
+    found: Prediction, inner: Prediction, factor: Array, close: Any, adjusted_close: Any
 ) -> None:
-    """Set the expected low and high, given the real and the new previous closes."""
+    """Set the expected low and high; their logs over the close scale as returns do."""
     found.low, found.high = (
-        real * (x / new) ** factor for x in (inner.low, inner.high)
+        close * (x / adjusted_close) ** factor for x in (inner.low, inner.high)
     )
 
 

@@ -4,7 +4,7 @@ The state holds each model's own (None before its series has started), the matri
 of the correlation, and for how many rows each series has been missing.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,11 +13,9 @@ import pandas as pd
 from .._utils import Array, Mask, State
 from .._utils._each import show_names
 from .._utils._many import LONGEST_GAP
-from ..base import Estimate, Fitted, Future, Prediction, Rows
-from ..distributions import StudentT
+from ..base import Estimate, Future, Prediction, Rows
 from ._correlation import DynamicCorrelation
 from ._joining import split_rows
-from ._joint_paths import PathBlock, PathMargin, rank_shocks
 from ._members import Candidate, Member
 
 
@@ -67,7 +65,7 @@ class Holdings(NamedTuple):
         k, Q = len(self.members), self.correlation.target
         return {"margins": [None] * k, "Q": Q, "gaps": np.full(k, LONGEST_GAP)}
 
-    def held(self, state: State) -> Array:
+    def active_weights(self, state: State) -> Array:
         """Return the weights of the next row: zero for a series that has ended."""
         return self.weights * (state["gaps"] <= LONGEST_GAP)
 
@@ -95,14 +93,18 @@ class Holdings(NamedTuple):
         does, so that the tails are those of a row on which all are open.
         """
         seen = ~np.isnan(margins.actual)
-        counts = (seen & (self.weights != 0)).any(axis=1)
-        gaps = _count_gaps(seen, counts, state["gaps"])
-        held = self.weights * (gaps[:-1] <= LONGEST_GAP)
-        loadings = [held * margins.volatility]
+        is_open = (seen & (self.weights != 0)).any(axis=1)
+        gaps = _count_gaps(seen, is_open, state["gaps"])
+        weights = self.weights * (gaps[:-1] <= LONGEST_GAP)
+        # Each loading c, of shape (rows, series), gives a variance c' R c: that of the
+        # shock, then of the forecast error, and then of the markets that were open.
+        # The last two are left out where they equal the one before.
+        loadings = [weights * margins.volatility]
         has_errors = not np.array_equal(margins.spread, margins.volatility, True)
-        loadings += [held * margins.spread] * has_errors
+        if has_errors:
+            loadings.append(weights * margins.spread)
         traded = np.where(seen, self.weights * margins.spread, 0.0)
-        if not np.array_equal(traded[counts], loadings[-1][counts]):
+        if not np.array_equal(traded[is_open], loadings[-1][is_open]):
             loadings.append(traded)
         variances, _, Q = self.correlation.filter(
             margins.z, state["Q"], np.stack(loadings, axis=1)
@@ -110,42 +112,20 @@ class Holdings(NamedTuple):
         spreads = np.sqrt(variances).T
         errors = np.nan_to_num(margins.actual - margins.mean) @ self.weights
         found = Prediction(
-            np.einsum("tk,tk->t", held, margins.mean),
+            np.einsum("tk,tk->t", weights, margins.mean),
             spreads[0].copy(),
-            np.where(counts, np.nan_to_num(margins.actual) @ self.weights, np.nan),
+            np.where(is_open, np.nan_to_num(margins.actual) @ self.weights, np.nan),
             spreads[1].copy() if has_errors else None,
-            latent={"std_resid": errors / np.where(counts, spreads[-1], np.nan)},
+            latent={"std_resid": errors / np.where(is_open, spreads[-1], np.nan)},
         )
         return found, state | {"Q": Q, "gaps": gaps[-1].copy()}
-
-    def correlations_ahead(self, state: State, chosen: Mask) -> Iterator[Array]:
-        """Yield the correlation of the ``chosen`` series in each row to come."""
-        block = np.ix_(chosen, chosen)
-        among = self.correlation._replace(target=self.correlation.target[block])
-        return among.ahead(state["Q"][block])
-
-    def start_paths(
-        self, state: State, future: Future, chosen: Mask, n_paths: int
-    ) -> PathBlock:
-        """Return a block of paths of the ``chosen`` series, which has drawn no row."""
-        fit: Fitted = future.fit
-        nu, ranked = (
-            fit.estimate.extras["nu"],
-            fit.cache.setdefault("margin_shocks", {}),
-        )
-        rows, margins = list(split_rows(future.rows).values()), []
-        for i in np.flatnonzero(chosen).tolist():
-            member = self.members[i]
-            if i not in ranked:
-                ranked[i] = rank_shocks(member.model.fitted_, StudentT(nu))
-            own = state["margins"][i] or member.initial
-            margins.append(PathMargin(member, own, Future(rows[i], None), ranked[i]))
-        return PathBlock(margins, self.weights[chosen], nu, n_paths)
 
 
 def fit_margin(candidate: Candidate, rows: Rows) -> Member:
     """Fit a series' model from its first observed row on."""
-    return candidate.fit(rows[_first_observed(rows) % len(rows) :])
+    first = _first_observed(rows)
+    # A series with no observed row is fitted whole, for the model's own message.
+    return candidate.fit(rows[first:] if first < len(rows) else rows)
 
 
 def filter_margins(
@@ -160,7 +140,7 @@ def filter_margins(
         first = 0 if state else _first_observed(own)
         start = min(first, len(own) - 1)
         prediction, moved = member.filter(own[start:], state or member.initial)
-        if start:
+        if start:  # those rows repeat the first forecast, to keep the arrays finite
             prediction = prediction[np.maximum(np.arange(len(own)) - start, 0)]
             prediction.actual[:start] = np.nan
         found.append(prediction)
@@ -209,11 +189,12 @@ def _first_observed(rows: Rows) -> int:
     return int(observed.argmax()) if observed.any() else len(rows)
 
 
-def _count_gaps(seen: Mask, counts: Mask, before: Any) -> Any:
-    """Return for how many rows each series has been missing, before each and after all.
+def _count_gaps(seen: Mask, is_open: Mask, before: Any) -> Any:
+    """Return for how many rows each series has been missing, as (rows + 1, series).
 
-    Only the rows that ``counts`` flags add to a gap: those on which anything traded.
+    The first line is ``before``, and each other follows a row. Only the rows that
+    ``is_open`` flags, on which some holding traded, add to a gap.
     """
-    clock = np.append(0, counts.cumsum())[:, None]
+    clock = np.append(0, is_open.cumsum())[:, None]
     last = np.vstack([-before, np.where(seen, clock[1:], -before)])
     return clock - np.maximum.accumulate(last, axis=0)

@@ -187,7 +187,7 @@ def _join_rows_by_time(
 
 
 def _differ_in_time_of_day(parts: Mapping[Any, Rows]) -> bool:
-    """Tell daily series whose markets stamp the same date at different instants."""
+    """Tell whether the series are daily, and stamp a date at different instants."""
     marks = set()
     for rows in parts.values():
         if rows.stamps is None or rows.stamps.dtype.kind != "M":
@@ -198,7 +198,7 @@ def _differ_in_time_of_day(parts: Mapping[Any, Rows]) -> bool:
 
 
 def _holds_dates(rows: Rows) -> bool:
-    """Tell rows that are stamped with a date alone."""
+    """Tell whether the rows are stamped with a date alone."""
     if rows.clock != "datetime" or rows.stamps is None:
         return False
     return bool((rows.stamps == rows.stamps.astype("M8[D]")).all())

@@ -24,12 +24,20 @@ from ..base import (
 from ..exceptions import ConvergenceWarning, DataWarning
 from ..har._measures import row_measures
 from ..preprocessing import LogReturns
-from ._overrides import as_table, own_forecast, own_paths, own_predictions
+from ._overrides import (
+    as_table,
+    overridden_forecast,
+    overridden_paths,
+    overridden_predictions,
+)
 from ._pipeline import Pipeline
 
 
-def gives_risk(model: Any) -> bool:
-    """Tell a volatility model; a combination of levels is of that class but is none."""
+def is_volatility_model(model: Any) -> bool:
+    """Tell whether a model forecasts volatility.
+
+    Its class does not settle that: a combination of levels is a subclass too.
+    """
     return isinstance(model, VolatilityForecaster) and hasattr(model, "value_at_risk")
 
 
@@ -79,10 +87,11 @@ class Candidate(NamedTuple):
 
     def fit(self, rows: Rows) -> "Member":
         """Fit a copy of the model to its part of the rows."""
-        layout, columns, as_returns = self._share(rows.layout)
+        layout, columns, as_returns = self._select_columns(rows.layout)
         member = Member(self.name, copy_settings(self.model), columns, as_returns)
         own = member.feed(rows, np.nan, layout)[0]
         member.model.fit(as_table(own) if "fit" in overrides(self.model) else own)
+        # A few rows show whether its measures are just those of the bars themselves.
         first = member.model.fitted_.history.head(50)
         measures = member.measure(first)
         shared = row_measures(rows[:50])
@@ -91,7 +100,7 @@ class Candidate(NamedTuple):
         is_shared = shared is not None and np.array_equal(measures, shared, True)
         return member._replace(measures="shared" if is_shared else "own")
 
-    def _share(self, whole: Layout) -> tuple[Layout, list[int], bool]:
+    def _select_columns(self, whole: Layout) -> tuple[Layout, list[int], bool]:
         """Return its layout, its columns of the values, and if it takes returns."""
         takes, holds = self.takes, whole.holds
         columns = list(range(whole.n_modelled))
@@ -137,7 +146,7 @@ class Candidate(NamedTuple):
 
 
 def name_members(given: Any, reserved: Collection[str]) -> list[tuple[str, Any]]:
-    """Return (name, estimator) pairs, with the names that were left out."""
+    """Return (name, estimator) pairs; one given without a name takes its class's."""
     if isinstance(given, Mapping):
         given = list(given.items())
     if not isinstance(given, list | tuple) or not given:
@@ -250,7 +259,7 @@ class Member(NamedTuple):
         """Return its one-step forecasts, and its next state."""
         fit, (own, close) = self.model.fitted_, self.feed(rows, state["close"])
         found, after = fit.filter(fit.read(own), state["fit"])
-        found = own_predictions(self.model, own, state["fit"], found)
+        found = overridden_predictions(self.model, own, state["fit"], found)
         return found, {"close": close, "fit": after}
 
     def advance(self, rows: Rows, state: State) -> State:
@@ -266,7 +275,7 @@ class Member(NamedTuple):
         """Forecast the rows to come."""
         future = self.future(future)
         found = self.model.fitted_.forecast(state["fit"], future)
-        return own_forecast(self.model, future, state["fit"], found)
+        return overridden_forecast(self.model, future, state["fit"], found)
 
     def paths(
         self, state: State, future: Future, n_paths: int, rng: np.random.Generator
@@ -279,17 +288,17 @@ class Member(NamedTuple):
         future = self.future(future)
         hooks = self.model.fitted_.filter_paths(state["fit"], future, n_paths)
         if "forecast" in overrides(self.model):
-            return own_paths(self.model, future, state["fit"], hooks)
+            return overridden_paths(self.model, future, state["fit"], hooks)
         return hooks
 
     def measure(self, own: Rows) -> Array | None:
         """Return what its paths draw beside the return, for rows that it was fed."""
         fit = self.model.fitted_
-        if not gives_risk(self.model):
+        if not is_volatility_model(self.model):
             return None
         return fit.model.measure_rows(fit.estimate, own)
 
-    def brought_up_to(self, rows: Rows, n_train: int) -> Forecaster:
+    def updated_copy(self, rows: Rows, n_train: int) -> Forecaster:
         """Return a copy of the model that has also seen the rows after its training."""
         model = copy.copy(self.model)
         if len(rows) > n_train:
@@ -331,7 +340,7 @@ def stack_measures(
     return np.hstack(blocks) if blocks else None, spans
 
 
-def part_of(step: PathStep, span: slice | None) -> PathStep:
+def select_measures(step: PathStep, span: slice | None) -> PathStep:
     """Return a drawn row with the measures of one member alone."""
     if span is None or step.measures is None:
         return PathStep(step.values, step.volatility)

@@ -22,7 +22,7 @@ def with_states(estimate: Estimate, state: State) -> Iterator[tuple[Member, Stat
 
 
 def weights_of(estimate: Estimate) -> Array:
-    """Return those members' weights."""
+    """Return the weights of the members that were fitted."""
     return np.array(
         [estimate.params[f"weight[{m.name}]"] for m in members_of(estimate)]
     )
@@ -59,10 +59,12 @@ def training_loss(found: list[Prediction], is_returns: bool) -> Loss:
     return qlike_loss(variances[seen], errors[seen, 0].mean(axis=1) ** 2)
 
 
-def level_spreads(found: list[Prediction], weights: Array) -> State:
-    """Return each member's typical error, and the combination's as a share of theirs.
+def error_scales(found: list[Prediction], weights: Array) -> State:
+    """Return the root mean squared errors of a combination of levels or curves.
 
-    Members' errors partly cancel, so the mean of their variances would be too wide.
+    ``sizes`` has each member's. ``spread`` is the combination's over the root of their
+    weighted mean square. It is at most 1: the members' errors partly cancel, so the
+    mean of their variances would give intervals that are too wide.
     """
     errors = _errors(found)
     sizes = np.sqrt(np.nanmean(errors**2, axis=(0, 1)))

@@ -22,7 +22,7 @@ def as_table(rows: Rows) -> Data:
     )
 
 
-def own_predictions(
+def overridden_predictions(
     model: Forecaster, rows: Rows, state: State, found: Prediction
 ) -> Prediction:
     """Return the hooks' one-step forecasts, with what the model's methods say."""
@@ -41,7 +41,7 @@ def own_predictions(
     return found
 
 
-def own_forecast(
+def overridden_forecast(
     model: Forecaster, future: Future, state: State, found: Prediction
 ) -> Prediction:
     """Return the hooks' forecast, with what the model's ``forecast`` says."""
@@ -62,12 +62,12 @@ def own_forecast(
     return replace(found, mean=frame["mean"].to_numpy())
 
 
-def own_paths(
+def overridden_paths(
     model: Forecaster, future: Future, state: State, hooks: PathFilter
 ) -> PathFilter:
     """Move each step of the hooks' paths as the model's ``forecast`` moves its own."""
     plain = model.fitted_.forecast(state, future)
-    own = own_forecast(model, future, state, plain)
+    own = overridden_forecast(model, future, state, plain)
     mean, volatility = next(hooks)
     for shift, ratio in zip(
         own.mean - plain.mean, own.volatility / plain.volatility, strict=True

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.exceptions import NotFittedError
@@ -13,8 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from .._steps import check_estimator, split_steps
-from .._time import to_index
-from .._utils import Array, Data, Seed, State, check_rng, format_label, public, warn
+from .._utils import Array, Data, Seed, State, check_rng, public, warn
 from .._utils._each import (
     SeriesOutcome,
     failure_table,
@@ -24,19 +22,31 @@ from .._utils._each import (
     show_names,
     warn_of_failures,
 )
-from .._utils._many import ManySeries, holds_many, read_many, refuse_one_instrument
+from .._utils._many import ManySeries, read_many, refuse_one_instrument
 from .._utils._plain import decode, encode
 from ..base import CausalEstimator
 from ..base._saving import FORMAT
 from ..exceptions import ConvergenceWarning, DataWarning
 from ._auto import AutoVolatility
-from ._kept import KeptSeries, fit_series, instant, update_series, with_update
-
-#: A series whose last row is this much older than the panel's has ended too.
-_LONGEST_SILENCE = pd.Timedelta(days=30)
+from ._panel_calls import (
+    call_each,
+    failed_on_all,
+    forecast_each,
+    stack_rows,
+    stack_steps,
+)
+from ._panel_series import (
+    PanelSeries,
+    fit_series,
+    latest_time,
+    update_series,
+    with_update,
+)
 
 
 def _model_has(method: str) -> Any:
+    """Offer a method only if the model has it; a search has yet to choose its model."""
+
     def check(self: "Panel") -> bool:
         model = split_steps(self.estimator)[1]
         return model is None or hasattr(model, "cv") or bool(getattr(model, method))
@@ -94,7 +104,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
     """
 
     _template: Any
-    _series: dict[Any, KeptSeries]
+    _series: dict[Any, PanelSeries]
 
     def __init__(self, estimator: Any = None, n_jobs: int | None = None) -> None:
         self.estimator = estimator
@@ -124,10 +134,10 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             warn("y is ignored: the series to model are those in X.", DataWarning)
         job = partial(fit_series, template)
         outcomes = run_each(job, list(many), _loader(template, many), self.n_jobs)
-        series = {k: x.value or KeptSeries(error=x.error) for k, x in outcomes.items()}
-        if all(kept.model is None for kept in series.values()):
-            raise _failed_on_all({name: kept.error for name, kept in series.items()})
-        _report(series, outcomes, [name for name in series if series[name].reason])
+        series = {k: x.value or PanelSeries(error=x.error) for k, x in outcomes.items()}
+        if all(x.model is None for x in series.values()):
+            raise failed_on_all({name: x.error for name, x in series.items()})
+        _warn_of_outcomes(series, outcomes, [k for k in series if series[k].reason])
         self._template, self._series = template, series
         return self
 
@@ -149,22 +159,24 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             The panel. A series that fails is left as it was. If all fail, the call
             raises and changes nothing.
         """
-        old, many = self._kept(), self._read(X)
+        old, many = self._fitted_series(), self._read(X)
         load = _loader(self._template, many)
+        latest = latest_time(x.origin for x in self._modelled().values())
         outcomes = run_each(
-            partial(update_series, self._template, self._latest()),
+            partial(update_series, self._template, latest),
             list(many),
-            lambda name: (old.get(name, KeptSeries()), load(name)),
+            lambda name: (old.get(name, PanelSeries()), load(name)),
             1 if all(name in old for name in many) else self.n_jobs,
         )
         errors = {name: x.error for name, x in outcomes.items() if x.error}
         if len(errors) == len(outcomes):
-            raise _failed_on_all(errors)
+            raise failed_on_all(errors)
         series = dict(old)
         for name, outcome in outcomes.items():
-            before = old.get(name, KeptSeries())
+            before = old.get(name, PanelSeries())
             series[name] = outcome.value or replace(before, error=outcome.error)
-        news = [
+        # A reason that has been given before is not given again every evening.
+        failed = [
             name
             for name in outcomes
             if series[name].reason
@@ -174,7 +186,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
                 or series[name].reason != old[name].reason
             )
         ]
-        _report(series, outcomes, news)
+        _warn_of_outcomes(series, outcomes, failed)
         self._series = series
         return self
 
@@ -349,7 +361,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             Indexed by series and then by step. Steps have dates if they have them in
             every series, and are otherwise numbered from 1.
         """
-        return _stack_steps(self._ahead("forecast", exog, horizon=horizon, **options))
+        return stack_steps(self._ahead("forecast", exog, horizon=horizon, **options))
 
     def forecast_quantiles(
         self, horizon: int, q: Any, *, exog: Data = None, **options: Any
@@ -369,7 +381,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             Indexed by series and then by step, with a column for each of ``q``.
         """
         options |= {"horizon": horizon, "q": q}
-        return _stack_steps(self._ahead("forecast_quantiles", exog, **options))
+        return stack_steps(self._ahead("forecast_quantiles", exog, **options))
 
     @_model_has("forecast_risk")
     def forecast_risk(
@@ -390,7 +402,9 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
             Indexed by series and horizon, with the columns ``volatility``,
             ``value_at_risk`` and ``expected_shortfall``.
         """
-        return _stack(self._ahead("forecast_risk", exog, horizon=horizon, **options))
+        return stack_rows(
+            self._ahead("forecast_risk", exog, horizon=horizon, **options)
+        )
 
     def forecast_paths(
         self,
@@ -426,44 +440,41 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
     @property
     def estimators_(self) -> dict[Any, Any]:
         """The fitted estimator of each series that has one."""
-        return {name: kept.current() for name, kept in self._modelled().items()}
+        return {name: x.current() for name, x in self._modelled().items()}
 
     @property
     def failures_(self) -> pd.DataFrame:
-        """The ``series`` that are in trouble, each with its ``reason``."""
-        return failure_table({k: x.reason for k, x in self._kept().items() if x.reason})
+        """Each ``series`` that failed or did not converge, with the ``reason``."""
+        series = self._fitted_series()
+        return failure_table({k: x.reason for k, x in series.items() if x.reason})
 
     @property
     def origins_(self) -> pd.Series:
         """The label of the row from which each series is forecast."""
-        origins = {name: _origin(kept) for name, kept in self._modelled().items()}
+        origins = {name: x.origin for name, x in self._modelled().items()}
         return pd.Series([*origins.values()], series_index(origins), name="origin")
 
     @property
     def params_(self) -> pd.DataFrame:
         """The estimates, with one row per series."""
         series = self._modelled()
-        fits = [split_steps(kept.model)[1].fitted_ for kept in series.values()]
+        fits = [split_steps(x.model)[1].fitted_ for x in series.values()]
         params = [fit.estimate.params for fit in fits]
         return pd.DataFrame(params, series_index(series), dtype=float)
 
     # One method on every series
 
-    def _kept(self) -> dict[Any, KeptSeries]:
+    def _fitted_series(self) -> dict[Any, PanelSeries]:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError("This Panel is not fitted yet; call fit first.")
         return self._series
 
-    def _modelled(self) -> dict[Any, KeptSeries]:
-        return {k: kept for k, kept in self._kept().items() if kept.model is not None}
-
-    def _latest(self) -> pd.Timestamp | None:
-        times = [instant(_origin(kept)) for kept in self._modelled().values()]
-        return max((time for time in times if time is not None), default=None)
+    def _modelled(self) -> dict[Any, PanelSeries]:
+        return {k: x for k, x in self._fitted_series().items() if x.model is not None}
 
     def _read(self, X: Data) -> ManySeries:
         many = refuse_one_instrument(read_many(X))
-        if many.form == "array" and list(many) != list(self._kept()):
+        if many.form == "array" and list(many) != list(self._fitted_series()):
             raise ValueError(
                 f"X is an array of {len(many)} column(s), but the panel's series are "
                 f"{show_names(self._series)}; pass a table or a mapping with names."
@@ -471,81 +482,20 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
         return many
 
     def _on_rows(self, method: str, X: Data, **options: Any) -> Data:
-        series, many = self._kept(), self._read(X)
+        series, many = self._fitted_series(), self._read(X)
         if unknown := [name for name in many if name not in series]:
             raise ValueError(
                 f"X must hold series that the panel has seen, but has "
                 f"{show_names(unknown)}; add them with update."
             )
         load = _loader(self._template, many)
-        found = self._run(
-            method, list(many), lambda name: options | {"X": load(name)}, 1
+        asked = {name: series[name] for name in many}
+        return stack_rows(
+            call_each(method, asked, lambda name: options | {"X": load(name)}, 1)
         )
-        return _stack(found)
 
     def _ahead(self, method: str, exog: Data, **options: Any) -> dict[Any, Any]:
-        names = list(self._modelled())
-        each: dict[Any, State] = {name: dict(options) for name in names}
-        if isinstance(rng := options.get("random_state"), np.random.Generator):
-            for name, seed in zip(
-                names, rng.integers(2**63, size=len(names)), strict=True
-            ):
-                each[name]["random_state"] = int(seed)
-        is_shared = not holds_many(exog) or (
-            isinstance(exog, Mapping) and not any(name in exog for name in names)
-        )
-        tables = dict.fromkeys(names, exog) if is_shared else read_many(exog, "exog")
-        simulates = method != "forecast" and options["horizon"] != 1
-        found = self._run(
-            method,
-            names,
-            lambda name: each[name] | {"exog": tables.get(name)},
-            self.n_jobs if simulates else 1,
-        )
-        self._warn_of_ended()
-        return found
-
-    def _run(
-        self,
-        method: str,
-        names: list[Any],
-        arguments: Callable[[Any], State],
-        n_jobs: int | None,
-    ) -> dict[Any, Any]:
-        series = self._series
-        outcomes = run_each(
-            partial(_call, method),
-            names,
-            lambda name: (series[name], arguments(name)),
-            n_jobs,
-        )
-        errors = {name: x.error for name, x in outcomes.items() if x.error}
-        if len(errors) == len(names):
-            raise _failed_on_all(errors, method)
-        if errors:
-            name = next(iter(errors))
-            warn(
-                f"{method} failed on {len(errors)} of {len(names)} series, which are "
-                f"left out: {show_names(errors)}. On {name!r}: {errors[name]}",
-                DataWarning,
-            )
-        pass_on_warnings(outcomes)
-        return {name: x.value for name, x in outcomes.items() if not x.error}
-
-    def _warn_of_ended(self) -> None:
-        latest, ended = self._latest(), {}
-        for name, kept in self._modelled().items():
-            time = instant(origin := _origin(kept))
-            if kept.has_ended or (time and latest - time > _LONGEST_SILENCE):
-                ended[name] = origin
-        if ended:
-            name = next(iter(ended))
-            warn(
-                f"{len(ended)} series ended before the others, and are forecast from "
-                f"their own last rows, which .origins_ lists: {show_names(ended)}. "
-                f"{name!r} ended at {format_label(ended[name])}.",
-                DataWarning,
-            )
+        return forecast_each(method, self._modelled(), exog, options, self.n_jobs)
 
     # scikit-learn and pickle
 
@@ -561,7 +511,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
         settings = dict(vars(self))
         series = settings.pop("_series", None)
         # Pairs, since a series may be named by what no key of a saved dict can be.
-        pairs = series and [[name, kept.to_plain()] for name, kept in series.items()]
+        pairs = series and [[name, x.to_plain()] for name, x in series.items()]
         return encode({"format": FORMAT, "settings": settings, "series": pairs})
 
     def __setstate__(self, saved: State) -> None:
@@ -573,7 +523,7 @@ class Panel(MetaEstimatorMixin, BaseEstimator):
         saved = decode(saved)
         self.__dict__.update(saved["settings"])
         if saved["series"]:
-            self._series = {k: KeptSeries.from_plain(x) for k, x in saved["series"]}
+            self._series = {k: PanelSeries.from_plain(x) for k, x in saved["series"]}
 
 
 def _loader(template: Any, many: ManySeries) -> Callable[[Any], Data]:
@@ -583,61 +533,17 @@ def _loader(template: Any, many: ManySeries) -> Callable[[Any], Data]:
     return many.get_table if as_table else many.__getitem__
 
 
-def _call(method: str, task: tuple[KeptSeries, State]) -> Any:
-    kept, arguments = task
-    if kept.model is None:
-        raise NotFittedError(f"The series has no model. {kept.reason}")
-    return getattr(kept.current(), method)(**arguments)
-
-
-def _origin(kept: KeptSeries) -> Any:
-    history = split_steps(kept.model)[1].fitted_.history
-    n_held = 0 if kept.held is None or kept.has_ended else len(kept.held)
-    if history.last is None:
-        return history.n_seen + n_held - 1
-    if n_held:
-        return kept.held.index[-1]
-    return to_index(np.array([history.last]), history.clock)[0]
-
-
-def _report(
-    series: Mapping[Any, KeptSeries],
+def _warn_of_outcomes(
+    series: Mapping[Any, PanelSeries],
     outcomes: Mapping[Any, SeriesOutcome],
-    troubled: list[Any],
+    failed: list[Any],
 ) -> None:
-    failed = any(series[k].error or series[k].model is None for k in troubled)
+    """Give one warning for the series that ``failed``, and one for other warnings."""
+    is_data_fault = any(series[k].error or series[k].model is None for k in failed)
     warn_of_failures(
-        {name: series[name].reason for name in troubled},
+        {name: series[name].reason for name in failed},
         len(outcomes),
         "failures_",
-        DataWarning if failed else ConvergenceWarning,
+        DataWarning if is_data_fault else ConvergenceWarning,
     )
     pass_on_warnings(outcomes)
-
-
-def _failed_on_all(errors: Mapping[Any, str], subject: str = "estimator") -> ValueError:
-    name = next(iter(errors))
-    return ValueError(f"{subject} failed on every series. On {name!r}: {errors[name]}")
-
-
-def _stack(parts: Mapping[Any, Data]) -> Data:
-    """Join the results of the series under their names; an array's rows count up."""
-    tables = [
-        part
-        if hasattr(part, "iloc")
-        else (pd.Series, pd.DataFrame)[part.ndim - 1](part)
-        for part in parts.values()
-    ]
-    joined = pd.concat(tables)
-    names = series_index(parts).repeat([len(table) for table in tables])
-    rows = joined.index.to_flat_index()
-    return joined.set_axis(pd.MultiIndex.from_arrays([names, rows]))
-
-
-def _stack_steps(parts: Mapping[Any, pd.DataFrame]) -> pd.DataFrame:
-    if len({frame.index.dtype.kind for frame in parts.values()}) > 1:
-        parts = {
-            name: frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="horizon"))
-            for name, frame in parts.items()
-        }
-    return _stack(parts)

@@ -4,24 +4,22 @@ import copy
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import pandas as pd
 from sklearn import pipeline
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._steps import (
-    all_or_nothing,
-    join_rows,
-    pass_through,
-    split_steps,
-    take_rows,
-    update_steps,
-    walk,
+from .._steps import all_or_nothing, join_rows, pass_through, split_steps, update_steps
+from .._utils import Array, Data, Seed, check_bool, public
+from ..base import CausalEstimator
+from ._pipeline_memory import (
+    as_rows,
+    check_follows,
+    earlier_rows,
+    future_regressors,
+    makes_regressors,
+    needs_memory,
 )
-from .._time import History, Layout, Rows
-from .._utils import Array, Data, Seed, Table, check_bool, public
-from ..base import CausalEstimator, Forecaster
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -132,9 +130,10 @@ class Pipeline(pipeline.Pipeline):
             The pipeline. If the call raises, every step is left as it was.
         """
         check_is_fitted(self)
-        seen, X = self._rows_seen, self._as_rows(X)
+        seen = self._rows_seen
+        X = as_rows(X, seen)
         if seen is not None:
-            History(_numbers(seen)).check_follows(_numbers(X), self._ticks())
+            check_follows(self, seen, X)
         with all_or_nothing(self):
             update_steps(self, X, seen)
             if seen is not None:
@@ -158,11 +157,7 @@ class Pipeline(pipeline.Pipeline):
         Series, DataFrame or ndarray
             The output of the step before the last.
         """
-        check_is_fitted(self)
-        earlier, X = None, self._as_rows(X)
-        if not check_bool("restart", restart) and self._rows_seen is not None:
-            earlier = take_rows(self._rows_seen, 0, self._count_earlier(X))
-        return pass_through(split_steps(self)[0], X, earlier, restart)[-1]
+        return self._through(split_steps(self)[0], X, restart)
 
     @_model_has("transform")
     def transform(self, X: Data, *, restart: bool = False, **params: Any) -> Data:
@@ -483,104 +478,37 @@ class Pipeline(pipeline.Pipeline):
         return twin
 
     def _remember(self, X: Data) -> None:
-        steps, model = split_steps(self)
-        needed = not all(isinstance(step, CausalEstimator) for step in [*steps, model])
-        if steps and isinstance(model, Forecaster):
-            needed |= bool(model.fitted_.history.layout.categories)
-        self._rows_seen = None
-        if needed and any(isinstance(step, CausalEstimator) for step in walk(self)):
-            self._rows_seen = copy.deepcopy(self._as_rows(X))
+        is_needed = needs_memory(self)
+        self._rows_seen = copy.deepcopy(as_rows(X, None)) if is_needed else None
 
-    def _as_rows(self, X: Data) -> Data:
-        """Read a list as an array, and ``frame.iloc[i]`` as a frame of one row."""
-        seen = self._rows_seen
-        wide = isinstance(seen, pd.DataFrame)
-        if wide and isinstance(X, pd.Series) and X.index.equals(seen.columns):
-            return X.to_frame().T.astype(seen.dtypes)
-        return np.asarray(X) if isinstance(X, list | tuple) else X
-
-    def _ticks(self) -> bool:
-        """Tell whether stamps may repeat."""
-        causal = (step for step in walk(self) if isinstance(step, CausalEstimator))
-        return any(step.traits().ticks for step in causal)
-
-    def _count_earlier(self, X: Data) -> int:
-        """Return how many of the rows kept come before ``X``, by the models' rule."""
-        return History(_numbers(self._rows_seen)).n_earlier(_numbers(X), self._ticks())
+    def _through(self, steps: list[Any], X: Data, restart: bool) -> Data:
+        """Return what ``steps`` make of ``X``, after any earlier rows that are kept."""
+        check_is_fitted(self)
+        seen, earlier = self._rows_seen, None
+        X = as_rows(X, seen)
+        if not check_bool("restart", restart) and seen is not None:
+            earlier = earlier_rows(self, seen, X)
+        return pass_through(steps, X, earlier, restart)[-1]
 
     def _on_rows(
         self, method: str, X: Data, *args: Any, restart: bool = False, **options: Any
     ) -> Any:
-        model, rows = split_steps(self)[1], self.model_input(X, restart=restart)
+        """Call a method of the last step on the rows that the others make of ``X``."""
+        steps, model = split_steps(self)
         if isinstance(model, CausalEstimator) or hasattr(model, "forecast"):
             options |= {"restart": True} if restart else {}
         elif method == "transform" and self._rows_seen is not None and not restart:
-            earlier = take_rows(self._rows_seen, 0, self._count_earlier(X))
-            return pass_through([*split_steps(self)[0], model], X, earlier)[-1]
+            return self._through([*steps, model], X, restart)  # it has no memory either
+        rows = self.model_input(X, restart=restart)
         return getattr(model, method)(rows, *args, **options)
 
     def _ahead(self, method: str, horizon: int = 1, *args: Any, **options: Any) -> Any:
-        steps, model = split_steps(self)
-        one_model = steps and isinstance(model, Forecaster)  # and not a Panel
-        if one_model and model.fitted_.history.layout.categories:
-            options["exog"] = self._regressors(
-                horizon, options.get("exog"), options.get("index")
-            )
-        return getattr(model, method)(horizon, *args, **options)
-
-    def _regressors(self, horizon: int, exog: Data, index: Any) -> Data:
-        """Return the model's future regressors, made by the steps from ``exog``."""
-        seen, layout = self._rows_seen, split_steps(self)[1].fitted_.history.layout
-        given = pd.DataFrame(index=range(horizon)) if exog is None else exog
-        given = pd.DataFrame(given)
-        if not isinstance(seen, pd.DataFrame | pd.Series):
-            raise TypeError(
-                "exog can pass through the steps only if they were fitted to pandas. "
-                "Give the transformed regressors to the last step, pipeline[-1]."
-            )
-        known = _columns(seen)
-        if unknown := [name for name in given if name not in known]:
-            raise ValueError(
-                f"exog must hold columns of X, {known}; got {unknown[0]!r}. Give "
-                "transformed regressors to the last step, pipeline[-1]."
-            )
-        if len(given) != horizon:
-            raise ValueError(f"exog must have {horizon} row(s); got {len(given)}.")
-        if index is None and _dated(seen) and given.index.dtype.kind != "M":
-            index = History(_numbers(seen)).future_index(horizon)
-            if index is None:
-                raise ValueError(
-                    "index must give the dates of the forecast, from which the steps "
-                    "make its regressors, since the rows seen are irregular."
-                )
-        given = given if index is None else given.set_axis(pd.Index(index))
-        blank = given.reindex(columns=known or [seen.name])
-        blank = blank if seen.ndim == 2 else blank.iloc[:, 0]
-        rows = pass_through(split_steps(self)[0], blank, seen)[-1]
-        return (
-            rows
-            if layout.labels
-            else np.asarray(rows)[:, layout.taken[layout.n_modelled :]]
-        )
-
-
-def _columns(X: Data) -> list[Any]:
-    return list(X.columns) if isinstance(X, pd.DataFrame) else []
-
-
-def _numbers(X: Data) -> Rows:
-    """Read the times of any table, and its numeric columns."""
-    table = Table(X)
-    taken = [i for i in range(table.n_columns) if not table.categories(i)]
-    if isinstance(X, pd.DataFrame) and table.n_columns == X.shape[1]:
-        taken = [i for i in taken if X.dtypes.iloc[i].kind in "biuf"]
-    layout = Layout(table.ndim, table.n_columns, table.labels, taken)
-    rows = Rows.from_table(table, layout, ticks=True)
-    return Rows(rows.values, layout) if rows.clock == "number" else rows
-
-
-def _dated(X: Data) -> bool:
-    return _numbers(X).stamps is not None
+        """Call a forecasting method of the last step; the others make its ``exog``."""
+        if makes_regressors(self):
+            exog, index = options.get("exog"), options.get("index")
+            seen = self._rows_seen
+            options["exog"] = future_regressors(self, seen, horizon, exog, index)
+        return getattr(split_steps(self)[1], method)(horizon, *args, **options)
 
 
 def make_pipeline(

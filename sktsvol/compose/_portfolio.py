@@ -1,7 +1,6 @@
 """``Portfolio``: the volatility model of a weighted sum of many series."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from itertools import islice
 from typing import Any, Self
 
@@ -11,7 +10,6 @@ import pandas as pd
 from .._utils import (
     Array,
     Data,
-    Mask,
     Seed,
     State,
     check_bool,
@@ -19,10 +17,9 @@ from .._utils import (
     check_limit,
     check_rng,
     public,
-    warn,
 )
-from .._utils._each import pass_on_warnings, run_each, series_index, show_names
-from .._utils._many import LONGEST_GAP, read_many, refuse_one_instrument
+from .._utils._each import series_index
+from .._utils._many import read_many, refuse_one_instrument
 from ..base import (
     Estimate,
     Fitted,
@@ -37,28 +34,16 @@ from ..base import (
     VolatilityForecaster,
 )
 from ..base._paths import check_paths
-from ..distributions import StudentT
-from ..exceptions import DataWarning
 from . import _joining
 from ._auto import AutoVolatility
-from ._contributions import split_next_row, split_sum
-from ._correlation import (
-    FEW_SERIES,
-    LEAST_OVERLAP,
-    DynamicCorrelation,
-    fit_dynamics,
-    fit_target,
-    is_composite,
-)
-from ._holdings import Holdings, filter_margins, fit_margin, read_weights
-from ._members import Candidate, as_given, copy_settings, gives_risk
-from ._portfolio_paths import simulate_series, walk_paths
+from ._contributions import multi_step_contributions, one_step_contributions
+from ._holdings import Holdings, filter_margins, read_weights
+from ._members import Candidate, as_given, copy_settings, is_volatility_model
+from ._portfolio_fit import fit_portfolio, report_portfolio, warn_of_ended
+from ._portfolio_paths import follow_paths, simulate_blocks, simulate_series
 
 #: The time of a fit grows with the square of the number of series.
-MOST_SERIES = 1_000
-
-#: The tails of the series on a path are fitted to about this many of their returns.
-_POOLED_RETURNS = 20_000
+_MAX_SERIES = 1_000
 
 
 @public("sktsvol")
@@ -247,9 +232,11 @@ class Portfolio(VolatilityForecaster):
             n_paths, horizon, "path steps", tail if horizon > 1 else 1
         )
         if horizon == 1:
-            parts = split_next_row(fit.estimate, fit.state["model"], future, tail)
+            parts = one_step_contributions(
+                fit.estimate, fit.state["model"], future, tail
+            )
         else:
-            parts = split_sum(
+            parts = multi_step_contributions(
                 fit.estimate, fit.state["model"], future, tail, n_paths, rng
             )
         columns = {"volatility": parts[0], "expected_shortfall": parts[1]}
@@ -297,7 +284,7 @@ class Portfolio(VolatilityForecaster):
         history, candidate = fit.history, fit.model._candidate()
         parts = _joining.split_rows(history.head(history.n_kept)).items()
         return {
-            name: as_given(candidate, member.brought_up_to(rows, history.n_train), rows)
+            name: as_given(candidate, member.updated_copy(rows, history.n_train), rows)
             for member, (name, rows) in zip(
                 Holdings.of(fit.estimate).members, parts, strict=True
             )
@@ -320,7 +307,7 @@ class Portfolio(VolatilityForecaster):
     def _candidate(self) -> Candidate:
         given = AutoVolatility() if self.estimator is None else self.estimator
         candidate = Candidate.read("margin", given, "estimator")
-        if not gives_risk(candidate.model):
+        if not is_volatility_model(candidate.model):
             raise TypeError(f"estimator must be a volatility model; got {given!r}.")
         if any(np.size(x) for x in candidate.regressors.values() if x is not None):
             raise ValueError(
@@ -341,12 +328,12 @@ class Portfolio(VolatilityForecaster):
             models = [member.model for member in Holdings.of(fit.estimate).members]
             by_column = self._candidate().column is not None
             return _joining.join_again(many, fit.history, models, by_column)
-        if len(many) > MOST_SERIES:
+        if len(many) > _MAX_SERIES:
             raise ValueError(
-                f"X must hold at most {MOST_SERIES:,} series in a Portfolio; got "
+                f"X must hold at most {_MAX_SERIES:,} series in a Portfolio; got "
                 f"{len(many):,}. A Panel has no such limit."
             )
-        read_weights(self.weights, list(many))
+        read_weights(self.weights, list(many))  # refuse bad weights before any work
         return _joining.join_first(many, self._candidate())
 
     # The hooks of the contract
@@ -369,8 +356,10 @@ class Portfolio(VolatilityForecaster):
         rows = fit.read(X)
         fit.history.check_follows(rows, False)
         state, holdings = fit.advance(rows, fit.state), Holdings.of(fit.estimate)
-        before, after = (holdings.held(x["model"]) for x in (fit.state, state))
-        _warn_of_ended(list(self._names()), (before != 0) & (after == 0))
+        before, after = (
+            holdings.active_weights(x["model"]) for x in (fit.state, state)
+        )
+        warn_of_ended(list(self._names()), (before != 0) & (after == 0))
         fit.history.append(rows)
         fit.state = state
         return self
@@ -384,55 +373,8 @@ class Portfolio(VolatilityForecaster):
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        parts = _joining.split_rows(rows)
-        names = list(parts)
-        weights = read_weights(self.weights, names)
-        job = partial(fit_margin, self._candidate())
-        outcomes = run_each(job, names, parts.__getitem__, self.n_jobs)
-        if failed := [name for name in names if outcomes[name].error]:
-            raise ValueError(
-                f"A Portfolio needs a model of every series, but estimator failed on "
-                f"{show_names(failed)}. On {failed[0]!r}: {outcomes[failed[0]].error}"
-            )
-        pass_on_warnings(outcomes)
-        members = [outcome.value for outcome in outcomes.values()]
-        margins, states = filter_margins(members, rows, [None] * len(names))
-        target, apart = fit_target(z := margins.z)
-        best = fit_dynamics(z, target, fixed)
-        a, b = best.x.tolist()
-        holdings = Holdings(members, weights, DynamicCorrelation(a, b, target))
-        found, final = holdings.combine(margins, holdings.initial)
-        if np.nanstd(found.latent["std_resid"]) < 0.01:
-            raise ValueError(
-                "weights must leave some risk, but the series cancel each other in "
-                "every row."
-            )
-        _warn_of_ended(names, holdings.held(final) != weights)
-        _warn_of_no_overlap(names, apart)
-        failures = [
-            f"in the model of {name!r}, {failure}"
-            for name, member in zip(names, members, strict=True)
-            if (failure := member.model.fitted_.estimate.failure)
-        ]
-        pooled = z[~np.isnan(z) & (margins.actual != 0)]
-        pooled = pooled[:: len(pooled) // _POOLED_RETURNS + 1]
-        extras = {
-            "members": [list(member) for member in members],
-            "weights": weights,
-            "target": target,
-            # Below 4 degrees, the variance of a path would have no variance itself.
-            "nu": max(StudentT.fit(pooled / pooled.std()).params["nu"], 4.5),
-        }
-        return Estimate(
-            {"a": a, "b": b},
-            holdings.initial,
-            extras,
-            final | {"margins": states},
-            int(np.isnan(found.actual).sum()),
-            best.failure or next(iter(failures), ""),
-            at_bound=[k for k, bound in zip("ab", best.at_bound, strict=True) if bound],
-            std_resid=found.latent["std_resid"],
-        )
+        weights = read_weights(self.weights, list(_joining.split_layout(rows.layout)))
+        return fit_portfolio(self._candidate(), rows, weights, fixed, self.n_jobs)
 
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
@@ -450,14 +392,7 @@ class Portfolio(VolatilityForecaster):
     def filter_paths(
         self, estimate: Estimate, state: State, future: Future, n_paths: int
     ) -> PathFilter:
-        """Follow the portfolio's return; each series moves by its expected share."""
-        holdings = Holdings.of(estimate)
-        chosen = holdings.held(state) != 0
-        block = holdings.start_paths(state, future, chosen, n_paths)
-        for R in holdings.correlations_ahead(state, chosen):
-            mean, volatility = block.forecast(R)
-            step = yield mean, volatility
-            block.draw((step.values - mean) / volatility, None)
+        return follow_paths(estimate, state, future, n_paths)
 
     def draw_paths(
         self,
@@ -470,7 +405,7 @@ class Portfolio(VolatilityForecaster):
         size = n_paths * future.horizon
         check_limit("n_paths times the horizon of a Portfolio", size, "path values")
         values, volatility = np.empty((2, future.horizon, n_paths))
-        for t, paths, step, _ in walk_paths(estimate, state, future, n_paths, rng):
+        for t, paths, step, _ in simulate_blocks(estimate, state, future, n_paths, rng):
             values[t, paths], volatility[t, paths] = step.values, step.volatility
         return map(PathStep, values, volatility)
 
@@ -491,46 +426,4 @@ class Portfolio(VolatilityForecaster):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        holdings = Holdings.of(estimate)
-        z = filter_margins(holdings.members, rows, estimate.initial["margins"])[0].z
-        facts = {
-            "Series": str(z.shape[1]),
-            "Margins": type(holdings.members[0].model).__name__,
-            "Correlation gain": f"{holdings.correlation.likelihood(z)[0]:.2f}",
-            "Start-up": "the shrunk training correlation"
-            if z.shape[1] > FEW_SERIES
-            else "the training correlation",
-        }
-        notes = [
-            "The log likelihood is that of the portfolio's return. The correlation "
-            "gain is the Gaussian log likelihood that a and b maximise, less that of "
-            "uncorrelated series.",
-            "The standard errors take the margins and the mean correlation as given.",
-        ]
-        kind = "pairwise" if is_composite(z) else "full"
-        return Report(
-            f"DCC, {kind} likelihood",
-            std_resid=prediction.latent["std_resid"],
-            facts=facts,
-            notes=notes,
-        )
-
-
-def _warn_of_ended(names: list[Any], ended: Mask) -> None:
-    if shown := show_names(names[i] for i in np.flatnonzero(ended)):
-        warn(
-            f"The portfolio holds {shown}, with no return for more than {LONGEST_GAP} "
-            "rows. Such a series counts as cash, and adds no risk until it resumes.",
-            DataWarning,
-        )
-
-
-def _warn_of_no_overlap(names: list[Any], apart: Mask) -> None:
-    if apart.any():
-        i, j = np.argwhere(apart)[0]
-        warn(
-            f"{names[i]!r} and {names[j]!r} have fewer than {LEAST_OVERLAP} rows in "
-            f"common, so they are taken to be uncorrelated; {apart.sum() // 2} pair(s) "
-            "of series are. Do their dates match?",
-            DataWarning,
-        )
+        return report_portfolio(estimate, rows, prediction)

@@ -1,4 +1,9 @@
-"""The weights of a combination: the best in training, pulled towards equal ones."""
+"""The weights of a combination: the best in training, shrunk towards equal ones.
+
+Estimated weights often forecast worse than equal ones, because the members' errors are
+so alike. The loss therefore has a penalty of minus the mean log weight, which is a
+symmetric Dirichlet prior. There are n training rows and k members.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,9 +12,9 @@ import numpy as np
 
 from .._utils import Array, Mask, check_choice, check_real
 
-#: The loss, summed over rows, gains this times minus the mean log weight. That keeps
+#: The multiple of the penalty that is added to the loss, summed over rows. It keeps
 #: every weight positive, and matters only where the rows cannot tell members apart.
-PULL = 20.0
+_PENALTY = 20.0
 
 #: One squared return counts for at most this many times its forecast.
 _OUTLIER_CAP = 100.0
@@ -18,7 +23,7 @@ _OUTLIER_CAP = 100.0
 Loss = Callable[[Array], tuple[float, Array, Array]]
 
 
-def held_weights(
+def fixed_weights(
     weights: Any, names: list[str], fixed: Mapping[str, float]
 ) -> dict[str, float]:
     """Return the weights that are not to be fitted, by label."""
@@ -42,29 +47,33 @@ def held_weights(
     numbers = [check_real("weights", x, 0, ends="[)") for x in given]
     if not sum(numbers):
         raise ValueError(f"weights must not all be zero; got {given!r}.")
-    held = {
+    scaled = {
         f"weight[{k}]": x / sum(numbers) for k, x in zip(names, numbers, strict=True)
     }
-    if clash := [label for label, x in fixed.items() if abs(x - held[label]) > 1e-9]:
+    if clash := [label for label, x in fixed.items() if abs(x - scaled[label]) > 1e-9]:
         raise ValueError(f"fixed_params[{clash[0]!r}] contradicts weights={weights!r}.")
-    return held
+    return scaled
 
 
 def starting_weights(
-    labels: list[str], held: Mapping[str, float]
+    labels: list[str], fixed: Mapping[str, float]
 ) -> tuple[Array, Mask]:
-    """Share equally what the held weights leave; also return which are not held."""
-    free = np.array([label not in held for label in labels])
-    weights = np.array([held.get(label, 0.0) for label in labels])
+    """Share equally what the fixed weights leave; also return which are free."""
+    free = np.array([label not in fixed for label in labels])
+    weights = np.array([fixed.get(label, 0.0) for label in labels])
     if free.any():
         weights[free] = max(1 - weights.sum(), 0) / free.sum()
     if not weights.any():
-        raise ValueError("X must allow a member of positive weight to be fitted.")
+        raise ValueError("No member with a positive weight could be fitted to X.")
     return weights / weights.sum(), free
 
 
 def qlike_loss(variances: Array, squares: Array) -> Loss:
-    """Return the QLIKE of a weighted mean of ``variances``, of shape (n, k)."""
+    """Return the QLIKE of a weighted mean of ``variances``, of shape (n, k).
+
+    With f that mean and y the squared error, a row's loss is ``log f + y / f``, and its
+    derivative in a member's weight is ``(1 - y / f)`` times its variance over f.
+    """
 
     def loss(weights: Array) -> tuple[float, Array, Array]:
         mixed = variances @ weights
@@ -82,7 +91,8 @@ def qlike_loss(variances: Array, squares: Array) -> Loss:
 def squared_loss(errors: Array) -> Loss:
     """Return n log(mean squared error), given errors of shape (n, bins, k).
 
-    That is a Gaussian deviance, as QLIKE is, so the same pull suits both.
+    That is a Gaussian deviance, as QLIKE is, so the same penalty suits both. The
+    Hessian leaves out the outer product of the gradient, and so is never indefinite.
     """
     errors = errors / (np.abs(errors).max() or 1.0)
     products = np.einsum("nbi,nbj->nij", errors, errors)
@@ -96,26 +106,30 @@ def squared_loss(errors: Array) -> Loss:
 
 
 def fit_weights(loss: Loss, start: Array, free: Mask) -> Array:
-    """Minimise the pulled loss over the ``free`` weights, keeping their sum."""
+    """Minimise the penalised loss over the ``free`` weights, keeping their sum.
 
-    def pulled(weights: Array) -> tuple[float, Array, Array]:
+    This is Newton's method with step halving. The penalty is a logarithmic barrier, so
+    the minimum is inside the simplex and the sum is the only active constraint.
+    """
+
+    def penalised(weights: Array) -> tuple[float, Array, Array]:
         total, scores, hessian = loss(weights)
-        pull, own = PULL / len(weights), weights[free]
-        gradient = scores.sum(axis=0)[free] - pull / own
-        hessian = hessian[np.ix_(free, free)] + np.diag(pull / own**2)
-        return total - pull * np.log(own).sum(), gradient, hessian
+        penalty, own = _PENALTY / len(weights), weights[free]
+        gradient = scores.sum(axis=0)[free] - penalty / own
+        hessian = hessian[np.ix_(free, free)] + np.diag(penalty / own**2)
+        return total - penalty * np.log(own).sum(), gradient, hessian
 
     weights = start.copy()
     if free.sum() < 2 or not weights[free].all():
         return weights
-    total, gradient, hessian = pulled(weights)
+    total, gradient, hessian = penalised(weights)
     for _ in range(200):
         step = np.zeros(len(weights))
         step[free] = -_constrained_inverse(hessian) @ gradient
-        if -gradient @ step[free] < 1e-9:
+        if -gradient @ step[free] < 1e-9:  # the squared Newton decrement
             break
         step /= max(1.0, (-step[free] / weights[free]).max() / 0.8)  # stay positive
-        while (trial := pulled(weights + step))[0] > total:
+        while (trial := penalised(weights + step))[0] > total:
             step /= 2
         if np.abs(step).max() < 1e-12:
             break
@@ -126,8 +140,8 @@ def fit_weights(loss: Loss, start: Array, free: Mask) -> Array:
 def weight_covariance(loss: Loss, weights: Array, free: Mask) -> Array:
     """Return the sandwich covariance of the ``free`` weights, given the members."""
     _, scores, hessian = loss(weights)
-    pull = np.diag(PULL / len(weights) / weights[free] ** 2)
-    bread = _constrained_inverse(hessian[np.ix_(free, free)] + pull)
+    penalty = np.diag(_PENALTY / len(weights) / weights[free] ** 2)
+    bread = _constrained_inverse(hessian[np.ix_(free, free)] + penalty)
     scores = scores[:, free] - scores[:, free].mean(axis=0)
     return bread @ (scores.T @ scores) @ bread
 

@@ -1,4 +1,4 @@
-"""What ``Deseasonalized`` and ``AutoVolatility`` share: an inner model's fit."""
+"""The base of ``Deseasonalized`` and ``AutoVolatility``, which wrap one model."""
 
 from dataclasses import replace
 
@@ -45,6 +45,8 @@ class Wrapper(VolatilityForecaster):
         return cov.loc[estimate.free, estimate.free].to_numpy()
 
 
-def adopt(model: Forecaster, initial: State, final: State, extras: State) -> Estimate:
+def adopt_estimate(
+    model: Forecaster, initial: State, final: State, extras: State
+) -> Estimate:
     """Return a fitted model's estimate, with a wrapper's states and extras."""
     return replace(model.fitted_.estimate, initial=initial, final=final, extras=extras)

@@ -1,6 +1,7 @@
 """What a Panel keeps of one series, and how new rows move it on."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -18,18 +19,18 @@ from ..base import CausalEstimator
 from ._pipeline import Pipeline
 
 #: A series that starts after the fit gets its model at this many observed rows.
-FIRST_ROWS = 100
+_MIN_NEW_ROWS = 100
 
 
 @dataclass(frozen=True, slots=True)
-class KeptSeries:
+class PanelSeries:
     """One series of a panel. Nothing here is changed in place.
 
     Attributes
     ----------
     model : estimator or None
         It has seen the rows up to the last observed one.
-    held : pandas object, array or None
+    pending : pandas object, array or None
         The rows that the model has not seen: the missing ones at the end or, while
         there is no model, those that it will be fitted to.
     error : str
@@ -37,13 +38,13 @@ class KeptSeries:
     """
 
     model: Any = None
-    held: Data = None
+    pending: Data = None
     error: str = ""
 
     @property
     def has_ended(self) -> bool:
         """Whether it has been missing for too long to be forecast from today."""
-        return self.held is not None and len(self.held) > LONGEST_GAP
+        return self.pending is not None and len(self.pending) > LONGEST_GAP
 
     @property
     def reason(self) -> str:
@@ -51,42 +52,53 @@ class KeptSeries:
         if self.error:
             return self.error
         if self.model is None:
-            return f"The series is new, and waits for {FIRST_ROWS} observed rows."
+            return f"The series is new, and waits for {_MIN_NEW_ROWS} observed rows."
         failure = split_steps(self.model)[1].fitted_.estimate.failure
         return failure and f"The fit did not converge: {failure}."
 
+    @property
+    def origin(self) -> Any:
+        """The label of the row from which it is forecast; without dates, its number."""
+        history = split_steps(self.model)[1].fitted_.history
+        n_pending = 0 if self.pending is None or self.has_ended else len(self.pending)
+        if history.last is None:
+            return history.n_seen + n_pending - 1
+        if n_pending:
+            return self.pending.index[-1]
+        return to_index(np.array([history.last]), history.clock)[0]
+
     def current(self) -> Any:
         """Return the model after the last row or, if it ended, the last observed."""
-        if self.held is None or self.has_ended:
+        if self.pending is None or self.has_ended:
             return self.model
-        return _copy(self.model).update(self.held)
+        return _copy(self.model).update(self.pending)
 
     def to_plain(self) -> State:
         """Return what is saved; pandas' own pickles do not outlive its versions."""
-        held = self.held
-        if isinstance(held, pd.Series | pd.DataFrame):
-            frame = pd.DataFrame(held)
-            held = {
-                "clock": read_clock(held.index),
-                "labels": Table(held, flatten=False).labels,
+        pending = self.pending
+        if isinstance(pending, pd.Series | pd.DataFrame):
+            frame = pd.DataFrame(pending)
+            pending = {
+                "clock": read_clock(pending.index),
+                "labels": Table(pending, flatten=False).labels,
                 "columns": [column.to_numpy() for _, column in frame.items()],
-                "ndim": held.ndim,
+                "ndim": pending.ndim,
             }
-        return {"model": self.model, "held": held, "error": self.error}
+        return {"model": self.model, "held": pending, "error": self.error}
 
     @classmethod
     def from_plain(cls, saved: State) -> Self:
         """Rebuild what ``to_plain`` saved."""
-        held = saved["held"]
-        if isinstance(held, dict):
-            (stamps, clock), labels = held["clock"], held["labels"]
+        pending = saved["held"]
+        if isinstance(pending, dict):
+            (stamps, clock), labels = pending["clock"], pending["labels"]
             index = None if stamps is None else to_index(stamps, clock)
-            if held["ndim"] == 1:
-                held = pd.Series(held["columns"][0], index, name=labels[0])
+            if pending["ndim"] == 1:
+                pending = pd.Series(pending["columns"][0], index, name=labels[0])
             else:
-                frame = pd.DataFrame(dict(enumerate(held["columns"])), index)
-                held = frame.set_axis(pd.Index(labels), axis=1)
-        return cls(saved["model"], held, saved["error"])
+                frame = pd.DataFrame(dict(enumerate(pending["columns"])), index)
+                pending = frame.set_axis(pd.Index(labels), axis=1)
+        return cls(saved["model"], pending, saved["error"])
 
 
 def with_update(estimator: Any) -> Any:
@@ -98,39 +110,39 @@ def with_update(estimator: Any) -> Any:
     return estimator
 
 
-def fit_series(template: Any, data: Data) -> KeptSeries:
+def fit_series(template: Any, data: Data) -> PanelSeries:
     """Fit a series. If that fails, rows that are merely too few wait for more."""
     data = _as_rows(data)
     observed = _observed(template, data)
     try:
-        head, held = _split_missing(data, observed)
+        head, pending = _split_missing(data, observed)
         model = clone(template).fit(data if head is None else head)
-        return KeptSeries(getattr(model, "best_estimator_", model), held)
+        return PanelSeries(getattr(model, "best_estimator_", model), pending)
     except MemoryError:
         raise
     except Exception as error:
-        held = None
-        if 0 < observed.sum() < FIRST_ROWS and _is_in_order(data):
-            held = take_rows(data, int(observed.argmax()))
-        return KeptSeries(None, held, explain(error))
+        pending = None
+        if 0 < observed.sum() < _MIN_NEW_ROWS and _is_in_order(data):
+            pending = take_rows(data, int(observed.argmax()))
+        return PanelSeries(None, pending, explain(error))
 
 
 def update_series(
-    template: Any, latest: Any, task: tuple[KeptSeries, Data]
-) -> KeptSeries:
+    template: Any, latest: Any, task: tuple[PanelSeries, Data]
+) -> PanelSeries:
     """Take in new rows; ``latest`` is the last time that the panel had seen."""
-    kept, data = task[0], _as_rows(task[1])
+    series, data = task[0], _as_rows(task[1])
     if not len(data):
-        return kept
-    if kept.held is not None:
-        data = join_rows(kept.held, data)
-    read_clock(Table(data).times)  # also where all rows are held back
+        return series
+    if series.pending is not None:
+        data = join_rows(series.pending, data)
+    read_clock(Table(data).times)  # refuse disorder even if no model sees these rows
     observed = _observed(template, data)
-    if kept.model is None:
-        return _start(template, latest, kept, data, observed)
-    head, held = _split_missing(data, observed)
-    return KeptSeries(
-        kept.model if head is None else _copy(kept.model).update(head), held
+    if series.model is None:
+        return _fit_new(template, latest, series, data, observed)
+    head, pending = _split_missing(data, observed)
+    return PanelSeries(
+        series.model if head is None else _copy(series.model).update(head), pending
     )
 
 
@@ -143,20 +155,25 @@ def instant(label: Any) -> pd.Timestamp | None:
     return label if label.tz is None else label.tz_convert(None)
 
 
-def _start(
-    template: Any, latest: Any, kept: KeptSeries, data: Data, observed: Mask
-) -> KeptSeries:
-    """Fit a series that has no model yet, if it has rows enough."""
+def latest_time(labels: Iterable[Any]) -> pd.Timestamp | None:
+    """Return the latest of some rows' labels; None if none is a time."""
+    return max((t for t in map(instant, labels) if t is not None), default=None)
+
+
+def _fit_new(
+    template: Any, latest: Any, series: PanelSeries, data: Data, observed: Mask
+) -> PanelSeries:
+    """Fit a series that has no model yet, if it now has enough rows."""
     if not observed.any():
-        return kept
+        return series
     first, count = int(observed.argmax()), observed.cumsum()
-    if count[-1] < FIRST_ROWS:
-        return replace(kept, held=take_rows(data, first))
+    if count[-1] < _MIN_NEW_ROWS:
+        return replace(series, pending=take_rows(data, first))
     start = instant(getattr(data, "index", [None] * len(data))[first])
-    if kept.held is None and (start is None or latest is None or start <= latest):
+    if series.pending is None and (start is None or latest is None or start <= latest):
         return fit_series(template, take_rows(data, first))  # it brings its history
     # Always the same rows, so that it does not matter how they were cut into updates.
-    stop = int(np.searchsorted(count, FIRST_ROWS)) + 1
+    stop = int(np.searchsorted(count, _MIN_NEW_ROWS)) + 1
     fitted = fit_series(template, take_rows(data, first, stop))
     return update_series(template, pd.Timestamp.min, (fitted, take_rows(data, stop)))
 
@@ -186,5 +203,6 @@ def _is_in_order(data: Data) -> bool:
 
 
 def _copy(model: Any) -> Any:
-    is_quick = isinstance(model, CausalEstimator)
-    return copy.copy(model) if is_quick else copy.deepcopy(model)
+    """Return a copy to update; our own estimators share the arrays of their fit."""
+    is_ours = isinstance(model, CausalEstimator | Pipeline)
+    return copy.copy(model) if is_ours else copy.deepcopy(model)
