@@ -13,12 +13,12 @@ FORMATS = ("table", "csv", "json", "html")
 
 #: Options that are handed on under their own names: to the readers, to ``to_curves``
 #: and to ``compare``.
-READING = (
+READER_OPTIONS = (
     *("ticker", "tz", "date_column", "dayfirst", "date_format"),
     *("decimal", "encoding", "sheet"),
 )
-CUTTING = ("freq", "how", "hours")
-ROLLING = (
+CURVE_OPTIONS = ("freq", "how", "hours")
+BACKTEST_OPTIONS = (
     *("window", "refit_every", "horizon", "step", "expanding"),
     *("loss", "level", "es_level", "n_jobs", "cumulative", "quantiles"),
 )
@@ -40,7 +40,7 @@ class _Parser(argparse.ArgumentParser):
         raise ValueError(f"{message}; see {self.prog} --help.")
 
 
-class _Choose(argparse.Action):
+class _ModelAction(argparse.Action):
     """Gather --model, --set and --name, in their order, as ``choices``."""
 
     def __call__(self, parser: Any, space: Any, text: Any, flag: Any = None) -> None:
@@ -93,7 +93,7 @@ def _probabilities(text: str) -> list[float]:
         ) from None
 
 
-class _Horizon(argparse.Action):
+class _HorizonAction(argparse.Action):
     """Store --horizon, and that it was given: the file may imply another default."""
 
     def __call__(self, parser: Any, space: Any, value: Any, flag: Any = None) -> None:
@@ -155,7 +155,7 @@ def _add_models(parser: argparse.ArgumentParser, command: str) -> None:
         + several * " (default: daily S&P 500 bars, 1999 to 2018)",
     )
     add = parser.add_argument_group("models").add_argument
-    chosen: dict[str, Any] = {"action": _Choose, "dest": "choices", "default": []}
+    chosen: dict[str, Any] = {"action": _ModelAction, "dest": "choices", "default": []}
     add(
         "--model",
         metavar="M",
@@ -186,7 +186,7 @@ def _add_models(parser: argparse.ArgumentParser, command: str) -> None:
             metavar="H",
             type=int,
             default=1,
-            action=_Horizon,
+            action=_HorizonAction,
             help="rows (default: 1, a day for day-ahead, or the last rows of FILE if "
             "they hold only regressors)",
         )
@@ -245,7 +245,7 @@ def _add_book(parser: argparse.ArgumentParser) -> None:
         default=0.975,
         help="of the shortfall (default: 0.975)",
     )
-    chosen: dict[str, Any] = {"action": _Choose, "dest": "choices", "default": []}
+    chosen: dict[str, Any] = {"action": _ModelAction, "dest": "choices", "default": []}
     add("--model", metavar="M", help="of each asset (default: auto)", **chosen)
     add("--set", metavar="NAME=VALUE", help="a setting of that model", **chosen)
 
@@ -291,7 +291,9 @@ def _add_data(parser: argparse.ArgumentParser, command: str) -> None:
     add("--sheet", type=_count_or_text, help="a workbook's sheet, by name or position")
 
 
-def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+def given_options(
+    arguments: argparse.Namespace, names: tuple[str, ...]
+) -> dict[str, Any]:
     """Return those of these options that the user gave."""
     values = {name: getattr(arguments, name, None) for name in names}
     return {name: value for name, value in values.items() if value is not None}

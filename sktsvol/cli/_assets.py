@@ -13,8 +13,8 @@ import pandas as pd
 from .._utils import OHLC, collect_warnings, format_label, warn
 from ..exceptions import DataWarning
 from ..io._file import Options, opened
-from ._arguments import READING, given
-from ._data import checked_bars, recognise, steps_a_day
+from ._arguments import READER_OPTIONS, given_options
+from ._data import checked_bars, infer_kind, rows_per_day
 from ._messages import describe_error, reword
 
 #: No holiday is longer; an asset without a price for longer has no risk for tomorrow.
@@ -22,7 +22,7 @@ _LONGEST_CLOSURE = pd.Timedelta(days=14)
 
 
 @contextmanager
-def about(name: str, failures: dict[str, str]) -> Iterator[None]:
+def for_asset(name: str, failures: dict[str, str]) -> Iterator[None]:
     """Put a name before the warnings given meanwhile, and record any failure."""
     with collect_warnings() as caught:
         try:
@@ -46,14 +46,14 @@ def read_assets(
     for path in arguments.files:
         stem = Path(path).stem
         label, found = stem if stems[stem] == 1 else path, None
-        with about(label, failures):
+        with for_asset(label, failures):
             found = _read_file(path, label, arguments)
         for name, X in (found or {label: None}).items():
             if name in assets:
                 raise ValueError(f"Each asset must come once, but {name} comes twice.")
             assets[name] = None
             if X is not None:
-                with about(name, failures):
+                with for_asset(name, failures):
                     assets[name] = _daily_asset(X, arguments)
     ends = {name: X.index[-1] for name, X in assets.items() if X is not None}
     for name, end in ends.items():
@@ -68,7 +68,9 @@ def read_assets(
 
 def _read_file(path: str, label: str, arguments: Namespace) -> dict[str, pd.DataFrame]:
     source, column = sys.stdin.buffer if path == "-" else path, arguments.column
-    with opened(source, Options(**given(arguments, READING)), column) as file:
+    with opened(
+        source, Options(**given_options(arguments, READER_OPTIONS)), column
+    ) as file:
         if column is None and (arguments.columns or file.has_bars):
             bars = file.bars(arguments.columns or {})
             return {label: bars[list(OHLC) if set(OHLC) <= set(bars) else ["close"]]}
@@ -82,14 +84,14 @@ def _read_file(path: str, label: str, arguments: Namespace) -> dict[str, pd.Data
 
 
 def _daily_asset(X: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
-    if not 0.9 < steps_a_day(X.index) < 1.1:
+    if not 0.9 < rows_per_day(X.index) < 1.1:
         raise ValueError("The report needs one dated row per trading day.")
     if X.index.tz is not None or (X.index != X.index.normalize()).any():
         X = X.set_axis(X.index.tz_localize(None).normalize())  # markets share dates
     if X.shape[1] == len(OHLC):
         return checked_bars(X, arguments.repair)
     series = X.iloc[:, 0]
-    if (arguments.data or recognise(series, quiet=True)) != "returns":
+    if (arguments.data or infer_kind(series, quiet=True)) != "returns":
         if len(bad := series[series <= 0]):
             raise ValueError(
                 f"Prices must be positive, but it is {bad.iloc[0]:g} on "
@@ -123,10 +125,9 @@ def read_weights(texts: list[str] | None, names: list[str]) -> dict[str, float] 
         raise ValueError(f"--weights must give {wrong[0]} one weight, which may be 0.")
     weights = {}
     for label, (_, _, number) in zip(labels, pairs, strict=True):
+        unit = 100 if number.endswith("%") else 1
         try:
-            weights[label] = float(number.removesuffix("%")) / 100 ** number.endswith(
-                "%"
-            )
+            weights[label] = float(number.removesuffix("%")) / unit
         except ValueError:
             weights[label] = math.nan
         if not math.isfinite(weights[label]):

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 
-class Entry(NamedTuple):
+class ModelEntry(NamedTuple):
     """A model: its name in reports, its path in sktsvol, and the data that it takes.
 
     ``takes`` lists "bars", "returns", "levels" or "curves", the most usual first.
@@ -25,27 +25,27 @@ class Entry(NamedTuple):
         return attrgetter(self.path)(import_module("sktsvol"))()
 
 
-_ANY, _ARCH = ("levels", "returns", "curves"), "baselines.ArchModel"
+_ANY_KIND, _ARCH = ("levels", "returns", "curves"), "baselines.ArchModel"
 
 MODELS = {
-    "interval": Entry("IntervalMLE", "IntervalMLE", ("bars",)),
-    "gigarch": Entry("GIGARCH", "GIGARCH", ("returns", "levels")),
-    "gigarch-hourly": Entry("GIGARCH hourly", "GIGARCH.hourly", ("levels",)),
-    "lms": Entry("LMSVolatility", "LMSVolatility", ("returns",)),
-    "multiscale": Entry("MultiscaleSV", "MultiscaleSV", ("returns",)),
-    "functional": Entry("FunctionalAR", "FunctionalAR", ("curves",)),
-    "auto": Entry("AutoVolatility", "AutoVolatility", ("returns", "bars")),
-    "har": Entry("HAR", "HAR", ("returns", "bars")),
-    "day-ahead": Entry("DayAhead", "DayAhead", ("levels",)),
-    "garch": Entry("GARCH(1,1)", _ARCH, ("returns",)),
-    "gjr": Entry("GJR-GARCH-t", _ARCH, ("returns",), {"o": 1, "dist": "t"}),
-    "gjr-skewt": Entry(
+    "interval": ModelEntry("IntervalMLE", "IntervalMLE", ("bars",)),
+    "gigarch": ModelEntry("GIGARCH", "GIGARCH", ("returns", "levels")),
+    "gigarch-hourly": ModelEntry("GIGARCH hourly", "GIGARCH.hourly", ("levels",)),
+    "lms": ModelEntry("LMSVolatility", "LMSVolatility", ("returns",)),
+    "multiscale": ModelEntry("MultiscaleSV", "MultiscaleSV", ("returns",)),
+    "functional": ModelEntry("FunctionalAR", "FunctionalAR", ("curves",)),
+    "auto": ModelEntry("AutoVolatility", "AutoVolatility", ("returns", "bars")),
+    "har": ModelEntry("HAR", "HAR", ("returns", "bars")),
+    "day-ahead": ModelEntry("DayAhead", "DayAhead", ("levels",)),
+    "garch": ModelEntry("GARCH(1,1)", _ARCH, ("returns",)),
+    "gjr": ModelEntry("GJR-GARCH-t", _ARCH, ("returns",), {"o": 1, "dist": "t"}),
+    "gjr-skewt": ModelEntry(
         "GJR-GARCH-skewt", _ARCH, ("returns",), {"o": 1, "dist": "skewt"}
     ),
-    "arch": Entry("ArchModel", _ARCH, ("returns", "levels")),
-    "carr": Entry("CARR", "baselines.CARR", ("bars",)),
-    "naive": Entry("Naive", "baselines.Naive", _ANY),
-    "seasonal-naive": Entry("SeasonalNaive", "baselines.SeasonalNaive", _ANY),
+    "arch": ModelEntry("ArchModel", _ARCH, ("returns", "levels")),
+    "carr": ModelEntry("CARR", "baselines.CARR", ("bars",)),
+    "naive": ModelEntry("Naive", "baselines.Naive", _ANY_KIND),
+    "seasonal-naive": ModelEntry("SeasonalNaive", "baselines.SeasonalNaive", _ANY_KIND),
 }
 
 

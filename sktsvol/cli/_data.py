@@ -14,7 +14,13 @@ from ..exceptions import DataWarning
 from ..io._file import Options, opened
 from ..io._words import field_of
 from ..preprocessing import check_bars, to_curves
-from ._arguments import CUTTING, READING, ModelChoice, given, refuse_unused
+from ._arguments import (
+    CURVE_OPTIONS,
+    READER_OPTIONS,
+    ModelChoice,
+    given_options,
+    refuse_unused,
+)
 from ._catalogue import MODELS
 
 #: Settings that make GIGARCH a model of levels, whatever their sign.
@@ -61,23 +67,23 @@ def load_dataset(arguments: Namespace) -> Dataset:
     """Read the file, and shape it for the models that were asked for."""
     choices: list[ModelChoice] = arguments.choices
     takes = [MODELS[str(choice.key)].takes for choice in choices]
-    cutting, kind = given(arguments, CUTTING), arguments.data
-    if kind is None and (("curves",) in takes or (cutting and not takes)):
+    curve_options, kind = given_options(arguments, CURVE_OPTIONS), arguments.data
+    if kind is None and (("curves",) in takes or (curve_options and not takes)):
         kind = "curves"
     if kind is None and getattr(arguments, "day_ahead", None):
         kind = "levels"
     source = {None: "S&P 500", "-": "standard input"}.get(
         arguments.file, arguments.file
     )
-    X, bars, others = _read(arguments, kind == "curves" and not cutting)
+    X, bars, others = _read(arguments, kind == "curves" and not curve_options)
     if isinstance(X, pd.Index):
-        return Dataset(_count_events(X, kind, cutting, source), "curves", source)
+        return Dataset(_count_events(X, kind, curve_options, source), "curves", source)
     if kind != "curves":
-        refuse_unused(cutting, "the data are not cut into curves")
+        refuse_unused(curve_options, "the data are not cut into curves")
     if bars:
         X = checked_bars(X, arguments.repair)
     else:
-        refuse_unused(given(arguments, ("repair",)), "the data are not bars")
+        refuse_unused(given_options(arguments, ("repair",)), "the data are not bars")
     proxy, future = None, None
     if (name := getattr(arguments, "proxy", None)) is not None:
         proxy, others = others[name].reindex(X.index), others.drop(columns=name)
@@ -88,7 +94,7 @@ def load_dataset(arguments: Namespace) -> Dataset:
             c.key == "gigarch" and c.settings.get(s) for c in choices for s in _SEASONAL
         )
         only_levels = bool(takes) and all(t[0] == "levels" for t in takes)
-        kind = "prices" if bars else recognise(X.iloc[:, 0], seasonal, only_levels)
+        kind = "prices" if bars else infer_kind(X.iloc[:, 0], seasonal, only_levels)
         kind = "levels" if only_levels and kind == "prices" else kind
     if bars and kind == "prices":
         if others.shape[1]:
@@ -97,12 +103,12 @@ def load_dataset(arguments: Namespace) -> Dataset:
     X = X[["close"]] if bars else X
     X = X.join(others) if others.shape[1] else X
     if kind == "curves" and X.shape[1] == 1:
-        if steps_a_day(X.index) < 2:
+        if rows_per_day(X.index) < 2:
             raise ValueError(
-                f"Curves need several times a day, or a column for each bin, but "
-                f"{source} has one value a row and at most one row a day."
+                "Curves need several rows per day, or a column for each bin, but "
+                f"{source} has one column and at most one row per day."
             )
-        X = to_curves(X, **cutting)
+        X = to_curves(X, **curve_options)
     return Dataset(X, kind, source, future, proxy)
 
 
@@ -113,20 +119,25 @@ def _read(arguments: Namespace, wide: bool) -> tuple[Any, bool, pd.DataFrame]:
     """
     column, columns = arguments.column, arguments.columns
     proxy = getattr(arguments, "proxy", None)
-    names, others = (
-        regressor_names(arguments) + [proxy] * (proxy is not None),
-        pd.DataFrame(),
-    )
+    names, others = regressor_names(arguments), pd.DataFrame()
+    if proxy is not None:
+        names.append(proxy)
     if arguments.file is None:
-        unused = given(arguments, (*READING, "column", "columns", "exog", "proxy"))
+        unused = given_options(
+            arguments, (*READER_OPTIONS, "column", "columns", "exog", "proxy")
+        )
         refuse_unused(unused, "there is no FILE")
         bars = load_sp500()[list(OHLC)]
         return bars, True, bars.iloc[:, :0]
     if column is not None:
-        refuse_unused(given(arguments, ("columns",)), "--column takes one series")
+        refuse_unused(
+            given_options(arguments, ("columns",)), "--column takes one series"
+        )
     path = sys.stdin.buffer if arguments.file == "-" else arguments.file
     labels = [column, *(columns or {}).values(), *names]
-    with opened(path, Options(**given(arguments, READING)), *labels) as file:
+    with opened(
+        path, Options(**given_options(arguments, READER_OPTIONS)), *labels
+    ) as file:
         if (times := file.events()) is not None:
             return times, False, others
         if names:
@@ -143,14 +154,12 @@ def _read(arguments: Namespace, wide: bool) -> tuple[Any, bool, pd.DataFrame]:
             X = file.bars(columns or {})
             is_bars = set(OHLC) <= set(X)
             X = X[list(OHLC) if is_bars else ["close"]]
-        elif (
+        elif not (
             wide
             and column is None
             and file.n_columns > 2
-            and steps_a_day((X := file.frame()).index) < 2
+            and rows_per_day((X := file.frame()).index) < 2  # each row is a curve
         ):
-            pass
-        else:
             series = file.series(column)
             X = series.to_frame("y" if series.name is None else series.name)
     return X, is_bars, others if names else X.iloc[:, :0]
@@ -166,14 +175,14 @@ def regressor_names(arguments: Namespace) -> list[str]:
 
 
 def _count_events(
-    times: pd.Index, kind: str | None, cutting: dict[str, Any], source: str
+    times: pd.Index, kind: str | None, curve_options: dict[str, Any], source: str
 ) -> pd.DataFrame:
     if kind not in (None, "curves"):
         raise ValueError(
             f"{source} holds only the times of events, which are counted into curves; "
             f"--data {kind} does not apply."
         )
-    options: dict[str, Any] = {"freq": "1h"} | cutting
+    options: dict[str, Any] = {"freq": "1h"} | curve_options
     return to_curves(times, **options)
 
 
@@ -207,7 +216,7 @@ def checked_bars(bars: pd.DataFrame, repair: str | None) -> pd.DataFrame:
     return report.bars
 
 
-def steps_a_day(index: pd.Index) -> float:
+def rows_per_day(index: pd.Index) -> float:
     """Return the number of the usual steps of an index in 24 hours; 0 without dates."""
     if not isinstance(index, pd.DatetimeIndex) or index.nunique() < 2:
         return 0.0
@@ -215,8 +224,11 @@ def steps_a_day(index: pd.Index) -> float:
     return pd.Timedelta(days=1) / (times[1:] - times[:-1]).median()
 
 
-def recognise(series: pd.Series, seasonal: bool = False, quiet: bool = False) -> str:
-    """Tell prices, returns and levels apart."""
+def infer_kind(series: pd.Series, seasonal: bool = False, quiet: bool = False) -> str:
+    """Return "prices", "returns" or "levels"; ``seasonal`` favours levels.
+
+    Unless ``quiet``, it warns if a few values are all that rule out prices.
+    """
     field = field_of(str(series.name))
     if field and field.name == "close" and field.rank == 0:
         return "prices"
@@ -225,16 +237,17 @@ def recognise(series: pd.Series, seasonal: bool = False, quiet: bool = False) ->
         steps = values.diff()
         if (values < 0).mean() > 0.1 and not steps.var() < values.var():
             return "returns"  # both signs, and a correlation under 1/2 row to row
-        day = round(steps_a_day(series.index))
+        day = round(rows_per_day(series.index))
+        # A daily cycle: the steps correlate by over 0.3 with those of the day before.
         daily = day > 1 and (steps - steps.shift(day)).var() < 1.4 * steps.var()
-    signless = values[values <= 0]
-    if 0 < len(signless) < 0.1 * len(values) and not (seasonal or daily or quiet):
+    bad = values[values <= 0]
+    if 0 < len(bad) < 0.1 * len(values) and not (seasonal or daily or quiet):
         warn(
             f"{series.name!r} is modelled as levels, not as the returns of prices, "
-            f"because it is {signless.iloc[0]:g} on {format_label(signless.index[0])}"
-            f"{' (and zero or less on other rows)' * (len(signless) > 1)}, and such a "
+            f"because it is {bad.iloc[0]:g} on {format_label(bad.index[0])}"
+            f"{' (and zero or less on other rows)' * (len(bad) > 1)}, and such a "
             "price has no log return. To model returns, empty those cells; to keep "
             "levels without this warning, give --data levels.",
             DataWarning,
         )
-    return "levels" if seasonal or daily or len(signless) else "prices"
+    return "levels" if seasonal or daily or len(bad) else "prices"

@@ -2,9 +2,11 @@
 
 import re
 
-from ._arguments import CUTTING, READING, ROLLING
+from ._arguments import BACKTEST_OPTIONS, CURVE_OPTIONS, READER_OPTIONS
 
-_FLAGS = "|".join([*READING, *CUTTING, "column", "columns", "holidays", "quantiles"])
+_FLAGS = "|".join(
+    [*READER_OPTIONS, *CURVE_OPTIONS, "column", "columns", "holidays", "quantiles"]
+)
 
 #: Patterns and what replaces them, in the order in which they are applied.
 _REWORDINGS = [
@@ -12,7 +14,7 @@ _REWORDINGS = [
     ("dayfirst=False", "--no-dayfirst"),
     (r"columns=\{'(\w+)': (\d+)\}", r"--columns \1=\2"),
     (rf"\b({_FLAGS}|exog)=", r"--\1 "),
-    (rf"^({'|'.join(ROLLING)}|weights)\b(?= must| is |=)=?", r"--\1"),
+    (rf"^({'|'.join(BACKTEST_OPTIONS)}|weights)\b(?= must| is |=)=?", r"--\1"),
     (r"--[a-z]+_[a-z]+", lambda flag: flag[0].replace("_", "-")),
     (r"(--[a-z-]+) (?=[.,;])", r"\1"),
     (r", which \.failures lists|; its backtest's failures list them", ""),

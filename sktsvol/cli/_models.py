@@ -1,13 +1,14 @@
-"""Estimators from their names and settings, and the ones that suit a sample."""
+"""Estimators from their names and settings, and the ones that suit a dataset."""
 
+from argparse import Namespace
 from collections import Counter
 from typing import Any
 
 from ..compose import make_pipeline
 from ..preprocessing import LogReturns
-from ._arguments import ModelChoice, refuse_unused
+from ._arguments import ModelChoice, given_options, refuse_unused
 from ._catalogue import MODELS
-from ._data import Dataset, steps_a_day
+from ._data import Dataset, rows_per_day
 
 _VOLATILITY = ("gigarch", "lms", "multiscale", "garch", "gjr", "gjr-skewt")
 
@@ -15,27 +16,25 @@ _VOLATILITY = ("gigarch", "lms", "multiscale", "garch", "gjr", "gjr-skewt")
 _SEQUENCES = {"gigarch": "periods", "gigarch-hourly": "periods", "functional": "lags"}
 
 
-def suitable(sample: Dataset, day_ahead: bool = False) -> list[ModelChoice]:
+def default_models(dataset: Dataset, day_ahead: bool = False) -> list[ModelChoice]:
     """Return the models that ``compare`` runs when none is named."""
-    if sample.kind == "curves":
+    if dataset.kind == "curves":
         return [ModelChoice(key) for key in ("functional", "seasonal-naive", "naive")]
-    if sample.kind != "levels":
+    if dataset.kind != "levels":
         empirical = ModelChoice(
             "interval", {"dist": "empirical"}, "IntervalMLE empirical"
         )
-        of_bars = [ModelChoice("interval"), empirical] * (sample.kind == "bars")
+        of_bars = [ModelChoice("interval"), empirical] * (dataset.kind == "bars")
         return [ModelChoice("auto"), *of_bars, *map(ModelChoice, _VOLATILITY)]
-    day = steps_a_day(sample.X.index)
+    day = rows_per_day(dataset.X.index)
     if day_ahead:
         hourly = [ModelChoice("gigarch-hourly")] * (day == 24)
         week_before = ModelChoice("seasonal-naive", {"season": round(7 * day)})
         return [ModelChoice("day-ahead"), *hourly, week_before]
-    weekends = day == 1 and (sample.X.index.day_of_week == 5).any()
-    season = round(day) if day >= 2 else 12 if 1 / 32 < day < 1 / 27 else 7 * weekends
-    if not season:
+    if not (season := _season(dataset, day)):
         return [ModelChoice("gigarch", {"n_factors": 1, "ar": 1}), ModelChoice("naive")]
     model = ModelChoice("gigarch", {"periods": (season,), "ar": [[1], [season]]})
-    if day == 24 and len(sample.X) >= 8 * 7 * 24:
+    if day == 24 and len(dataset.X) >= 8 * 7 * 24:
         model = ModelChoice("gigarch-hourly")
     return [
         model,
@@ -44,19 +43,29 @@ def suitable(sample: Dataset, day_ahead: bool = False) -> list[ModelChoice]:
     ]
 
 
-def on_returns(choice: ModelChoice, sample: Dataset) -> bool:
-    """Tell whether a model is given log returns in place of the sample's prices."""
+def _season(dataset: Dataset, per_day: float) -> int:
+    """Return the rows in a day, in a year of months or in a full week; otherwise 0."""
+    if per_day >= 2:
+        return round(per_day)
+    if 1 / 32 < per_day < 1 / 27:
+        return 12
+    has_weekends = per_day == 1 and (dataset.X.index.day_of_week == 5).any()
+    return 7 if has_weekends else 0
+
+
+def takes_log_returns(choice: ModelChoice, dataset: Dataset) -> bool:
+    """Tell whether a model is given log returns in place of the dataset's prices."""
     takes = MODELS[str(choice.key)].takes
-    if sample.kind == "prices":
+    if dataset.kind == "prices":
         return "returns" in takes or "bars" not in takes
-    return sample.kind == "bars" and "bars" not in takes
+    return dataset.kind == "bars" and "bars" not in takes
 
 
-def build(choice: ModelChoice, sample: Dataset, rolling: bool = False) -> Any:
-    """Return the estimator, refusing a sample or a setting that it cannot take."""
+def build_model(choice: ModelChoice, dataset: Dataset, rolling: bool = False) -> Any:
+    """Return the estimator, refusing a dataset or a setting that it cannot take."""
     key = str(choice.key)
-    entry, kind = MODELS[key], sample.kind
-    if ("returns" if on_returns(choice, sample) else kind) not in entry.takes:
+    entry, kind = MODELS[key], dataset.kind
+    if ("returns" if takes_log_returns(choice, dataset) else kind) not in entry.takes:
         needs = {
             "bars": "the columns open, high, low and close",
             "returns": "returns or positive prices",
@@ -77,17 +86,17 @@ def build(choice: ModelChoice, sample: Dataset, rolling: bool = False) -> Any:
             )
     if isinstance(one := settings.get(_SEQUENCES.get(key, "")), int | float):
         settings[_SEQUENCES[key]] = (one,)
-    if key == "multiscale":  # sampling is too slow to roll, and must repeat
+    if key == "multiscale":  # MCMC is too slow for a backtest, and needs a seed
         method = settings.setdefault("method", "ml" if rolling else "mcmc")
         settings = ({} if method == "ml" else {"random_state": 0}) | settings
-    if kind in ("returns", "levels") and sample.X.shape[1] > 1:
-        settings.setdefault("column", sample.column)
+    if kind in ("returns", "levels") and dataset.X.shape[1] > 1:
+        settings.setdefault("column", dataset.column)
     return estimator.set_params(**settings)
 
 
-def share_settings(choices: list[ModelChoice], options: dict[str, Any]) -> None:
-    """Give --exog and --holidays to the models that take them; one must."""
-    for name, value in options.items():
+def share_settings(choices: list[ModelChoice], arguments: Namespace) -> None:
+    """Give --exog and --holidays to the models that take them; at least one must."""
+    for name, value in given_options(arguments, ("exog", "holidays")).items():
         takers = [c for c in choices if name in MODELS[str(c.key)].make().get_params()]
         if not takers:
             refuse_unused({name: value}, "no model here takes it")
@@ -95,14 +104,14 @@ def share_settings(choices: list[ModelChoice], options: dict[str, Any]) -> None:
             choice.settings.setdefault(name, value)
 
 
-def contestants(choices: list[ModelChoice], sample: Dataset) -> dict[str, Any]:
-    """Return the estimators of a comparison by name, each able to take the sample."""
+def build_named(choices: list[ModelChoice], dataset: Dataset) -> dict[str, Any]:
+    """Return the estimators of a comparison by name, each able to take the dataset."""
     found, seen = {}, Counter[str]()
     for choice in choices:
         name = choice.name or MODELS[str(choice.key)].title
         seen[name] += 1
-        estimator = build(choice, sample, rolling=True)
-        if on_returns(choice, sample):
+        estimator = build_model(choice, dataset, rolling=True)
+        if takes_log_returns(choice, dataset):
             estimator = make_pipeline(LogReturns(), estimator)
         found[name if seen[name] == 1 else f"{name} ({seen[name]})"] = estimator
     return found

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils import csv_text, format_label, warn, write_whole
+from .._utils import Block, csv_text, format_label, warn, write_whole
 
 _ENDINGS = {".csv": "csv", ".json": "json", ".html": "html", ".htm": "html"}
 _PAGE = """<!DOCTYPE html>
@@ -41,7 +41,7 @@ th:first-child {{ text-align: left; }}
 
 
 @dataclass(frozen=True)
-class Result:
+class CommandResult:
     """What a command found.
 
     People get ``about`` and the ``summaries``, or a richer ``page`` if there is one.
@@ -56,6 +56,13 @@ class Result:
     facts: dict[str, Any]
     page: Callable[[], str | None] | None = None
     status: int = 0
+
+
+def text_summary(blocks: list[Block], notes: list[str]) -> Any:
+    """Return tables and notes as a summary, which prints as text or HTML."""
+    from .._utils._summary import TextSummary  # statsmodels is slow to import
+
+    return TextSummary(blocks, notes)
 
 
 def plan_output(arguments: Namespace) -> list[tuple[str, str | None]]:
@@ -83,7 +90,7 @@ def plan_output(arguments: Namespace) -> list[tuple[str, str | None]]:
     return plan
 
 
-def deliver(result: Result, plan: list[tuple[str, str | None]]) -> None:
+def deliver(result: CommandResult, plan: list[tuple[str, str | None]]) -> None:
     """Write the files and print, once every format has been made."""
     texts = [(_RENDERERS[form](result), path) for form, path in plan]
     for text, path in texts:
@@ -99,13 +106,13 @@ def _encodable(text: str, encoding: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _as_table(result: Result) -> str:
+def _as_table(result: CommandResult) -> str:
     return (
         "\n\n".join([result.about, *(s.as_text() for s in result.summaries())]) + "\n"
     )
 
 
-def _as_html(result: Result) -> str:
+def _as_html(result: CommandResult) -> str:
     if result.page is not None:
         try:
             return str(result.page())
@@ -150,7 +157,7 @@ def labelled(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(index.map(format_label if daily else str).rename("date"))
 
 
-def _as_csv(result: Result) -> str:
+def _as_csv(result: CommandResult) -> str:
     rows, out = _rows(result.table), io.StringIO()
     header = list(rows[0]) if rows else [result.table.index.name, *result.table]
     csv.writer(out, lineterminator="\n").writerows(
@@ -160,7 +167,7 @@ def _as_csv(result: Result) -> str:
     return out.getvalue()
 
 
-def _as_json(result: Result) -> str:
+def _as_json(result: CommandResult) -> str:
     content = _plain(result.facts) | {result.key: _rows(result.table)}
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 

@@ -13,22 +13,22 @@ from ..compose import Portfolio
 from ..exceptions import ConvergenceWarning, DataWarning
 from ..metrics import value_at_risk_test
 from ._arguments import ModelChoice
-from ._assets import about, read_assets, read_weights
+from ._assets import for_asset, read_assets, read_weights
 from ._catalogue import MODELS
 from ._data import Dataset
-from ._models import build, on_returns
-from ._output import Result
+from ._models import build_model, takes_log_returns
+from ._output import CommandResult
 from ._risk_report import FIGURES, TOTAL, RiskReport
 
 #: The exit status of a report that leaves something out.
 INCOMPLETE = 3
 
 #: The days that the traffic light counts, and the fewest before them to fit on.
-_YEAR, _LEAST_HISTORY = 250, 100
+_YEAR, _MIN_TRAINING_DAYS = 250, 100
 
 
 @dataclass(frozen=True)
-class _Request:
+class _RiskQuery:
     horizon: int
     level: float
     es_level: float
@@ -43,7 +43,7 @@ class _Request:
 
     def breaches(self, estimator: Any, X: Any, dates: pd.Index) -> dict[str, Any]:
         """Fit on the days before the last year, and test that year's value at risk."""
-        if len(dates) < _YEAR + _LEAST_HISTORY:
+        if len(dates) < _YEAR + _MIN_TRAINING_DAYS:
             return {}
         first, cut = dates[-_YEAR], dates[-_YEAR - 1]
         is_book = isinstance(X, dict)
@@ -66,9 +66,9 @@ class _Request:
         }
 
 
-def report_risk(arguments: Namespace) -> Result:
+def report_risk(arguments: Namespace) -> CommandResult:
     """Report on every asset that can be used, and name those that cannot."""
-    request = _Request(
+    query = _RiskQuery(
         check_int("--horizon", arguments.horizon, limit="horizon"),
         check_level("--level", arguments.level),
         check_level("--es-level", arguments.es_level),
@@ -79,10 +79,10 @@ def report_risk(arguments: Namespace) -> Result:
     rows, usable = {}, {}
     for name, X in assets.items():
         if X is not None:
-            with about(name, failures):
+            with for_asset(name, failures):
                 estimator, X = _prepare(choice, X, name)
-                row = request.figures(clone(estimator).fit(X))
-                row |= request.breaches(estimator, X, X.index)
+                row = query.figures(clone(estimator).fit(X))
+                row |= query.breaches(estimator, X, X.index)
                 rows[name], usable[name] = {"date": format_label(X.index[-1])} | row, X
     if not rows:
         raise ValueError(" ".join(f"{name}: {why}" for name, why in failures.items()))
@@ -96,8 +96,8 @@ def report_risk(arguments: Namespace) -> Result:
                 f"weight of {sum(abs(weights[name]) for name in lacking):.0%}."
             )
         held = {name: weights[name] for name in usable}
-        with about(TOTAL, failures):
-            table = _add_book(table, request, Portfolio(estimator, held), usable)
+        with for_asset(TOTAL, failures):
+            table = _add_book(table, query, Portfolio(estimator, held), usable)
     for name, why in failures.items():
         warn(f"{name} is left out. {why}", DataWarning)
     report = RiskReport(
@@ -105,10 +105,10 @@ def report_risk(arguments: Namespace) -> Result:
         MODELS[str(choice.key)].title,
         failures,
         notes,
-        **vars(request),
+        **vars(query),
     )
-    facts = vars(request) | {"model": report.model, "left_out": failures}
-    return Result(
+    facts = vars(query) | {"model": report.model, "left_out": failures}
+    return CommandResult(
         report.title,
         f"{report.title}. {report.headline()}",
         report.summaries,
@@ -124,16 +124,16 @@ def _prepare(choice: ModelChoice, X: pd.DataFrame, name: str) -> tuple[Any, Any]
     """Return the model, and the asset as that model takes it."""
     kind = {"close": "prices", "return": "returns"}.get(X.columns[0], "bars")
     data = Dataset(X, kind, name)
-    estimator = build(choice, data, rolling=True)
+    estimator = build_model(choice, data, rolling=True)
     if not hasattr(estimator, "forecast_risk"):
         raise TypeError(f"--model must forecast volatility; got {choice.key}.")
-    if on_returns(choice, data) and estimator.traits().takes != "any":
+    if takes_log_returns(choice, data) and estimator.traits().takes != "any":
         return estimator, np.log(X["close"]).diff().iloc[1:].rename("return")
     return estimator, X
 
 
 def _add_book(
-    table: pd.DataFrame, request: _Request, book: Any, assets: dict[str, Any]
+    table: pd.DataFrame, query: _RiskQuery, book: Any, assets: dict[str, Any]
 ) -> pd.DataFrame:
     """Add each asset's weight and contributions, and a last row for the total."""
     if TOTAL in assets:
@@ -144,8 +144,8 @@ def _add_book(
         if isinstance(warning, ConvergenceWarning):  # each asset has given the others
             warn(str(warning), type(warning))
     dates = fitted.fitted_.history.training().times
-    total = request.figures(fitted) | request.breaches(book, assets, dates)
-    parts = fitted.risk_contributions(es_level=request.es_level)
+    total = query.figures(fitted) | query.breaches(book, assets, dates)
+    parts = fitted.risk_contributions(es_level=query.es_level)
     parts = parts.rename(columns=lambda k: k if k == "weight" else f"{k}_contribution")
     total |= {"date": format_label(dates[-1]), **parts.sum()}
     table = pd.concat([table.join(parts), pd.DataFrame(total, [TOTAL])])

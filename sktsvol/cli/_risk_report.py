@@ -12,6 +12,7 @@ import pandas as pd
 from .. import __version__
 from .._utils import format_number
 from ..base import Block
+from ._output import text_summary
 
 FIGURES = ("volatility", "value_at_risk", "expected_shortfall")
 TOTAL = "Total"
@@ -29,7 +30,7 @@ def risk_block(
 
 @dataclass(frozen=True)
 class RiskReport:
-    """The figures of ``sktsvol risk``: a row per asset, and last any total."""
+    """The figures of ``sktsvol risk``: one row per asset, and then any total."""
 
     table: pd.DataFrame
     model: str
@@ -129,17 +130,15 @@ class RiskReport:
             f"Expected shortfall (ES) is the mean loss on the worst {worst:.3g}%.",
             "Losses are log returns in percent of the asset's or the book's value.",
             "A breach is a loss beyond that day's VaR, from a fit to earlier years.",
-            "Basel's traffic light is green for a count within chance, and else "
-            "yellow or red.",
+            "Basel's traffic light is green if chance can explain the breaches, and "
+            "otherwise yellow or red.",
             f"The model of each asset is {self.model}.",
         ]
 
     def summaries(self) -> list[Any]:
         """Return the report as text."""
-        from .._utils._summary import TextSummary  # statsmodels is slow to import
-
         dates = [f"Breached, {line}" for line in self.breach_dates()]
-        return [TextSummary(self.blocks(), [*dates, *self.alerts(), "", *self.key()])]
+        return [text_summary(self.blocks(), [*dates, *self.alerts(), "", *self.key()])]
 
     def page(self) -> str:
         """Return the report as one page that needs no other file, and no extra."""

@@ -108,16 +108,15 @@ def diffuse_variance(
     So each bar is cut into short steps that alternate the exact drift and the exact
     noise, and together they take V to ``growth * V + inflow``.
     """
+    # Enough steps that each has a small drift, and a noise of small variance.
     steps = math.ceil(20 * rate / min(max(shape - 1, 0.1), 1))
-    spread, kept = (
-        math.sqrt(2 * rate / (shape - 1) / steps),
-        math.exp(-rate / steps / 2),
-    )
+    spread = math.sqrt(2 * rate / (shape - 1) / steps)
+    decay = math.exp(-rate / steps / 2)  # of V - 1 over half a step
     growth, inflow = np.ones(n), np.zeros(n)
     for _ in range(steps):
         noise = np.exp(spread * rng.standard_normal(n) - spread**2 / 2)
-        growth *= kept * noise * kept
-        inflow = ((inflow * kept + 1 - kept) * noise) * kept + 1 - kept
+        growth *= decay * noise * decay
+        inflow = ((inflow * decay + 1 - decay) * noise) * decay + 1 - decay
     variances, variance = np.empty(n), (shape - 1) / rng.gamma(shape)
     for t, (a, b) in enumerate(zip(growth.tolist(), inflow.tolist(), strict=True)):
         variances[t] = variance = a * variance + b
@@ -125,6 +124,7 @@ def diffuse_variance(
 
 
 def _walk(drift: float, sigma: Array, steps: int, rng: np.random.Generator) -> Array:
+    """Return the high, low and close of each bar's random walk, as (bars, 3)."""
     shocks = rng.standard_normal((len(sigma), steps)) * (sigma / steps**0.5)[:, None]
     path = np.cumsum(shocks + drift / steps, axis=1)
     ends = [path.max(axis=1, initial=0), path.min(axis=1, initial=0), path[:, -1]]

@@ -50,8 +50,11 @@ def make_multiscale_returns(
     >>> list(make_multiscale_returns(100, random_state=0))
     ['return', 'volatility', 'factor[1]', 'factor[2]']
     """
-    phi, sigma = _each("phi", phi, -1, 1, "()"), _each("sigma", sigma, 0, 20, "[]")
-    rho = [0.0] * len(phi) if rho is None else _each("rho", rho, -1, 1, "()")
+    phi, sigma = (
+        _check_each("phi", phi, -1, 1, "()"),
+        _check_each("sigma", sigma, 0, 20, "[]"),
+    )
+    rho = [0.0] * len(phi) if rho is None else _check_each("rho", rho, -1, 1, "()")
     if not 0 < len(phi) == len(sigma) == len(rho):
         raise ValueError(
             "phi, sigma and rho must each have one entry per factor; got "
@@ -66,6 +69,8 @@ def make_multiscale_returns(
     return pd.DataFrame(simulate(values, n, check_rng(random_state)))
 
 
-def _each(name: str, values: Any, low: float, high: float, ends: str) -> list[float]:
+def _check_each(
+    name: str, values: Any, low: float, high: float, ends: str
+) -> list[float]:
     entries = np.atleast_1d(values).tolist()
     return [check_real(name, value, low, high, ends) for value in entries]

@@ -55,7 +55,7 @@ def make_power_prices(
     last, step = first + pd.DateOffset(days=n_days), pd.Timedelta(width, "us")
     times = pd.date_range(first, last, freq=step, tz=tz, inclusive="left", name="time")
 
-    def wander(half_life: float, shocks: Array | None = None) -> Array:
+    def draw_ar1(half_life: float, shocks: Array | None = None) -> Array:
         """Return an AR(1) of unit variance; ``half_life`` is in days."""
         from scipy.signal import lfilter  # slow to import
 
@@ -68,10 +68,10 @@ def make_power_prices(
     winter = np.cos(2 * np.pi * (times.day_of_year.to_numpy() - 15) / 365.25)
     peaks = np.exp(-(((hour - 10) / 4) ** 2)) + np.exp(-(((hour - 18.5) / 3.5) ** 2))
     working = times.day_of_week < 5
-    load = 42 + 4 * winter + (12 + 8 * working) * peaks + 3 * working + 2 * wander(3)
-    wind = 45 / (1 + np.exp(0.9 - 0.3 * winter - wander(1)))
+    load = 42 + 4 * winter + (12 + 8 * working) * peaks + 3 * working + 2 * draw_ar1(3)
+    wind = 45 / (1 + np.exp(0.9 - 0.3 * winter - draw_ar1(1)))
     tightness = (load - wind - 38) / 20
-    fuel = 60 * np.exp(0.2 * wander(90))
-    noise = wander(0.25, rng.standard_t(4, len(times)) / np.sqrt(2))
+    fuel = 60 * np.exp(0.2 * draw_ar1(90))
+    noise = draw_ar1(0.25, rng.standard_t(4, len(times)) / np.sqrt(2))
     price = fuel * (1 + 0.4 * tightness + 0.25 * tightness**3) + 5 * noise
     return pd.DataFrame({"price": price, "load": load, "wind": wind}, times).round(2)

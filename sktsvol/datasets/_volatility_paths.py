@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._utils import Array, Seed, check_int, check_real, check_rng
 
+#: A bound on every argument, so that their products and squares cannot overflow.
 _LARGEST = 1e25
 
 

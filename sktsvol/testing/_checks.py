@@ -28,14 +28,15 @@ _N_PATHS = 20_000
 def check_forecaster(estimator: Any, X: Data) -> None:
     """Test that a model keeps the contract, and raise if it does not.
 
-    The model is fitted to all but the last 60 rows of ``X``. It must not look ahead,
-    must give the same results however its rows arrive, must survive missing rows, bad
-    input and saving, and its forecasts, paths, quantiles and risk figures must agree.
+    The model is fitted to all but the last 60 rows of ``X``, or all but a quarter if
+    that is fewer. It must not look ahead, must give the same results however its rows
+    arrive, must survive missing rows, bad input and saving, and its forecasts, paths,
+    quantiles and risk figures must agree.
 
     Parameters
     ----------
     estimator : Forecaster
-        The model, which is left as it is.
+        The model. Copies of it are tested, so it is left as it is.
     X : array-like, Series or DataFrame
         Ordinary data that suits it: a few hundred rows, with no missing ones at the
         end.
@@ -180,7 +181,7 @@ def bad_input_changes_nothing(trial: Trial) -> None:
 
 
 @_check_of("transform")
-def copies_are_whole_and_apart(trial: Trial) -> None:
+def copies_are_whole_and_independent(trial: Trial) -> None:
     """A saved and loaded model, or a copy, must carry on exactly, and on its own."""
     model = trial.new().fit(trial.train()).update(trial.test(0, 5))
     X = trial.test(5)
@@ -215,7 +216,8 @@ def first_step_is_the_prediction(trial: Trial) -> None:
         assert_close(np.ravel(mean), np.ravel(model.predict(X)), 1e-8)
         return
     _require(
-        list(step)[:4] == ["mean", "volatility", "lower", "upper"], str(list(step))
+        list(step)[:4] == ["mean", "volatility", "lower", "upper"],
+        f"the columns must begin mean, volatility, lower, upper; got {list(step)}",
     )
     assert_close(step["volatility"], model.predict_volatility(X), _ROUNDING)
     assert_close(
@@ -244,11 +246,8 @@ def missing_rows_widen_intervals(trial: Trial) -> None:
 @_check_of("forecast")
 def paths_agree_with_quantiles(trial: Trial) -> None:
     """Paths must be seeded, start from the current state and match the quantiles."""
-    model, ahead, q = (
-        trial.fitted().update(trial.test(0, 10)),
-        trial.ahead(10, 13),
-        [0.1, 0.9],
-    )
+    model = trial.fitted().update(trial.test(0, 10))
+    ahead, q = trial.ahead(10, 13), [0.1, 0.9]
     is_curve = model.fitted_.kind == "curve"
     n_paths = _N_PATHS // 10 if is_curve else _N_PATHS
     paths = model.forecast_paths(3, n_paths, random_state=1, **ahead)
@@ -259,10 +258,9 @@ def paths_agree_with_quantiles(trial: Trial) -> None:
     ends = ends.reshape(3, 2, *bins)
     for i, p in enumerate(q):
         # Paths may sit on a quantile, as stale prices do at zero.
-        below, up_to = (
-            (paths < ends[:, i]).mean(axis=0),
-            (paths <= ends[:, i]).mean(axis=0),
-        )
+        below = (paths < ends[:, i]).mean(axis=0)
+        up_to = (paths <= ends[:, i]).mean(axis=0)
+        # Five standard errors of the difference between two simulated shares.
         margin = 0.01 + 7 * np.sqrt(p * (1 - p) / n_paths)
         _require(
             (below < p + margin).all() and (up_to > p - margin).all(),
@@ -293,10 +291,8 @@ def risk_comes_from_one_density(trial: Trial) -> None:
     # Gauss-Legendre in the fourth root of the probability, where the tail is smooth.
     nodes, weights = np.polynomial.legendre.leggauss(60)
     root = (nodes + 1) / 2
-    tail = np.asarray(model.predict_quantiles(X, 0.025 * root**4)) @ (
-        2 * weights * root**3
-    )
-    assert_close(shortfall, -tail, 2e-3)
+    quantiles = np.asarray(model.predict_quantiles(X, 0.025 * root**4))
+    assert_close(shortfall, -quantiles @ (2 * weights * root**3), 2e-3)
     first = model.forecast_risk(**trial.ahead(0, 1))
     expected = np.column_stack([risk, shortfall])[:1]
     assert_close(first[["value_at_risk", "expected_shortfall"]], expected, 1e-8)

@@ -28,7 +28,7 @@ FIT = "fit bars.csv --model"
         (f"{FIT} lms --freq 1h", "--freq does not apply"),
         (f"{FIT} lms --tz Mars", "must name a time zone"),
         (f"{FIT} lms --column bid", "--column 'bid' is in no label"),
-        (f"{FIT} functional", "several times a day"),
+        (f"{FIT} functional", "several rows per day"),
         (f"{FIT} lms -o absent/out.csv", "folder does not exist"),
         (f"{FIT} lms -o .", "not an ordinary file"),
         (f"{FIT} lms -o bars.csv", "it is also FILE"),
