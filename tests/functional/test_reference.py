@@ -11,6 +11,7 @@ from statsmodels.tsa.tsatools import lagmat
 
 from sktsvol import FunctionalAR
 from sktsvol.functional._basis import Smoother, midpoints
+from sktsvol.functional._fitting import WEIGHTS
 from sktsvol.functional._operator import Components
 from sktsvol.functional._white_noise import white_noise_tests
 
@@ -48,15 +49,39 @@ def test_components_and_operator_agree_with_scikit_fda_and_statsmodels():
     assert_allclose(np.diag(weekly.operator(4, "ols")[0]), diagonal, atol=1e-8)
 
 
-def test_forecasts_agree_with_a_separate_numpy_prototype():
-    X, times = taxi(), ["00:00", "09:00", "19:00"]
+def plain_forecast(curves, weight, n_components, method):
+    """Return the manual's eigenvalues, final prediction error and next curve."""
+    baselines, departures = curves[:7].copy(), []
+    for i in range(7, len(curves)):
+        departures.append(curves[i] - baselines[i % 7])
+        baselines[i % 7] += max(weight, 1 / (i // 7 + 1)) * departures[-1]
+    z = np.array(departures)
+    values, vectors = np.linalg.eigh(z.T @ z / len(z))
+    values, vectors = values[::-1][:n_components], vectors[:, ::-1][:, :n_components]
+    scores, n = z @ vectors, len(z) - 1
+    x, y = scores[:-1], scores[1:]
+    slopes = (
+        np.linalg.lstsq(x, y)[0] if method == "ols" else x.T @ y / n / values[:, None]
+    )
+    fpe = (n + n_components) / (n - n_components) * ((y - x @ slopes) ** 2).sum() / n
+    fpe += ((z[1:] ** 2).sum() - (y**2).sum()) / n
+    return values, fpe, baselines[len(curves) % 7] + vectors @ (scores[-1] @ slopes)
+
+
+def test_forecasts_agree_with_the_formulas_of_the_manual():
+    X, smoother = taxi(), Smoother("bspline", 48, 32, 0.0)
+    curves, basis = smoother.project(X.to_numpy()), smoother.evaluate(midpoints(48))
     paper, default = FunctionalAR(**PAPER).fit(X), FunctionalAR().fit(X)
-    assert paper.eigenvalues_[1] == pytest.approx(4112119.798, abs=1e-3)
-    assert (default.baseline_weight_, default.n_components_) == (0.2, 8)
-    assert default._fit.estimate.extras["fpe"] == pytest.approx(3418815.186, abs=1e-3)
-    found = [model.forecast()[times].iloc[0] for model in (paper, default)]
-    expected = [[26592.535, 10959.797, 19226.335], [26305.363, 11065.112, 19355.066]]
-    assert_allclose(found, expected, rtol=0, atol=1e-3)
+    values, _, expected = plain_forecast(curves, 1, 4, "moments")
+    assert_allclose(paper.eigenvalues_.iloc[:4], values)
+    assert_allclose(paper.forecast().iloc[0], expected @ basis)
+
+    weight, count = default.baseline_weight_, default.n_components_
+    _, least, expected = plain_forecast(curves, weight, count, "ols")
+    assert_allclose(default.forecast().iloc[0], expected @ basis)
+    assert default.fitted_.estimate.extras["fpe"] == pytest.approx(least)
+    others = [(w, m) for w in WEIGHTS for m in range(1, 9)]
+    assert least <= min(plain_forecast(curves, *x, "ols")[1] for x in others)
 
 
 # Bands cost several fits, so on the longer series they come from a model that is

@@ -15,6 +15,12 @@ from ..samples import shared_csv
 from . import twins
 
 CONSTANT = {"garch": (0, 0), "dist": "normal", "mean": "zero"}
+#: The form of ``GIGARCH.hourly()``, as the twin takes it.
+PRESET = {
+    "periods": [np.inf, 168, 24, 12],
+    "ar": [[1], [24], [168]],
+    "ma": [[24], [168]],
+}
 
 
 def r_data(package, name):
@@ -167,23 +173,32 @@ def test_no_window_fails_or_is_worse_than_arch(load, dist):
 
 
 def test_the_preset_at_given_parameters_on_prices():
-    # From an independent NumPy and numba implementation.
     prices = shared_csv("epex_de_hourly.csv")["price"].to_numpy()[:2016]
     values = [40, 0.1, 0.2, 0.07, 0.08, 0.15, 0.95, 0.99, -0.84, -0.96]
     labels = GIGARCH.hourly().fit(prices).params_.index
     held = dict(zip(labels, [*values, 0.1, 0.04, 0.95, 4], strict=True))
     model = GIGARCH.hourly(fixed_params=held).fit(prices)
-    assert model.results_.llf == pytest.approx(-5904.3744453, abs=1e-6)
-    assert model.results_.resid[-1] == pytest.approx(-0.66955056, abs=1e-7)
-    ahead = model.forecast(24).iloc[[0, -1]]
-    assert_allclose(ahead["mean"], [26.4294786, 35.6689361], 1e-8)
-    assert_allclose(ahead["std_error"] ** 2, [18.6868378, 116.918613], 1e-8)
+    # The twin forecasts the next day as 24 missing rows.
+    extended = np.append(prices, np.full(24, np.nan))
+    mean, h, llf = twins.run(held, extended, **PRESET)
+    assert model.results_.llf == pytest.approx(llf, abs=1e-6)
+    assert_allclose(model.results_.resid, prices - mean[:-24], atol=1e-7)
+    psi, ahead = twins.weights(held, 24, **PRESET, inverse=True), model.forecast(24)
+    assert_allclose(ahead["mean"], mean[-24:], 1e-8)
+    assert_allclose(ahead["std_error"] ** 2, np.convolve(psi**2, h[-24:])[:24], 1e-8)
 
 
+@pytest.mark.slow
 def test_the_preset_finds_the_higher_of_two_modes_on_prices():
     prices = shared_csv("epex_de_hourly.csv", index_col=0)["price"]
-    window = prices[:"2016-01-04"].iloc[-20832:]
-    model = GIGARCH.hourly(mean="zero").fit(demeaned(window))
-    assert model.results_.llf == pytest.approx(-50851.226, abs=1e-3)
-    assert model.params_["beta[1]"] == pytest.approx(0.958, abs=1e-3)
+    y = demeaned(prices[:"2016-01-04"].iloc[-20832:])
+    model = GIGARCH.hourly(mean="zero").fit(y)
+    llf = twins.run(model.params_, np.asarray(y), **PRESET)[2]
+    assert model.results_.llf == pytest.approx(llf, abs=1e-3)
+    # With beta held, the likelihood peaks for a quick variance and for a slow one.
+    quick, between, slow = (
+        GIGARCH.hourly(mean="zero", fixed_params={"beta[1]": beta}).fit(y).results_.llf
+        for beta in (0.35, 0.8, 0.96)
+    )
+    assert between < quick < slow <= model.results_.llf
     assert np.isfinite(model.forecast(720).to_numpy()).all()

@@ -4,38 +4,49 @@ import pytest
 from arch import arch_model
 from numpy.testing import assert_allclose
 from pandas.testing import assert_series_equal
-from scipy import stats
+from scipy import optimize, stats
 
 from sktsvol import IntervalMLE
 from sktsvol.datasets import load_nasdaq, load_sp500, make_bars
 from sktsvol.exceptions import DataWarning
+from sktsvol.interval import _kernels, bar_log_density
 from sktsvol.preprocessing import LogReturns
 
 from .. import samples
+from . import twins
 
 SP500 = load_sp500()
-PERCENT = np.log(100)  # the reference values are for 100 times the log price
+DYNAMIC = ["omega", "rho", "kappa", "gamma"]
 TRUTH = {"omega": -9.5, "rho": 0.96, "kappa": 0.04, "gamma": 0.08, "c": 1.5, "nu": 8}
 
 
-def in_percent(results):
-    return results.llf - 3 * PERCENT * results.nobs
+def moves_of(bars):
+    return np.log(bars[["high", "low", "close"]].div(bars["open"], axis=0)).to_numpy()
 
 
-@pytest.mark.parametrize(
-    ("load", "params", "c", "llf"),
-    [
-        (load_sp500, [-0.472, 0.97896, 0.02471, 0.11155], 1.6455, -2791.549),
-        (load_nasdaq, [0.248, 0.98169, 0.03256, 0.07273], 1.9489, -4674.089),
-    ],
-)
-def test_default_matches_an_independent_fit_and_beats_gjr(load, params, c, llf):
+def plain_filter(bars, theta):
+    """Run the twin, on a density that test_kernels.py holds to the published series."""
+
+    def density(move, v):
+        return _kernels.log_densities(move[None], 0, 0.0, v)[0]
+
+    returns = np.diff(np.log(bars["close"]))
+    return twins.recursion(moves_of(bars[1:]).copy(), returns, theta, density)
+
+
+@pytest.mark.parametrize("load", [load_sp500, load_nasdaq])
+def test_default_maximises_the_plain_likelihood_and_beats_gjr(load):
     bars = load()
-    model = IntervalMLE().fit(bars[:"2008"])
-    assert model.params_["omega"] + 2 * PERCENT == pytest.approx(params[0], abs=1e-3)
-    assert_allclose(model.params_[["rho", "kappa", "gamma"]], params[1:], atol=2e-5)
-    assert model.params_["c"] == pytest.approx(c, abs=2e-4)
-    assert in_percent(model.results_) == pytest.approx(llf, abs=1e-3)
+    train = bars[:"2008"]
+    model = IntervalMLE().fit(train)
+    theta = model.params_[DYNAMIC].to_numpy()
+    llf, log_variance = plain_filter(train, theta)
+    assert model.results_.llf == pytest.approx(llf, abs=1e-6)
+    # A hundredth of a standard error in any parameter, either way, makes it worse.
+    steps = np.diag(model.results_.bse[DYNAMIC] / 100)
+    assert max(plain_filter(train, theta + x)[0] for x in [*steps, *-steps]) < llf
+    ratios = np.diff(np.log(train["close"])) ** 2 / np.exp(log_variance[:-1])
+    assert model.params_["c"] == pytest.approx(ratios.mean())
 
     returns = 100 * np.log(bars["close"]).diff().dropna()
     gjr = arch_model(returns, mean="zero", o=1, dist="t").fit(
@@ -50,24 +61,35 @@ def test_default_matches_an_independent_fit_and_beats_gjr(load, params, c, llf):
 
 
 def test_likelihood_at_fixed_parameters():
-    fixed = {"omega": -0.47 - 2 * PERCENT, "rho": 0.979, "kappa": 0.025, "gamma": 0.11}
+    fixed = {"omega": -9.68, "rho": 0.979, "kappa": 0.025, "gamma": 0.11}
     model = IntervalMLE(fixed_params=fixed).fit(SP500[:"2008"])
-    assert in_percent(model.results_) == pytest.approx(-2791.65670635, abs=1e-6)
+    llf, log_variance = plain_filter(SP500[:"2008"], list(fixed.values()))
+    assert model.results_.llf == pytest.approx(llf, abs=1e-6)
+    # The mean high of a Brownian motion without drift is sqrt(2 v / pi).
     high = np.log(model.forecast()["high"].item() / SP500["close"]["2008-12-31"])
-    assert np.log((100 * high) ** 2 * np.pi / 2) == pytest.approx(0.0836593313)
+    assert np.log(high**2 * np.pi / 2) == pytest.approx(log_variance[-1])
 
 
-def test_the_papers_estimates_for_2005():
-    bars = SP500.loc["2005"]
-    for likelihood, v in [("high", 0.325361), ("low", 0.318596), ("ohlc", 0.256241)]:
-        params = (
-            IntervalMLE("constant", likelihood=likelihood, drift=True).fit(bars).params_
-        )
-        assert 100 * params["mu"] == pytest.approx(0.011579, abs=1e-6)
-        assert 1e4 * params["sigma2"] == pytest.approx(v, abs=1e-6)
-    params = IntervalMLE("inverse_gamma").fit(bars).params_
-    assert params["alpha"] == pytest.approx(3.788, abs=1e-3)
-    assert 1e4 * params["beta"] == pytest.approx(0.8269, abs=1e-4)
+@pytest.mark.parametrize(
+    ("settings", "start"),
+    [
+        ({"likelihood": "high", "drift": True}, {"mu": 1e-4, "sigma2": 1e-4}),
+        ({"likelihood": "low", "drift": True}, {"mu": 1e-4, "sigma2": 1e-4}),
+        ({"likelihood": "ohlc", "drift": True}, {"mu": 1e-4, "sigma2": 1e-4}),
+        ({"volatility": "inverse_gamma"}, {"alpha": 3.0, "beta": 1e-4}),
+    ],
+)
+def test_the_papers_forms_match_scipys_maximum_for_2005(settings, start):
+    bars, units = SP500.loc["2005"], pd.Series(start)
+    model = IntervalMLE(**{"volatility": "constant"} | settings).fit(bars)
+
+    def loss(x):
+        form = {"likelihood": model.likelihood, **x * units}
+        return -bar_log_density(*moves_of(bars).T, **form).sum()
+
+    search = {"method": "Nelder-Mead", "bounds": [(0.01, None)] * 2, "tol": 1e-7}
+    peer = optimize.minimize(loss, [1, 1], **search)
+    assert_allclose(model.params_[units.index], peer.x * units, rtol=1e-4)
 
 
 @pytest.mark.parametrize("likelihood", ["ohlc", "high", "low"])

@@ -56,19 +56,21 @@ def test_equals_arch_at_the_same_parameters(riskmetrics):
     assert_allclose(ours, theirs, rtol=1e-10)
 
 
-@pytest.mark.parametrize(
-    ("load", "params", "loss"),
-    [
-        (load_sp500, (0.0672, 0.0066, 1.0), 0.6857),
-        (load_nasdaq, (0.0544, 0.0030, 0.725), 1.0266),
-    ],
-)
-def test_matches_an_independent_prototype_on_real_prices(load, params, loss):
+@pytest.mark.parametrize("load", [load_sp500, load_nasdaq])
+def test_matches_scipys_fit_of_the_plain_recursion_on_real_prices(load):
     r = 100 * np.log(load()["close"]).diff().dropna()
+    train, spans = r[:"2008"].to_numpy(), np.ones(len(r))
+    level = np.sqrt(np.mean(train**2))
+
+    def loss(x):
+        return twins.quasi_loss(train, spans[: len(train)], level**2, *x, level)
+
+    bounds = [(0, 0.5), (0, 0.5), (-1, 1)]
+    peer = optimize.minimize(loss, [0.05, 0.01, 0.5], bounds=bounds, tol=1e-12)
     model = LMSVolatility().fit(r[:"2008"])
-    assert (abs(model.params_[CHOSEN] - list(params)) < [1e-4, 1e-4, 1e-3]).all()
-    v = model.predict(r["2009":]) ** 2
-    assert (np.log(v) + r["2009":] ** 2 / v).mean() == pytest.approx(loss, abs=1e-4)
+    assert (abs(model.params_[CHOSEN] - peer.x) < [1e-4, 1e-4, 1e-3]).all()
+    expected = twins.squared(r, spans, level**2, 0.0, *model.params_[CHOSEN], level)
+    assert_allclose(model.predict(r["2009":]) ** 2, expected[len(train) : -1])
 
 
 @pytest.mark.parametrize("held", [{}, {"leak": 0.0}, {"step_size": 0.2, "leverage": 0}])

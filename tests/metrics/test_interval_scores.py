@@ -15,18 +15,21 @@ SCORES = [
 ends = st.tuples(st.integers(-9, 9), st.integers(1, 9)).map(lambda e: (e[0], sum(e)))
 
 
-@pytest.mark.parametrize(
-    ("year", "expected"),
-    [
-        ("2006", [0.547, 0.589, 0.599, 0.576]),
-        ("2008", [2.102, 0.546, 0.538, 0.613]),
-        ("2017", [0.397, 0.525, 0.497, 0.638]),
-    ],
-)
-def test_previous_interval_scores_as_an_independent_prototype_found(year, expected):
+@pytest.mark.parametrize("year", ["2006", "2008", "2017"])
+def test_the_scores_of_the_previous_interval_follow_their_definitions(year):
     bars = 100 * np.log(load_sp500())
-    found = [score(bars.loc[year], bars.shift().loc[year]) for score in SCORES]
-    assert found == pytest.approx(expected, abs=1e-3)  # its last digit
+    now, before = bars.loc[year], bars.shift().loc[year]
+    width, forecast_width = now.high - now.low, before.high - before.low
+    overlap = np.minimum(now.high, before.high) - np.maximum(now.low, before.low)
+    overlap = overlap.clip(lower=0)
+    union = width + forecast_width - overlap
+    expected = [
+        np.sqrt(((now - before)[["low", "high"]] ** 2).mean(axis=None)),
+        (overlap / width).mean(),
+        (overlap / forecast_width).mean(),
+        (1 - overlap / union).mean(),
+    ]
+    assert [score(now, before) for score in SCORES] == pytest.approx(expected)
 
 
 @given(actual=ends, forecast=ends)
