@@ -28,11 +28,15 @@ from ._rows import Rows
 
 Steps = NDArray[np.int64]
 
-DAY = 86_400e6
+#: In microseconds.
+DAY = 86_400_000_000
 _MONTH = 30.436875 * DAY
 
-#: A stamp may miss its step by this share, as clock changes and month lengths make it.
-_SLACK = 0.25
+#: Rows that span more days than this have met every weekday twice.
+_TWO_WEEKS = 12.5
+
+#: Clock changes and the lengths of months may put a stamp off its step by this share.
+_TOLERANCE = 0.25
 
 
 def infer_calendar(
@@ -51,17 +55,17 @@ def infer_calendar(
     calendar = {"step": 0.0, "origin": 0, "clock": "", "week": [], "season": season}
     if rows.stamps is None:
         return calendar
-    times, day = _times(rows.stamps, rows.clock)
+    times, day = _as_integers(rows.stamps, rows.clock)
     gaps = np.diff(times).astype(float)
     usual = float(np.median(gaps))
-    within_days = usual < day * (1 - _SLACK)
+    within_days = usual < day * (1 - _TOLERANCE)
     if within_days and (not usual or (seasons is None and season * usual % day)):
         return calendar
     calendar["clock"] = rows.clock
     lengths = [length * usual for length in seasons or ()]
-    if within_days and any(x == np.inf or not (x % day and day % x) for x in lengths):
+    if within_days and any(x == np.inf or are_nested(x, day) for x in lengths):
         # Steps of several hours may keep to UTC, and then cannot follow the clock.
-        wall = _times(local_times(rows.stamps, rows.clock), rows.clock)[0]
+        wall = _as_integers(local_times(rows.stamps, rows.clock), rows.clock)[0]
         changes = (wall - times) - (wall[0] - times[0])
         if not (changes % usual).any() or not ((wall - wall[0]) % usual).any():
             calendar["local"] = rows.clock.startswith("zoned")
@@ -83,8 +87,11 @@ def infer_calendar(
             f"season, but does not in {rows.describe(_off_step(elapsed / usual))}. "
             "To count rows instead, pass X.to_numpy()."
         )
-    calendar |= {"step": step, "origin": int(_read(calendar, rows.stamps[:1])[0])}
-    if step == day and elapsed[-1] > 12.5 * day:
+    calendar |= {
+        "step": step,
+        "origin": int(_calendar_times(calendar, rows.stamps[:1])[0]),
+    }
+    if step == day and elapsed[-1] > _TWO_WEEKS * day:
         week = np.bincount(np.rint(elapsed / day).astype(int) % 7, minlength=7) > 0
         calendar["week"] = week.tolist()
         if season == 7:
@@ -94,35 +101,31 @@ def infer_calendar(
     return calendar
 
 
+def are_nested(a: float, b: float) -> bool:
+    """Tell whether one of two lengths is a whole multiple of the other."""
+    return a % b == 0 or b % a == 0
+
+
 def open_steps(rows: Rows, calendar: State) -> list[bool]:
-    """Return whether each step of the week ever has a row, as trading hours do not.
+    """Return whether each step of the week ever has a row; empty if that is unknown.
 
     A step is closed only on the evidence of four weeks, or of three days for a time
     of day, so that a few absent rows do not close it.
     """
-    step = calendar["step"]
-    if (
-        rows.stamps is None
-        or rows.stamps.dtype.kind != "M"
-        or step >= DAY
-        or DAY % step
-    ):
+    step, stamps = calendar["step"], rows.stamps
+    if stamps is None or stamps.dtype.kind != "M" or step >= DAY or DAY % step:
         return list(calendar["week"])
     per_day = int(DAY // step)
-    steps = np.rint((_read(calendar, rows.stamps) - calendar["origin"]) / step).astype(
-        int
-    )
+    elapsed = _calendar_times(calendar, stamps) - calendar["origin"]
+    steps = np.rint(elapsed / step).astype(int)
     if per_day > len(rows) or steps[-1] < 3 * per_day:
         return []
     if steps[-1] >= 28 * per_day:
         return (np.bincount(steps % (7 * per_day), minlength=7 * per_day) > 0).tolist()
     week = np.tile(np.bincount(steps % per_day, minlength=per_day) > 0, 7)
-    if steps[-1] > 12.5 * per_day:
-        days = (
-            (np.arange(7 * per_day) + int(calendar["origin"] % DAY // step))
-            // per_day
-            % 7
-        )
+    if steps[-1] > _TWO_WEEKS * per_day:
+        since_midnight = int(calendar["origin"] % DAY // step)
+        days = (np.arange(7 * per_day) + since_midnight) // per_day % 7
         week &= np.isin(days, days[steps % (7 * per_day)])
     return week.tolist()
 
@@ -170,7 +173,7 @@ def _place(
     if stamps is None or not calendar["step"]:
         return np.arange(n) + (0 if last is None else last + 1), is_open
     check_same_clock(clock, calendar["clock"], name)
-    exact = (_read(calendar, stamps) - calendar["origin"]) / calendar["step"]
+    exact = (_calendar_times(calendar, stamps) - calendar["origin"]) / calendar["step"]
     steps = np.rint(exact).astype(np.int64)
     if calendar.get("lenient"):
         before = steps[0] - 1 if last is None else last
@@ -180,15 +183,16 @@ def _place(
         bad = _off_step(exact)
     if not all(calendar["week"]):
         week = np.array(calendar["week"])
+        # Count open steps only.
         weeks, weekday = np.divmod(steps, len(week))
         is_open = week[weekday]
         steps = weeks * week.sum() + np.cumsum(week)[weekday] - 1
     if last is not None:
         bad |= is_open & (steps <= last)
     if calendar.get("local") and bad.any():
-        bad &= ~(
-            is_repeated_hour(calendar, stamps) & (np.abs(exact % 1 - 0.5) > _SLACK)
-        )
+        # The two passes of a repeated hour may share a step, if they lie on it.
+        on_step = np.abs(exact - np.rint(exact)) < _TOLERANCE
+        bad &= ~(is_repeated_hour(calendar, stamps) & on_step)
     if bad.any():
         raise ValueError(
             f"The dates of {name} must keep to the step of the training rows, but do "
@@ -205,32 +209,30 @@ def _refuse_closed(name: str, bad: Mask, stamps: Stamps | None, clock: str) -> N
     if stamps is not None and bad.any():
         raise ValueError(
             f"{name} must keep to the weekdays and hours of the training rows, but "
-            "does not in "
-            f"{describe_rows(to_index(stamps, clock), bad)}. Fit again on rows that "
-            "include that time."
+            f"does not in {describe_rows(to_index(stamps, clock), bad)}. Fit again on "
+            "rows that include that time."
         )
 
 
-def _read(calendar: State, stamps: Stamps) -> Steps:
+def _calendar_times(calendar: State, stamps: Stamps) -> Steps:
     """Return stamps as integers on the calendar's clock."""
     clock = calendar["clock"]
-    return _times(
-        local_times(stamps, clock) if calendar.get("local") else stamps, clock
-    )[0]
+    stamps = local_times(stamps, clock) if calendar.get("local") else stamps
+    return _as_integers(stamps, clock)[0]
 
 
-def _times(stamps: Stamps, clock: str) -> tuple[Steps, float]:
+def _as_integers(stamps: Stamps, clock: str) -> tuple[Steps, float]:
     """Return stamps as integers, and the length of a day in them; 0 if unknown."""
     if clock == "period:D":
-        return stamps * int(DAY), DAY
+        return stamps * DAY, float(DAY)
     if clock.startswith("period"):
         return stamps, 0.0
-    return stamps.astype(f"{stamps.dtype.kind}8[us]").view(np.int64), DAY
+    return stamps.astype(f"{stamps.dtype.kind}8[us]").view(np.int64), float(DAY)
 
 
 def _off_step(exact: Array) -> Mask:
     """Flag the times, in steps, that lie between steps or share one."""
     steps = np.rint(exact)
-    bad = np.abs(exact - steps) > _SLACK
+    bad = np.abs(exact - steps) > _TOLERANCE
     bad[1:] |= steps[1:] == steps[:-1]
     return bad

@@ -14,9 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils import Array, Mask
-from ._calendar import Steps
-
-DAY = 86_400_000_000
+from ._calendar import DAY, Steps
 
 #: Every time zone changes its clock on a quarter of an hour.
 _QUARTER = 900_000_000
@@ -25,6 +23,25 @@ _QUARTER = 900_000_000
 def microseconds(times: pd.DatetimeIndex) -> Steps:
     """Return what the clock of ``times`` shows, from 1970."""
     return times.tz_localize(None).to_numpy().astype("M8[us]").view(np.int64)
+
+
+def check_zone(tz: Any) -> datetime.tzinfo | None:
+    """Return the time zone that the argument ``tz`` names, if any."""
+    if tz is None:
+        return None
+    rule = f"tz must be a time zone, such as 'Europe/Berlin'; got {tz!r}."
+    if not isinstance(tz, str | datetime.tzinfo):
+        raise TypeError(rule)
+    try:
+        return pd.DatetimeTZDtype(tz=tz).tz
+    except (KeyError, ValueError, TypeError, OSError, IndexError):
+        raise ValueError(rule) from None
+
+
+def localize(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
+    """Return the first instant at which the clock shows each time, or a later one."""
+    first = np.ones(len(local), dtype=bool)
+    return local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
 
 
 def show_length(length: int) -> str:
@@ -42,7 +59,7 @@ class Hours:
 
     @classmethod
     def read(cls, hours: Any) -> "Hours":
-        """Check the argument ``hours``; a close up to the opening is the next day's."""
+        """Check the argument ``hours``; a close not after the opening is next day's."""
         if hours is None:
             return cls(0, DAY)
         if not isinstance(hours, tuple | list) or len(hours) != 2:
@@ -104,8 +121,9 @@ def _time_of_day(time: Any) -> int:
 def find_steps(wall: Steps) -> tuple[Steps, Steps] | None:
     """Return each sorted stamp's resolution and how long it holds; None if irregular.
 
-    A day shows its resolution by its shortest gap, if most of its gaps are that long
-    and they cover half of a usual day. Other days take that of the day before.
+    A day's resolution is its shortest gap, if most of its gaps are that long and they
+    cover half of a usual day. Other days take that of the day before. A value holds for
+    its resolution, or until the next stamp if that comes sooner.
     """
     stamps, repeats = np.unique(wall, return_counts=True)
     gaps, days = np.diff(stamps), stamps // DAY
@@ -136,6 +154,7 @@ class ClockChanges:
         self.stretches: list[tuple[int, int, int]] = []
         if zone is None:
             return
+        # Find the days on which the offset changes, and then the quarter of an hour.
         utc = np.arange(first // DAY - 2, last // DAY + 3) * DAY
         for day in utc[:-1][np.diff(_in_zone(utc, zone)) != DAY]:
             wall = _in_zone(day + np.arange(0, DAY + 1, _QUARTER), zone)

@@ -1,4 +1,4 @@
-"""Cells of text, and what each looks like: empty, a number, a date, a time or words."""
+"""Arrays of text cells that are classified by shape, without a string for each."""
 
 import re
 import unicodedata
@@ -17,12 +17,14 @@ from . import _kernel
 Texts = NDArray[np.object_]
 Integers = NDArray[np.int64]
 
-_MARKS = """. .. ... : ? na n/a n.a. n.a n/e n/d nd n.d. k.a. nan -nan nat
+_NA_TOKENS = """. .. ... : ? na n/a n.a. n.a n/e n/d nd n.d. k.a. nan -nan nat
     null none nil <na> \\n missing #n/a #na #nv"""
 _ERROR = re.compile(r"#[a-z]+(/\d)?[!?]", re.IGNORECASE)
-_MISSING = frozenset(["", "#n/a n/a", "no data", "no value available", *_MARKS.split()])
+_MISSING = frozenset(
+    ["", "#n/a n/a", "no data", "no value available", *_NA_TOKENS.split()]
+)
 
-_PLAIN = str.maketrans(
+_TO_ASCII = str.maketrans(
     {
         **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
         **dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\ufeff"),
@@ -31,11 +33,11 @@ _PLAIN = str.maketrans(
 )
 
 
-def plain(text: str) -> str:
+def normalize_text(text: str) -> str:
     """Replace wide digits, no-break spaces and typographic dashes by ASCII's."""
     if text.isascii():
         return text
-    return unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    return unicodedata.normalize("NFKC", text).translate(_TO_ASCII)
 
 
 @lru_cache(maxsize=4096)
@@ -53,19 +55,30 @@ def is_error(cell: str) -> bool:
 class Cells:
     """An array of cells, each kept as its start in ``content`` and its shape's code.
 
-    A shape is the text with each digit as 9. A column has few shapes however long it
-    is, so rules run once for each shape, and most cells never become a string.
+    A cell's *shape* is its text with each digit written as 9, so that "2025-03-04" has
+    the shape "9999-99-99". A column has few shapes however long it is, so a rule runs
+    once per shape, and most cells never become a Python string.
+
+    Attributes
+    ----------
+    shapes, sizes : ndarray of shape (n_shapes,)
+        The distinct shapes, the last of which is empty, and their lengths in bytes.
+    starts, codes : ndarray of shape (n_cells,) or (n_rows, n_columns)
+        Each cell's offset in ``content``, and its position in ``shapes``.
     """
 
     content: bytes
     shapes: Texts
-    sizes: Integers  # of each shape, in bytes
+    sizes: Integers
     starts: Integers
     codes: NDArray[np.int32]
 
     @classmethod
     def split(cls, text: str, marks: str) -> tuple["Cells", Integers]:
-        """Split by a separator, a newline and a quote; give the rows' lengths too."""
+        """Return the cells of a text as a flat array, and the length of each row.
+
+        ``marks`` holds three characters: the separator, the newline and the quote.
+        """
         content = (text if text.endswith(marks[1]) else text + marks[1]).encode(
             errors="replace"
         )
@@ -75,38 +88,35 @@ class Cells:
         return cls(content, shapes, sizes, starts, codes), lengths
 
     @classmethod
-    def of(cls, rows: Sequence[Sequence[str]]) -> "Cells":
+    def from_rows(cls, rows: Sequence[Sequence[str]]) -> "Cells":
         """Return rows of text as a rectangle."""
         lengths = np.fromiter(map(len, rows), np.int64)
         flat = cls.split("\0".join(chain.from_iterable(rows)) + "\0", "\0\0\0")[0]
-        return flat[: lengths.sum()].in_rows(lengths)
+        return flat[: lengths.sum()].to_rectangle(lengths)
 
-    def in_rows(self, lengths: Integers) -> "Cells":
+    def to_rectangle(self, lengths: Integers) -> "Cells":
         """Fold a flat array into rows, and pad the short ones with empty cells."""
         size = len(lengths), int(lengths.max(initial=0))
         if 8 * size[0] * size[1] > LIMITS["file bytes"]:
             check_limit("The size of the table", 8 * size[0] * size[1], "file bytes")
         starts, codes = self.starts, self.codes
         if len(self) < size[0] * size[1]:
-            there = np.arange(size[1]) < lengths[:, None]
+            filled = np.arange(size[1]) < lengths[:, None]
             starts = np.zeros(size, np.int64)
             codes = np.full(size, len(self.shapes) - 1, np.int32)
-            starts[there], codes[there] = self.starts, self.codes
+            starts[filled], codes[filled] = self.starts, self.codes
         return replace(self, starts=starts.reshape(size), codes=codes.reshape(size))
 
     def __len__(self) -> int:
         return len(self.codes)
 
     def __getitem__(self, which: Any) -> "Cells":
-        if (
-            getattr(which, "dtype", None) == np.bool_
-            and which.ndim == 1
-            and which.all()
-        ):
+        is_row_mask = getattr(which, "dtype", None) == np.bool_ and which.ndim == 1
+        if is_row_mask and which.all():
             return self
         return replace(self, starts=self.starts[which], codes=self.codes[which])
 
-    def distinct(self) -> list[str]:
+    def distinct_shapes(self) -> list[str]:
         """Return the shapes that occur."""
         return self.shapes[self._used].tolist()
 
@@ -114,8 +124,10 @@ class Cells:
     def _used(self) -> Integers:
         return np.flatnonzero(np.bincount(self.codes.ravel()))
 
-    def where(self, rule: Callable[[str], Any], dtype: type = bool) -> NDArray[Any]:
-        """Return what a rule says of each cell's shape."""
+    def map_shapes(
+        self, rule: Callable[[str], Any], dtype: type = bool
+    ) -> NDArray[Any]:
+        """Return ``rule(shape)`` for each cell, calling it once per distinct shape."""
         answers: NDArray[Any] = np.zeros(len(self.shapes), dtype)
         used = self._used
         answers[used] = [rule(shape) for shape in self.shapes[used]]
@@ -129,6 +141,7 @@ class Cells:
             rows = slice(None) if len(used) == 1 else self.codes == code
             size = max(1, self.sizes[code])
             count = len(self.content) - size + 1
+            # A view with a string of this size at every byte, for the starts to index.
             windows: Any = np.ndarray(count, f"S{size}", self.content, strides=(1,))
             yield self.shapes[code], rows, windows[self.starts[rows]]
 
@@ -139,7 +152,7 @@ class Cells:
         return texts.reshape(self.codes.shape)[()]
 
     def floats(self) -> Array:
-        """Read a column of plain figures, with either decimal mark."""
+        """Read a column of plain numbers, with either decimal mark."""
         return _kernel.to_floats(self.content, self.starts, self.sizes[self.codes])
 
 

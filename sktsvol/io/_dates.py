@@ -1,4 +1,4 @@
-"""Columns of dates, spelled out or as numbers, to the times that they state."""
+"""Parsing a column of dates, written as text or as numbers."""
 
 import datetime
 import re
@@ -13,61 +13,71 @@ from numpy.typing import NDArray
 from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
 from ._cells import Column, Integers
+from ._date_patterns import ZONES, DatePattern, date_pattern
 from ._numbers import read_integers, read_numbers
-from ._spellings import ZONES, Spelling, spelling_of
 
 Times = NDArray[np.datetime64]
 Parts = dict[str, Any]
 
-_SERIAL_ZERO = np.datetime64("1899-12-30", "us")
-# The years for which figures of each length are 2025, 202503 and so on. Ten figures
-# may be seconds since 1970 too.
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "us")
+# By count of digits, the years for which a number is a packed date: 2025, 202503 and so
+# on. The range for ten digits is narrower, since they may be seconds since 1970 too.
 _PACKED_YEARS = dict.fromkeys([4, 6, 8, 12, 14, 17], (1500, 2200)) | {10: (1980, 2100)}
 _FORMAT_ADVICE = "; correct the cell, or give date_format="
 
 
 @dataclass(frozen=True)
-class Stamps:
-    """Times on the clock, their offsets from UTC in minutes or NaN, and a place."""
+class ParsedTimes:
+    """The times of a column as the file states them.
+
+    Attributes
+    ----------
+    wall : ndarray of datetime64
+        What the local clock shows.
+    offset : ndarray of float
+        Each time's offset from UTC in minutes; NaN where the file gives none.
+    zone : str or None
+        The time zone that the cells name, such as "Europe/Berlin" for CET.
+    """
 
     wall: Times
     offset: Array
     zone: Any = None
 
     @classmethod
-    def naive(cls, wall: Times) -> "Stamps":
+    def naive(cls, wall: Times) -> "ParsedTimes":
         """Return stamps that state no offset."""
         return cls(wall, np.full(len(wall), np.nan))
 
-    def __getitem__(self, which: Any) -> "Stamps":
-        return Stamps(self.wall[which], self.offset[which], self.zone)
+    def __getitem__(self, which: Any) -> "ParsedTimes":
+        return ParsedTimes(self.wall[which], self.offset[which], self.zone)
 
 
-def read_spelled(column: Column, dayfirst: bool | None) -> Stamps:
-    """Read dates in any mix of spellings; day and month keep one order throughout."""
-    spellings = [spelling_of(shape) for shape in column.cells.distinct()]
-    if not all(spellings):
-        unknown = column.cells.where(lambda shape: not spelling_of(shape))
+def read_text_dates(column: Column, dayfirst: bool | None) -> ParsedTimes:
+    """Read dates in any mix of formats; day and month keep one order throughout."""
+    patterns = [date_pattern(shape) for shape in column.cells.distinct_shapes()]
+    if not all(patterns):
+        unknown = column.cells.map_shapes(lambda shape: not date_pattern(shape))
         column.refuse(unknown, "hold dates", _FORMAT_ADVICE)
     parts = _blank_parts(len(column.rows))
-    offset, places = np.full(len(column.rows), np.nan), set[Any]()
+    offset, zones = np.full(len(column.rows), np.nan), set[Any]()
     for shape, rows, cells in column.cells.groups():
-        spelling = spelling_of(shape)
-        assert spelling is not None
-        own, offset[rows] = _cut(cells, shape, spelling)
+        pattern = date_pattern(shape)
+        assert pattern is not None
+        own, offset[rows] = _parse_fields(cells, shape, pattern)
         for name, values in own.items():
             parts[name][rows] = values
-        places.add(spelling.place or ZONES.get(spelling.zone or "", (None, None))[1])
-    places.discard(None)
-    if len(places) > 1 and np.isnan(offset).any():
-        raise ValueError(f"Column {column.name} mixes the zones {sorted(places)}.")
-    zone = places.pop() if len(places) == 1 else None
-    if (loose := parts["loose"] > 0).any():
-        dotted = all(s.dotted for s in spellings if s and "former" in s.spans)
-        parts = _order_day_and_month(column, parts, loose, dayfirst, dotted)
+        zones.add(pattern.zone_name or ZONES.get(pattern.zone or "", (None, None))[1])
+    zones.discard(None)
+    if len(zones) > 1 and np.isnan(offset).any():
+        raise ValueError(f"Column {column.name} mixes the zones {sorted(zones)}.")
+    zone = zones.pop() if len(zones) == 1 else None
+    if (ambiguous := parts["ambiguous"] > 0).any():
+        dotted = all(s.dotted for s in patterns if s and "day_or_month" in s.spans)
+        parts = _order_day_and_month(column, parts, ambiguous, dayfirst, dotted)
     wall, valid = _assemble(parts)
     column.refuse(~valid, "hold dates that exist", _FORMAT_ADVICE)
-    return Stamps(wall, offset, zone)
+    return ParsedTimes(wall, offset, zone)
 
 
 def _blank_parts(n: int) -> Parts:
@@ -76,13 +86,13 @@ def _blank_parts(n: int) -> Parts:
     return parts
 
 
-def _cut(
-    cells: NDArray[np.bytes_], shape: str, spelling: Spelling
+def _parse_fields(
+    cells: NDArray[np.bytes_], shape: str, pattern: DatePattern
 ) -> tuple[Parts, Any]:
     """Return the parts and the offsets of cells that share a shape."""
     digits = cells.view(np.uint8).reshape(len(cells), -1) - ord("0")
-    parts: Parts = {"month": spelling.month}
-    for name, (start, end) in spelling.spans.items():
+    parts: Parts = {"month": pattern.month}
+    for name, (start, end) in pattern.spans.items():
         first = len(shape[:start].encode())
         parts[name] = digits[:, first].astype(np.int32)
         for k in range(first + 1, first + end - start):
@@ -91,28 +101,28 @@ def _cut(
             parts[name] *= 10 ** (9 - end + start)
     if "quarter" in parts:
         parts["month"] = 3 * parts["quarter"] - 2
-    if spelling.half:
+    if pattern.meridiem:
         hour = parts["hour"]
         parts["hour"] = np.where(
-            hour > 12, hour, hour % 12 + 12 * (spelling.half == "p")
+            hour > 12, hour, hour % 12 + 12 * (pattern.meridiem == "p")
         )
-    start, end = spelling.spans["year"]
-    parts["short"], parts["loose"] = end - start == 2, "former" in parts
-    if spelling.sign:
+    start, end = pattern.spans["year"]
+    parts["short_year"], parts["ambiguous"] = end - start == 2, "day_or_month" in parts
+    if pattern.sign:
         minutes = 60 * parts["zone_hour"] + parts.get("zone_minute", 0)
-        return parts, -minutes if spelling.sign == "-" else minutes
-    return parts, ZONES.get(spelling.zone or "", (None, None))[0]
+        return parts, -minutes if pattern.sign == "-" else minutes
+    return parts, ZONES.get(pattern.zone or "", (None, None))[0]
 
 
 def _assemble(parts: Parts) -> tuple[Times, Mask]:
     """Return the times that the parts give, and which of them exist."""
     year, month, day = parts["year"], parts["month"], parts["day"]
     latest = datetime.date.today().year + 10
-    if parts["short"].any():
-        year = np.where(parts["short"], latest - (latest - year) % 100, year)
+    if parts["short_year"].any():
+        year = np.where(parts["short_year"], latest - (latest - year) % 100, year)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
-    codes, distinct = pd.factorize(months.view(np.int64))  # the calendar is slow
-    first, after = ((distinct + k).view("M8[M]").astype("M8[D]") for k in (0, 1))
+    codes, uniques = pd.factorize(months.view(np.int64))  # casting months is slow
+    first, after = ((uniques + k).view("M8[M]").astype("M8[D]") for k in (0, 1))
     days = first[codes] + (day - 1).astype("m8[D]")
     seconds = 3600 * parts["hour"] + 60 * parts["minute"] + parts["second"]
     valid = (year > 0) & (year < 10_000) & (month >= 1) & (month <= 12)
@@ -125,19 +135,19 @@ def _assemble(parts: Parts) -> tuple[Times, Mask]:
 
 
 def _order_day_and_month(
-    column: Column, parts: Parts, loose: Mask, dayfirst: bool | None, dotted: bool
+    column: Column, parts: Parts, ambiguous: Mask, dayfirst: bool | None, dotted: bool
 ) -> Parts:
     """Settle dates such as 03/04/2025 by the one order that fits them all."""
 
     def reading(**sources: str) -> Parts:
         chosen = parts.copy()
         for name, source in sources.items():
-            chosen[name] = np.where(loose, parts[source], parts[name])
+            chosen[name] = np.where(ambiguous, parts[source], parts[name])
         return chosen
 
     readings = {
-        True: reading(day="former", month="latter"),
-        False: reading(day="latter", month="former"),
+        True: reading(day="day_or_month", month="month_or_day"),
+        False: reading(day="month_or_day", month="day_or_month"),
     }
     if dayfirst is not None:
         fits = _assemble(readings[dayfirst])[1]
@@ -147,15 +157,18 @@ def _order_day_and_month(
     errors = {key: (~valid).sum() for key, (_, valid) in times.items()}
     dayfirst = bool(errors[True] <= errors[False])
     steps = np.diff(times[dayfirst][0])
-    if parts["short"][loose].all() and len(steps):
-        wall, valid = _assemble(reading(year="former", month="latter", day="year"))
+    # 25/03/04 may also have its year first, if that makes the steps smaller.
+    if parts["short_year"][ambiguous].all() and len(steps):
+        wall, valid = _assemble(
+            reading(year="day_or_month", month="month_or_day", day="year")
+        )
         if valid.all() and np.abs(np.diff(wall)).sum() < np.abs(steps).sum():
             raise ValueError(
                 f"In column {column.name} the year may stand first or last, as in "
-                f"{column.show(loose.argmax())}; settle it with date_format=, such as "
-                "'%y/%m/%d', or with dayfirst= if the year is last."
+                f"{column.show(ambiguous.argmax())}; settle it with date_format=, such "
+                "as '%y/%m/%d', or with dayfirst= if the year is last."
             )
-    differ = parts["former"] != parts["latter"]
+    differ = parts["day_or_month"] != parts["month_or_day"]
     if not any(errors.values()) and differ.any() and not dotted:
         raise ValueError(
             f"The dates in column {column.name} are ambiguous: either the day or the "
@@ -188,7 +201,7 @@ def _warn_if_swapped(
         )
 
 
-def read_formatted(column: Column, date_format: str) -> Stamps:
+def read_formatted_dates(column: Column, date_format: str) -> ParsedTimes:
     """Read dates by the user's ``strptime`` format."""
     zoned, cells = "%z" in date_format.lower(), column.cells.text()
     try:
@@ -200,52 +213,54 @@ def read_formatted(column: Column, date_format: str) -> Stamps:
     column.refuse(times.isna(), f"match date_format={date_format!r}")
     times = times if (times.nanosecond > 0).any() else times.as_unit("us")
     if not zoned:
-        return Stamps.naive(times.to_numpy())
+        return ParsedTimes.naive(times.to_numpy())
     parse = datetime.datetime.strptime
     shifts = pd.to_timedelta([parse(c, date_format).utcoffset() for c in cells])
     wall = (times.tz_localize(None) + shifts).to_numpy()
-    return Stamps(wall, shifts.total_seconds().to_numpy() / 60)
+    return ParsedTimes(wall, shifts.total_seconds().to_numpy() / 60)
 
 
-def read_numeric(column: Column, named: bool) -> Stamps | None:
+def read_numeric_dates(column: Column, named: bool) -> ParsedTimes | None:
     """Read 20250304, epoch stamps, spreadsheet serials or years; None if none fits.
 
-    Years and months look like any other figure, so they need a ``named`` column, or
+    Years and months look like any other number, so they need a ``named`` column, or
     to follow one another as in a calendar.
     """
     values = read_numbers(column, None, lambda mark: "," if mark == "." else ".")
     column.refuse(np.isnan(values), "hold dates")
-    middle = np.quantile(np.abs(values), 0.5, method="lower") if len(values) else 0
-    size = len(str(int(middle)))
+    median = np.quantile(np.abs(values), 0.5, method="lower") if len(values) else 0
+    size = len(str(int(median)))
     first, last = _PACKED_YEARS.get(size, (0, 0))
-    packed = last and first <= middle / 10 ** (size - 4) < last
+    packed = last and first <= median / 10 ** (size - 4) < last
     if packed and not (values % 1).any() and (size > 4 or values.min() >= 1000):
-        wall, valid = _unpack(_exact(column, values), size)
+        wall, valid = _unpack(_exact_integers(column, values), size)
         if not named and size <= 6:
             steps = np.diff(np.unique(wall.astype("M8[M]")).view(np.int64))
             regular = len(steps) > 1 and np.median(steps) in (1, 3, 12)
             regular &= wall.max() < np.datetime64("2101")
-            return Stamps.naive(wall) if regular and valid.all() else None
+            return ParsedTimes.naive(wall) if regular and valid.all() else None
         if valid.all() or (size != 10 and valid.mean() > 0.5):
             column.refuse(~valid, "hold dates that exist", _FORMAT_ADVICE)
-            return Stamps.naive(wall)
+            return ParsedTimes.naive(wall)
     if (
-        15_000 < middle < 22_000
+        15_000 < median < 22_000
         and np.isin(values % 10, (1, 2, 3, 4)).all()
         and len({*values}) > 4
     ):
         years, quarters = np.divmod(values.astype(np.int64), 10)  # as in 20243
-        return Stamps.naive(_unpack(100 * years + 3 * quarters - 2, 6)[0])
-    if 10_000 <= middle < 80_000:
+        return ParsedTimes.naive(_unpack(100 * years + 3 * quarters - 2, 6)[0])
+    # Spreadsheets count days; these are the years 1927 to 2118. Serials below 61 are
+    # off by a day, since Excel takes 1900 for a leap year.
+    if 10_000 <= median < 80_000:
         column.refuse((values < 61) | (values > 110_000), "hold spreadsheet dates")
         seconds = np.round(values * 86_400).astype("m8[s]")
-        return Stamps.naive(_SERIAL_ZERO + seconds)
-    if 1e8 <= middle < 9e18:
-        return Stamps(_from_epoch(column, values, size), np.zeros(len(values)))
+        return ParsedTimes.naive(_SPREADSHEET_EPOCH + seconds)
+    if 1e8 <= median < 9e18:
+        return ParsedTimes(_from_epoch(column, values, size), np.zeros(len(values)))
     return None
 
 
-def _exact(column: Column, values: Array) -> Integers:
+def _exact_integers(column: Column, values: Array) -> Integers:
     """Return whole numbers, with the last digits that a float cannot hold."""
     exact = np.clip(values, -9e18, 9e18).astype(np.int64)
     if np.abs(values).max() > 2**53:
@@ -256,6 +271,7 @@ def _exact(column: Column, values: Array) -> Integers:
 
 
 def _unpack(packed: Integers, size: int) -> tuple[Times, Mask]:
+    """Return the times of numbers such as 202503041530, and which of them exist."""
     parts = _blank_parts(len(packed))
     if size == 17:
         packed, parts["fraction"] = packed // 1000, packed % 1000 * 10**6
@@ -267,8 +283,8 @@ def _unpack(packed: Integers, size: int) -> tuple[Times, Mask]:
 
 def _from_epoch(column: Column, values: Array, size: int) -> Times:
     """Read seconds to nanoseconds since 1970; the unit may change within a file."""
-    cut = column.cells.where(lambda s: "e" in s.lower() and s.count("9") < 10)
-    column.refuse(cut, "hold whole time stamps", "; a spreadsheet has rounded them")
+    rounded = column.cells.map_shapes(lambda s: "e" in s.lower() and s.count("9") < 10)
+    column.refuse(rounded, "hold whole time stamps", "; a spreadsheet has rounded them")
     sizes = np.log10(np.maximum(np.abs(values), 1)).astype(np.int64) + 1
     # From 1973 to 2286, seconds have 9 or 10 digits, milliseconds 12 or 13, and so on.
     # Only stamps that run through 1970 have the sizes in between, and keep one unit.
@@ -279,18 +295,20 @@ def _from_epoch(column: Column, values: Array, size: int) -> Times:
     per_second = 1000 ** np.clip((sizes - 9) // 3, 0, 3)
     column.refuse(np.abs(values) / per_second > 9e9, "hold times between 1700 and 2250")
     if sizes.max() > 17 and not (values % 1).any():
-        return (_exact(column, values) * (10**9 // per_second)).astype("M8[ns]")
+        return (_exact_integers(column, values) * (10**9 // per_second)).astype(
+            "M8[ns]"
+        )
     return np.round(values * (1e6 / per_second)).astype(np.int64).astype("M8[us]")
 
 
-def read_split(columns: dict[str, Column]) -> Stamps:
+def read_split_dates(columns: dict[str, Column]) -> ParsedTimes:
     """Read a date from columns for its year, its month and so on."""
     parts = _blank_parts(len(columns["year"].cells))
     for name, column in columns.items():
         parts[name] = read_integers(column)
     if "quarter" in columns:
         parts["month"] = 3 * parts["quarter"] - 2
-    parts["short"] = parts["year"] < 100
+    parts["short_year"] = parts["year"] < 100
     wall, valid = _assemble(parts)
-    columns["year"].refuse(~valid, "begin dates that exist")
-    return Stamps.naive(wall)
+    columns["year"].refuse(~valid, "form valid dates with the other parts")
+    return ParsedTimes.naive(wall)

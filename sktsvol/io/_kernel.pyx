@@ -1,4 +1,4 @@
-"""Splitting UTF-8 text into cells, and reading plain figures, with no str for each."""
+"""Splitting UTF-8 text into cells, and reading plain numbers, with no str for each."""
 
 import numpy as np
 
@@ -9,42 +9,42 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp
 
 
-cdef inline bint is_digit(char letter) noexcept nogil:
-    return c"0" <= letter <= c"9"
+cdef inline bint is_digit(char byte) noexcept nogil:
+    return c"0" <= byte <= c"9"
 
 
-cdef inline char in_shape(char letter) noexcept nogil:
-    return c"9" if is_digit(letter) else letter
+cdef inline char in_shape(char byte) noexcept nogil:
+    return c"9" if is_digit(byte) else byte
 
 
-cdef struct Seen:  # a cell whose shape has its code
+cdef struct Cached:  # an earlier cell, and the code of its shape
     Py_ssize_t start, size
     int32_t code
 
 
 cdef inline int32_t code_for(
-    const char* text, Py_ssize_t start, Py_ssize_t size, Seen* seen, dict known
+    const char* text, Py_ssize_t start, Py_ssize_t size, Cached* cache, dict known
 ) except -1:
-    """Return a cell's shape code. ``seen`` is a cache that spares the dictionary."""
+    """Return a cell's shape code. ``cache`` spares most look-ups in ``known``."""
     cdef Py_ssize_t k
     cdef unsigned char differs = 0, slot = size
     cdef const char* cell = text + start
     cdef const char* other
-    cdef char* letters
+    cdef char* shape_text
     for k in range(size):
         slot += in_shape(cell[k]) * <unsigned char>(2 * k + 1)
-    if seen[slot].size == size:
-        other = text + seen[slot].start
+    if cache[slot].size == size:
+        other = text + cache[slot].start
         for k in range(size):
             differs |= in_shape(cell[k]) ^ in_shape(other[k])
         if not differs:
-            return seen[slot].code
+            return cache[slot].code
     shape = PyBytes_FromStringAndSize(NULL, size)
-    letters = PyBytes_AS_STRING(shape)
+    shape_text = PyBytes_AS_STRING(shape)
     for k in range(size):
-        letters[k] = in_shape(cell[k])
-    seen[slot] = Seen(start, size, known.setdefault(shape, len(known)))
-    return seen[slot].code
+        shape_text[k] = in_shape(cell[k])
+    cache[slot] = Cached(start, size, known.setdefault(shape, len(known)))
+    return cache[slot].code
 
 
 def split(bytes content, char separator, char newline, char quote):
@@ -54,14 +54,14 @@ def split(bytes content, char separator, char newline, char quote):
     quotes around the whole of it; any other quote stays, for the caller to see.
     """
     cdef const char* text = content
-    cdef Seen seen[256]
+    cdef Cached cache[256]
     cdef Py_ssize_t n = len(content), at = 0, cell = 0, row = 0, first = 0
     cdef Py_ssize_t start, end, k, n_rows = 0, n_cells = 0
     cdef dict known = {}
     if n == 0 or text[n - 1] != newline:
         raise ValueError("content must end with a newline.")
     for k in range(256):
-        seen[k].size = -1
+        cache[k].size = -1
     for k in range(n):
         n_rows += text[k] == newline
         n_cells += (text[k] == newline) | (text[k] == separator)
@@ -86,7 +86,7 @@ def split(bytes content, char separator, char newline, char quote):
         if start < k == end - 1 and text[k] == quote:
             start, end = start + 1, k
         start_of[cell] = start
-        code_of[cell] = code_for(text, start, end - start, seen, known)
+        code_of[cell] = code_for(text, start, end - start, cache, known)
         cell += 1
         if text[at] == newline:
             length_of[row], first = cell - first, cell
@@ -145,7 +145,7 @@ cdef inline bint read_decimal(const char* cell, Py_ssize_t size, double* out) no
 
 
 def to_floats(bytes content, const int64_t[:] starts, const int64_t[:] sizes):
-    """Read cells of a sign, digits, a point or comma, and an exponent, to the bit."""
+    """Read cells of a sign, digits, a point or comma and an exponent, as float does."""
     cdef const char* text = content
     cdef const char* cell
     cdef char copy[64]
@@ -155,7 +155,7 @@ def to_floats(bytes content, const int64_t[:] starts, const int64_t[:] sizes):
     for i in range(starts.shape[0]):
         cell, size = text + starts[i], sizes[i]
         if not 0 < size < 64 or starts[i] < 0 or starts[i] + size > len(content):
-            raise ValueError("A figure must lie in the content, within 63 letters.")
+            raise ValueError("A number must lie in the content, within 63 bytes.")
         if not read_decimal(cell, size, &out[i]):
             for k in range(size):
                 copy[k] = c"." if cell[k] == c"," else cell[k]

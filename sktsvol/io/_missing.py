@@ -10,48 +10,53 @@ from ..exceptions import DataWarning
 from ._cells import Column
 from ._words import MISSING
 
-_FIGURE = re.compile(r"(?<![\w.,/-])-?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?(?![\w/-])")
+_NUMBER = re.compile(r"(?<![\w.,/-])-?\d+(?:[.,]\d+)?(?:e[+-]?\d+)?(?![\w/-])")
 _NINES = re.compile(r"-?99+(\.9+|\.0)")
-# Other figures in a note on missing values may be counts, unless it defines them.
+# Other numbers in a note on missing values may be counts, unless it defines them.
 _BEFORE = re.compile(r"(\b(by|as|with)|(code|value|flag|marker) ?(is|[:=])?) *['\"]?$")
 _AFTER = re.compile(r"['\"]? *(=|means|stands|denotes|indicates|marks|represents)")
 
 
 @dataclass(frozen=True)
 class MissingCodes:
-    """The figures and the words that stand for a missing value."""
+    """The numbers and the words that stand for a missing value."""
 
-    figures: list[float]
+    numbers: list[float]
     words: set[str]
 
     @classmethod
-    def stated_in(cls, notes: list[str]) -> "MissingCodes":
-        """Gather them from titles and footnotes; -999 is one in any language."""
-        figures, words = [], set()
+    def from_notes(cls, notes: list[str]) -> "MissingCodes":
+        """Gather the codes from titles and footnotes.
+
+        A number is a code if a note on missing values defines it, or on two of three
+        signs: the note is on missing values, it is all nines, it is negative or huge.
+        """
+        numbers, words = [], set()
         for note in notes:
-            if about := MISSING.search(lower := note.casefold()):
+            if mentions_missing := MISSING.search(lower := note.casefold()):
                 words.update(re.findall(r"[^\s\d\"'=:,;.()]+", note))
-            for found in _FIGURE.finditer(lower):
+            for found in _NUMBER.finditer(lower):
                 value = float(found[0].replace(",", "."))
-                signs = [
-                    bool(about),
+                evidence = [
+                    bool(mentions_missing),
                     bool(_NINES.fullmatch(str(value))),
                     value < 0 or value > 1e15,
                 ]
                 defined = _BEFORE.search(lower[: found.start()]) or _AFTER.match(
                     lower, found.end()
                 )
-                if sum(signs) > 1 or (about and defined):
-                    figures.append(value)
-        return cls(figures, words)
+                if sum(evidence) > 1 or (mentions_missing and defined):
+                    numbers.append(value)
+        return cls(numbers, words)
 
-    def blank(self, values: Array, column: Column) -> Array:
+    def mask(self, values: Array, column: Column) -> Array:
         """Set the stated codes to NaN, and point out one that no note states."""
-        values[np.isin(values, self.figures)] = np.nan
+        values[np.isin(values, self.numbers)] = np.nan
         lowest = np.fmin.reduce(values, initial=0)
         if -1e5 < lowest < 0 and _NINES.fullmatch(str(lowest)):
             others, codes = values[values > lowest], values == lowest
             enough = len(others) >= 10 or (len(others) > 2 and codes.sum() > 1)
+            # It must lie far below the other values, by over half their range.
             if enough and others.min() - lowest > np.ptp(others) / 2:
                 warn(
                     f"Column {column.name} has {column.show(codes.argmax())}, which "

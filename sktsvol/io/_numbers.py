@@ -1,4 +1,4 @@
-"""Figures as people write them: either decimal mark, thousands marks, signs, units."""
+"""Numbers as people write them: either decimal mark, thousands marks, signs, units."""
 
 import re
 from collections.abc import Callable
@@ -28,9 +28,9 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
-# What can only be written with this decimal mark: other than three figures after it,
-# a whole part that no thousands mark follows, or the other mark twice.
-_PROOF = {
+# What shows that a mark is decimal: it is not followed by exactly three digits; it
+# follows 0, four digits or a thousands group; or the other mark comes twice.
+_EVIDENCE = {
     mark: re.compile(
         rf"[{mark}](?:(?:\d\d?|\d{{4,}})(?![\d.,])|(?<=[^\d]0[{mark}])\d"
         rf"|(?<=\d{{4}}[{mark}])\d|(?<=\d[{other}' ]\d{{3}}[{mark}])\d|\d+[eE])"
@@ -47,45 +47,47 @@ def is_number(cell: str) -> bool:
     return bool(found and any(p.fullmatch(found["digits"]) for p in _DIGITS.values()))
 
 
-def proven_mark(cells: Cells) -> str | None:
-    """Return the decimal mark that most of these figures prove, if they prove one."""
+def infer_decimal_mark(cells: Cells) -> str | None:
+    """Return the decimal mark that most of these numbers show; None if none does."""
     text = "\0" + "\0".join(cells.text())
-    proven = [mark for mark, proof in _PROOF.items() if proof.search(text)]
-    if len(proven) == 2:
-        return max(proven, key=lambda mark: len(_PROOF[mark].findall(text)))
-    return proven[0] if proven else None
+    shown = [mark for mark, evidence in _EVIDENCE.items() if evidence.search(text)]
+    if len(shown) == 2:
+        return max(shown, key=lambda mark: len(_EVIDENCE[mark].findall(text)))
+    return shown[0] if shown else None
 
 
 def read_numbers(
-    column: Column, decimal: str | None, elsewhere: Callable[[str], str | None]
+    column: Column, decimal: str | None, table_mark: Callable[[str], str | None]
 ) -> Array:
     """Return a column as floats, NaN where it marks a missing value.
 
-    ``elsewhere`` gives the decimal mark by the rest of the file, when the mark that
-    it is handed could be of either kind in this column.
+    If the column's one mark could stand for decimals or thousands, as in 1,085,
+    ``table_mark`` is called with it and returns the decimal mark, or None if unknown.
     """
-    present = ~column.cells.where(is_missing)
-    if not present.all() and (errors := column.cells.where(is_error)).any():
+    present = ~column.cells.map_shapes(is_missing)
+    if not present.all() and (errors := column.cells.map_shapes(is_error)).any():
         warn(
             f"Column {column.name} has {errors.sum()} spreadsheet error(s), read as "
             f"missing; the first is {column.show(errors.argmax())}.",
             DataWarning,
         )
     column = column[present]
-    figures = column.cells.distinct()
-    if not all(map(is_number, figures)):
+    shapes = column.cells.distinct_shapes()
+    if not all(map(is_number, shapes)):
         column.refuse(
-            ~column.cells.where(is_number),
+            ~column.cells.map_shapes(is_number),
             "hold numbers",
             "; correct the cell, or empty it if the value is missing",
         )
-    _check_one_unit(column, figures)
-    mark = decimal or _decimal_mark(column, figures, elsewhere)
+    _check_one_unit(column, shapes)
+    mark = decimal or _decimal_mark(column, shapes, table_mark)
     simple = re.compile(rf"(?!.{{64}})[+-]?9*[{mark}]?9+([eE][+-]?9+)?")
-    quick = column.cells.where(lambda shape: bool(simple.fullmatch(shape)))
-    numbers = np.empty(len(quick))
-    numbers[quick] = column.cells[quick].floats()
-    numbers[~quick] = [_to_float(cell, mark) for cell in column.cells[~quick].text()]
+    is_simple = column.cells.map_shapes(lambda shape: bool(simple.fullmatch(shape)))
+    numbers = np.empty(len(is_simple))
+    numbers[is_simple] = column.cells[is_simple].floats()
+    numbers[~is_simple] = [
+        _to_float(cell, mark) for cell in column.cells[~is_simple].text()
+    ]
     column.refuse(
         ~np.isfinite(numbers),
         f"hold finite numbers with the decimal mark {mark!r}",
@@ -104,36 +106,36 @@ def read_integers(column: Column) -> Integers:
     return values.astype(np.int64)
 
 
-def _check_one_unit(column: Column, figures: list[str]) -> None:
-    """Refuse a column that mixes currencies, or percentages with plain figures."""
-    parts = filter(None, map(_NUMBER.fullmatch, figures))
+def _check_one_unit(column: Column, shapes: list[str]) -> None:
+    """Refuse a column that mixes currencies, or percentages with plain numbers."""
+    parts = filter(None, map(_NUMBER.fullmatch, shapes))
     units = {part[0]: part["before"] or part["after"] or "" for part in parts}
     if any(units.values()):
-        found = column.cells.where(units.get, object)
+        found = column.cells.map_shapes(units.get, object)
         first = found[np.argmax(found != "")]
         other = (found != first) & ((found != "") | (first == "%"))
         column.refuse(other, f"be in one unit ({first})")
 
 
 def _decimal_mark(
-    column: Column, figures: list[str], elsewhere: Callable[[str], str | None]
+    column: Column, shapes: list[str], table_mark: Callable[[str], str | None]
 ) -> str:
-    marks = [mark for mark in ".," if any(mark in shape for shape in figures)]
+    marks = [mark for mark in ".," if any(mark in shape for shape in shapes)]
     if not marks:
         return "."
-    if len(marks) == 1 and _PROOF[marks[0]].search("\0" + "\0".join(figures)):
+    if len(marks) == 1 and _EVIDENCE[marks[0]].search("\0" + "\0".join(shapes)):
         return marks[0]  # the shapes suffice
-    if mark := proven_mark(column.cells):
+    if mark := infer_decimal_mark(column.cells):
         return mark
-    # Three figures follow each mark. Beside 995, 1.005 is a thousand and five.
-    whole = [shape.count("9") for shape in figures if marks[0] not in shape]
+    # Three digits follow each mark. Beside 995, 1.005 is a thousand and five.
+    whole = [shape.count("9") for shape in shapes if marks[0] not in shape]
     if len(marks) == 1 and max(whole, default=0) == 3 and min(whole) > 1:
-        leads = {s.partition(marks[0])[0].count("9") for s in figures if marks[0] in s}
+        leads = {s.partition(marks[0])[0].count("9") for s in shapes if marks[0] in s}
         if 1 in leads and 3 not in leads:
             return "," if marks[0] == "." else "."
-    if mark := elsewhere(marks[0]):
+    if mark := table_mark(marks[0]):
         return mark
-    first = column.cells.where(lambda shape: marks[0] in shape).argmax()
+    first = column.cells.map_shapes(lambda shape: marks[0] in shape).argmax()
     raise ValueError(
         f"In column {column.name}, {marks[0]!r} may mark decimals or thousands, as in "
         f"{column.show(first)}; settle it with decimal='.' or decimal=','."
@@ -141,7 +143,7 @@ def _decimal_mark(
 
 
 def _to_float(cell: str, mark: str) -> float:
-    """Read one figure; NaN if it does not fit the decimal mark."""
+    """Read one number; NaN if it does not fit the decimal mark."""
     found = _NUMBER.fullmatch(cell)
     digits = found and _DIGITS[mark].fullmatch(found["digits"])
     if not found or not digits:

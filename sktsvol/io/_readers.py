@@ -117,7 +117,7 @@ def read_series(
         A local file, which may be gzipped or zipped. URLs are refused.
     column : str or int, optional
         A label, whole words of one, or a position in the file from 0. By default
-        the only column of figures, or the one headed as a close, price or value.
+        the only numeric column, or the one headed as a close, price or value.
     tz : str or tzinfo, optional
         The time zone of the index, and of times for which the file states none.
         Local times across a clock change need it.

@@ -1,4 +1,4 @@
-"""A local file as bytes, within the size limit, and bytes as text."""
+"""Loading a local file within the size limit, and decoding its bytes."""
 
 import codecs
 import gzip
@@ -11,19 +11,19 @@ from collections.abc import Iterable
 from typing import IO, Any
 
 from .._utils import LIMITS, check_limit
-from ._words import count_known
+from ._words import count_known_labels
 
 Source = str | os.PathLike[str] | IO[Any]
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.:-]+://")
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = (1250, 1251, 1254, 936, 932, 949, 950, 1253, 1255, 1256, 1257, 874)
-_STRAY = re.compile("[\udc80-\udcff]")
+_UNDECODED_BYTE = re.compile("[\udc80-\udcff]")
 _CHUNK = 2**24
 
 
@@ -87,13 +87,16 @@ def _unpack(content: bytes) -> bytes:
 def decode(content: bytes, encoding: str | None, labels: Iterable[str]) -> str:
     """Decode by ``encoding``, a byte-order mark, UTF-8 or a code page, in that order.
 
-    Dates and figures are the same bytes in every code page, so a wrong guess can
+    Dates and numbers are the same bytes in every code page, so a wrong guess can
     only misspell a label. The code page is the Western one, unless another spells
     more of ``labels``, or else more words that headers are known to use.
     """
     if encoding is None:
-        encoding = next((v for k, v in _MARKS.items() if content.startswith(k)), None)
+        encoding = next(
+            (v for k, v in _BYTE_ORDER_MARKS.items() if content.startswith(k)), None
+        )
     head = content[:4096]
+    # In UTF-16, every other byte of ASCII text is zero.
     if encoding is None and head.count(0) > len(head) / 3:
         little = head[1::2].count(0) > head[::2].count(0)
         encoding = "utf-16-le" if little else "utf-16-be"
@@ -101,7 +104,9 @@ def decode(content: bytes, encoding: str | None, labels: Iterable[str]) -> str:
         try:
             return content.decode(encoding)
         except LookupError:
-            raise ValueError(f"encoding={encoding!r} is not a known one.") from None
+            raise ValueError(
+                f"encoding={encoding!r} is not a known encoding."
+            ) from None
         except UnicodeError as error:
             raise ValueError(
                 f"The file is not text in {encoding} ({error}); give its encoding=."
@@ -110,17 +115,19 @@ def decode(content: bytes, encoding: str | None, labels: Iterable[str]) -> str:
         return content.decode()
     except UnicodeError:
         pass
-    mended = _STRAY.sub(
-        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", "replace"),
+    # Only the bytes that are not UTF-8 are read as cp1252, since a file that was
+    # joined from several may mix the two.
+    western = _UNDECODED_BYTE.sub(
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"),
         content.decode(errors="surrogateescape"),
     )
     head = head[: head.rfind(b"\n") + 1] or head
 
-    def merit(text: str) -> tuple[int, int]:
+    def score(text: str) -> tuple[int, int]:
         asked = sum(label.casefold() in text.casefold() for label in labels)
-        return asked, count_known(text) * ("\ufffd" not in text)
+        return asked, count_known_labels(text) * ("\ufffd" not in text)
 
-    page = max(_CODE_PAGES, key=lambda page: merit(head.decode(f"cp{page}", "replace")))
-    if merit(head.decode(f"cp{page}", "replace")) > merit(mended[: len(head)]):
+    page = max(_CODE_PAGES, key=lambda page: score(head.decode(f"cp{page}", "replace")))
+    if score(head.decode(f"cp{page}", "replace")) > score(western[: len(head)]):
         return content.decode(f"cp{page}", "replace")
-    return mended
+    return western

@@ -11,19 +11,19 @@ import pandas as pd
 from .._utils import warn
 from ..exceptions import DataWarning
 from . import _words
+from ._date_patterns import ZONES
 from ._dates import (
-    Stamps,
-    read_formatted,
-    read_numeric,
-    read_spelled,
-    read_split,
+    ParsedTimes,
+    read_formatted_dates,
+    read_numeric_dates,
+    read_split_dates,
+    read_text_dates,
 )
-from ._grid import CLOCK, DATE, EMPTY, HEAD, NUMBER, TEXT, kinds_of
+from ._grid import DATE, EMPTY, NUMBER, SAMPLE_ROWS, TEXT, TIME_OF_DAY, kinds_of
 from ._hours import with_time_of_day
 from ._layout import drop_notes
-from ._sheet import Sheet, counts_rows
-from ._spellings import ZONES
-from ._words import field_of, says, squash
+from ._table import TextTable, is_row_counter
+from ._words import field_of, has_word, normalize_label
 
 _PARTS = {
     "year": "year yr yyyy jahr ano annee anno jaar rok 年",
@@ -32,7 +32,7 @@ _PARTS = {
 }
 _QUARTERS = {"year": _PARTS["year"], "quarter": "quarter qtr quartal trimestre"}
 _ORDERS = ("year month day", "day month year", "month day year", "year month")
-_SPANS = {"year": (1600, 2200), "month": (1, 12), "day": (1, 31)}
+_PART_RANGES = {"year": (1600, 2200), "month": (1, 12), "day": (1, 31)}
 _MEASURES = frozenset(["ahead", "average", "change", "return", "returns", "%"])
 _ADVICE = "; give date_format="
 _TIME_PARTS = {"hour": "hour hr", "minute": "minute", "second": "second"}
@@ -42,150 +42,171 @@ _TIME_PARTS = {"hour": "hour hr", "minute": "minute", "second": "second"}
 class Timeline:
     """The rows of data, their stamps if any, and the columns that gave them."""
 
-    sheet: Sheet
-    stamps: Stamps | None
+    table: TextTable
+    stamps: ParsedTimes | None
     columns: list[int]
 
     def take(self, rows: Any) -> "Timeline":
         """Return only these rows."""
         stamps = None if self.stamps is None else self.stamps[rows]
-        return Timeline(self.sheet.take(rows), stamps, self.columns)
+        return Timeline(self.table.take(rows), stamps, self.columns)
 
 
 def read_timeline(
-    sheet: Sheet,
+    table: TextTable,
     date_column: Any,
     dayfirst: bool | None,
     date_format: str | None,
     tz: Any,
 ) -> Timeline:
     """Find and read the dates, leaving out the rows that are only notes."""
-    line = _read_dates(sheet, date_column, dayfirst, date_format)
-    if line is None or line.stamps is None:
-        return _undated(sheet)
-    return _with_zone(
+    timeline = _read_dates(table, date_column, dayfirst, date_format)
+    if timeline is None or timeline.stamps is None:
+        return _undated_timeline(table)
+    return _apply_zone_column(
         Timeline(
-            line.sheet, *with_time_of_day(line.sheet, line.stamps, line.columns, tz)
+            timeline.table,
+            *with_time_of_day(timeline.table, timeline.stamps, timeline.columns, tz),
         )
     )
 
 
 def _read_dates(
-    sheet: Sheet, date_column: Any, dayfirst: bool | None, date_format: str | None
+    table: TextTable, date_column: Any, dayfirst: bool | None, date_format: str | None
 ) -> Timeline | None:
     chosen = date_column is not None
-    j = sheet.locate(date_column, "date_column") if chosen else _spelled_column(sheet)
-    if j is None and date_format is None and (parts := _date_parts(sheet)):
-        sheet = _rows_of_kind(sheet, parts["year"], NUMBER)
-        stamps = read_split({name: sheet.column(k) for name, k in parts.items()})
-        return Timeline(sheet, stamps, list(parts.values()))
-    for k in _likely_columns(sheet) if j is None else [j]:
-        named = chosen or sheet.says(k, _words.DATE)
+    j = table.locate(date_column, "date_column") if chosen else _text_date_column(table)
+    if j is None and date_format is None and (parts := _date_parts(table)):
+        table = _rows_of_kind(table, parts["year"], NUMBER)
+        stamps = read_split_dates({name: table.column(k) for name, k in parts.items()})
+        return Timeline(table, stamps, list(parts.values()))
+    for k in _likely_columns(table) if j is None else [j]:
+        named = chosen or table.has_word(k, _words.DATE)
         if date_format is not None:
-            digits = sheet.cells[:, k].where(lambda shape: "9" in shape)
-            rows = drop_notes(sheet, k, digits)
-            return Timeline(rows, read_formatted(rows.column(k), date_format), [k])
-        if sheet.kinds[k] == NUMBER:
-            if not chosen and not holds_dates(sheet, k):
+            digits = table.cells[:, k].map_shapes(lambda shape: "9" in shape)
+            rows = drop_notes(table, k, digits)
+            return Timeline(
+                rows, read_formatted_dates(rows.column(k), date_format), [k]
+            )
+        if table.kinds[k] == NUMBER:
+            if not chosen and not holds_dates(table, k):
                 continue
-            rows = _rows_of_kind(sheet, k, NUMBER)
-            if (found := read_numeric(rows.column(k), named)) is not None:
+            rows = _rows_of_kind(table, k, NUMBER)
+            if (found := read_numeric_dates(rows.column(k), named)) is not None:
                 return Timeline(rows, found, [k])
-        rows = _rows_of_kind(sheet, k, DATE)
+        rows = _rows_of_kind(table, k, DATE)
         if not len(rows.rows):
-            raise ValueError(f"Column {sheet.name(k)} must hold dates, but has none.")
-        return Timeline(rows, read_spelled(rows.column(k), dayfirst), [k])
+            raise ValueError(f"Column {table.name(k)} must hold dates, but has none.")
+        return Timeline(rows, read_text_dates(rows.column(k), dayfirst), [k])
     return None
 
 
-def holds_dates(sheet: Sheet, j: int) -> bool:
-    """Tell whether the first figures of a column can be read as dates."""
-    sample = sheet.column(j)[np.flatnonzero(kinds_of(sheet.cells[:HEAD, j]) == NUMBER)]
-    return read_numeric(sample, sheet.says(j, _words.DATE)) is not None
+def holds_dates(table: TextTable, j: int) -> bool:
+    """Tell whether the first numbers of a column can be read as dates."""
+    sample = table.column(j)[
+        np.flatnonzero(kinds_of(table.cells[:SAMPLE_ROWS, j]) == NUMBER)
+    ]
+    return read_numeric_dates(sample, table.has_word(j, _words.DATE)) is not None
 
 
-def _rows_of_kind(sheet: Sheet, j: int, kind: int) -> Sheet:
-    return drop_notes(sheet, j, kinds_of(sheet.cells[:, j]) == kind)
+def _rows_of_kind(table: TextTable, j: int, kind: int) -> TextTable:
+    return drop_notes(table, j, kinds_of(table.cells[:, j]) == kind)
 
 
-def _spelled_column(sheet: Sheet) -> int | None:
-    """Of several columns of dates take the start of each row, not its end."""
-    found = sheet.of_kind(DATE)
+def _text_date_column(table: TextTable) -> int | None:
+    """Choose a column of text dates: the start of each row, not its end."""
+    found = table.of_kind(DATE)
     if len(found) < 2:
         return found[0] if found else None
-    variety = {j: len(set(sheet.cells[:HEAD, j].text())) for j in found}
+    n_distinct = {j: len(set(table.cells[:SAMPLE_ROWS, j].text())) for j in found}
     j = min(
         found,
         key=lambda j: (
-            2 * variety[j] <= max(variety.values()),
-            sheet.says(j, _words.END),
-            not sheet.says(j, _words.DATE),
-            not sheet.says(j, frozenset(["utc"])),
+            2 * n_distinct[j] <= max(n_distinct.values()),
+            table.has_word(j, _words.END),
+            not table.has_word(j, _words.DATE),
+            not table.has_word(j, frozenset(["utc"])),
         ),
     )
     for k in found:
-        twin = sheet.label(j) and sheet.label(k).removesuffix(".1") == sheet.label(j)
-        if twin and k != j and (np.not_equal(*sheet.cells[:, [j, k]].text().T)).any():
+        same_label = table.label(j) and table.label(k).removesuffix(
+            ".1"
+        ) == table.label(j)
+        if (
+            same_label
+            and k != j
+            and (np.not_equal(*table.cells[:, [j, k]].text().T)).any()
+        ):
             raise ValueError(
-                f"Columns {j} and {k} are both headed {sheet.name(j)} but differ; "
+                f"Columns {j} and {k} are both headed {table.name(j)} but differ; "
                 "choose one by position with date_column=."
             )
     return j
 
 
-def _likely_columns(sheet: Sheet) -> list[int]:
-    """Return the columns that may hold dates as numbers, or in a strange spelling."""
-    numeric, texts = sheet.of_kind(NUMBER), sheet.of_kind(TEXT)
-    texts = [j for j in texts if any(map(str.isdigit, sheet.cells[0, j].text()))]
+def _likely_columns(table: TextTable) -> list[int]:
+    """Return the columns that may hold dates as numbers, or in an unknown format."""
+    numeric, texts = table.of_kind(NUMBER), table.of_kind(TEXT)
+    texts = [j for j in texts if any(map(str.isdigit, table.cells[0, j].text()))]
     # In any row of the header, since yfinance heads its dates "Price" at first.
     named = [
         j
         for j in numeric + texts
-        if any(names_dates(label) for label in sheet.header[:, j])
+        if any(is_date_label(label) for label in table.header[:, j])
     ]
-    named.sort(key=lambda j: (j in texts, sheet.says(j, _words.END)))
+    named.sort(key=lambda j: (j in texts, table.has_word(j, _words.END)))
     leading = [
         j
         for j in (numeric[:2] if len(numeric) > 1 else [])
-        if not field_of(sheet.label(j)) and (j == numeric[0] or counts_rows(sheet, 0))
+        if not field_of(table.label(j))
+        and (j == numeric[0] or is_row_counter(table, 0))
     ]
-    leading += [j for j in numeric[1:] if len(sheet.header) and not sheet.label(j)]
-    named += [j for j in leading if moves_one_way(sheet, j)]
+    leading += [j for j in numeric[1:] if len(table.header) and not table.label(j)]
+    named += [j for j in leading if is_monotonic(table, j)]
     return named + [
-        j for j in texts if j < min(numeric, default=0) and _varied(sheet, j)
+        j for j in texts if j < min(numeric, default=0) and _looks_like_dates(table, j)
     ]
 
 
-def names_dates(label: str) -> bool:
+def is_date_label(label: str) -> bool:
     """Tell "open_time" and "Day" from "Day-ahead price" and "30-day return"."""
-    return says(label, _words.DATE) and not (field_of(label) or says(label, _MEASURES))
+    return has_word(label, _words.DATE) and not (
+        field_of(label) or has_word(label, _MEASURES)
+    )
 
 
-def _varied(sheet: Sheet, j: int) -> bool:
-    cells = sheet.cells[:HEAD, j].text()
+def _looks_like_dates(table: TextTable, j: int) -> bool:
+    """Tell whether a column of text has several digits, and differs in most rows."""
+    cells = table.cells[:SAMPLE_ROWS, j].text()
     return sum(map(str.isdigit, cells[0])) > 3 and 2 * len(set(cells)) > len(cells)
 
 
-def moves_one_way(sheet: Sheet, j: int) -> bool:
-    """Tell whether a column of figures nearly always moves one way, as time does."""
-    cells = sheet.cells[:HEAD, j]
+def is_monotonic(table: TextTable, j: int) -> bool:
+    """Tell whether a numeric column nearly always moves one way, as time does."""
+    cells = table.cells[:SAMPLE_ROWS, j]
+    # Ordered by length and then as text, whole numbers need no parsing.
     keys = [(len(cell), cell) for cell in cells[kinds_of(cells) == NUMBER].text()]
     moves = [a < b for a, b in pairwise(keys) if a != b]
     return not moves or not 0.15 < np.mean(moves) < 0.85
 
 
-def _date_parts(sheet: Sheet) -> dict[str, int]:
-    """Find a date that is split into columns: by their labels, or their figures."""
-    timed = _split_columns(sheet, _PARTS | _TIME_PARTS)
-    labelled = timed if "minute" in timed else _split_columns(sheet, _PARTS)
+def _date_parts(table: TextTable) -> dict[str, int]:
+    """Find a date that is split into columns: by their labels, or their values."""
+    timed = _split_columns(table, _PARTS | _TIME_PARTS)
+    labelled = timed if "minute" in timed else _split_columns(table, _PARTS)
     if "day" in labelled:
         return labelled
-    numeric = sheet.of_kind(NUMBER)
-    labelled = labelled or _split_columns(sheet, _QUARTERS)
-    if {"9999", "9999.9"}.isdisjoint(sheet.cells[:HEAD, numeric[:4]].distinct()):
+    numeric = table.of_kind(NUMBER)
+    labelled = labelled or _split_columns(table, _QUARTERS)
+    if {"9999", "9999.9"}.isdisjoint(
+        table.cells[:SAMPLE_ROWS, numeric[:4]].distinct_shapes()
+    ):
         return labelled  # no column of years
-    rows = sheet.take((kinds_of(sheet.cells[:, numeric[:2]]) == NUMBER).all(axis=1))
+    rows = table.take((kinds_of(table.cells[:, numeric[:2]]) == NUMBER).all(axis=1))
     numbers = {j: rows.whole_numbers(j) for j in numeric[:4]}
+    # Without labels, try each order of the parts in the first columns. One fits if
+    # its dates move one way, by days or months. Of those, the one with the most parts
+    # and then the smallest steps wins.
     fits: list[tuple[int, int, int, dict[str, int]]] = []
     for first, order in product(numeric[:2], map(str.split, _ORDERS)):
         parts = dict(zip(order, range(first, first + 3), strict=False))
@@ -193,13 +214,16 @@ def _date_parts(sheet: Sheet) -> dict[str, int]:
             name: found
             for name, j in parts.items()
             if (found := numbers.get(j)) is not None
-            and _SPANS[name][0] <= found.min() <= found.max() <= _SPANS[name][1]
+            and _PART_RANGES[name][0]
+            <= found.min()
+            <= found.max()
+            <= _PART_RANGES[name][1]
         }
         if len(values) < len(parts) or len(rows.rows) < 3:
             continue
         months = 12 * values["year"] + values["month"]
         steps = np.diff(31 * months + values.get("day", 0))
-        monthly = not sheet.label(first + 1) and np.median(np.abs(steps)) == 31
+        monthly = not table.label(first + 1) and np.median(np.abs(steps)) == 31
         daily = "day" in values and 2 * len(np.unique(months)) <= len(months)
         quarters = values["month"].max() == 4 and np.ptp(values["year"]) > 0
         if (daily or ("day" not in values and monthly and not quarters)) and (
@@ -207,7 +231,7 @@ def _date_parts(sheet: Sheet) -> dict[str, int]:
         ):
             fits.append((-len(parts), np.abs(steps).sum(), len(fits), parts))
     if fits and not any(
-        names_dates(sheet.label(j)) and holds_dates(sheet, j)
+        is_date_label(table.label(j)) and holds_dates(table, j)
         for j in numeric
         if j not in min(fits)[-1].values()
     ):
@@ -215,9 +239,9 @@ def _date_parts(sheet: Sheet) -> dict[str, int]:
     return labelled
 
 
-def _split_columns(sheet: Sheet, parts: dict[str, str]) -> dict[str, int]:
+def _split_columns(table: TextTable, parts: dict[str, str]) -> dict[str, int]:
     """Find columns for the year, the month and so on, as far as they go."""
-    labels = {squash(sheet.label(j)): j for j in sheet.of_kind(NUMBER)}
+    labels = {normalize_label(table.label(j)): j for j in table.of_kind(NUMBER)}
     found = {}
     for part, names in parts.items():
         if not (name := next((name for name in names.split() if name in labels), "")):
@@ -226,57 +250,59 @@ def _split_columns(sheet: Sheet, parts: dict[str, str]) -> dict[str, int]:
     return found if len(found) > 1 and "date" not in labels else {}
 
 
-def _with_zone(line: Timeline) -> Timeline:
+def _apply_zone_column(timeline: Timeline) -> Timeline:
     """Take the offsets from a column that names each row's zone, if there is one."""
-    sheet, stamps = line.sheet, line.stamps
+    table, stamps = timeline.table, timeline.stamps
     assert stamps is not None
     if not np.isnan(stamps.offset).all():
-        return line
-    for j in sorted(sheet.of_kind(TEXT), key=lambda j: sheet.says(j, _words.END)):
-        if re.search("zone|^tz$", squash(sheet.label(j))):
-            codes, names = pd.factorize(sheet.cells[:, j].text())
+        return timeline
+    for j in sorted(table.of_kind(TEXT), key=lambda j: table.has_word(j, _words.END)):
+        if re.search("zone|^tz$", normalize_label(table.label(j))):
+            codes, names = pd.factorize(table.cells[:, j].text())
             if all(name.lower() in ZONES for name in names):
-                offsets, places = zip(*(ZONES[n.lower()] for n in names), strict=True)
+                offsets, zones = zip(*(ZONES[n.lower()] for n in names), strict=True)
                 offset = np.array(offsets, dtype=float)[codes]
-                return replace(line, stamps=Stamps(stamps.wall, offset, places[0]))
-    return line
+                return replace(
+                    timeline, stamps=ParsedTimes(stamps.wall, offset, zones[0])
+                )
+    return timeline
 
 
-def _undated(sheet: Sheet) -> Timeline:
+def _undated_timeline(table: TextTable) -> Timeline:
     """Keep the rows in the file's order; a column that counts them is not data."""
-    numeric = sheet.of_kind(NUMBER)
+    numeric = table.of_kind(NUMBER)
     if not numeric:
-        raise ValueError("No column of figures was found.")
-    if clocks := sheet.of_kind(CLOCK):
-        raise ValueError(f"Column {sheet.name(clocks[0])} has times, but no dates.")
-    figures = (kinds_of(sheet.cells[:, numeric]) != TEXT).all(axis=1)
-    sheet = sheet.take(slice(len(figures) - int(figures[::-1].argmax())))  # no footers
-    counters = [j for j in numeric[:-1] if names_dates(sheet.label(j))]
+        raise ValueError("No numeric column was found.")
+    if clocks := table.of_kind(TIME_OF_DAY):
+        raise ValueError(f"Column {table.name(clocks[0])} has times, but no dates.")
+    is_data = (kinds_of(table.cells[:, numeric]) != TEXT).all(axis=1)
+    table = table.take(slice(len(is_data) - int(is_data[::-1].argmax())))  # no footers
+    counters = [j for j in numeric[:-1] if is_date_label(table.label(j))]
     for j in counters[:1]:
-        counts = sheet.numbers(j, None)
+        counts = table.numbers(j, None)
         bad = ~(np.diff(counts, prepend=-np.inf) >= 0) | (counts[0] >= 100_000)
-        sheet.column(j).refuse(bad, "hold dates, or count the rows", _ADVICE)
-    gaps = np.flatnonzero(np.diff(sheet.rows) > 1)
-    if 0 < len(gaps) < len(sheet.rows) / 2 - 1:
+        table.column(j).refuse(bad, "hold dates, or count the rows", _ADVICE)
+    gaps = np.flatnonzero(np.diff(table.rows) > 1)
+    if 0 < len(gaps) < len(table.rows) / 2 - 1:
         warn(
-            f"Row {sheet.rows[gaps[0]] + 1} holds no figures and was left out. With no "
+            f"Row {table.rows[gaps[0]] + 1} holds no numbers and was left out. With no "
             "dates, the rows below it were taken to follow on from those above.",
             DataWarning,
         )
-    # A first column that is labelled as dates, or climbs through long codes.
-    j = int(np.argmax(sheet.kinds != EMPTY))
-    if sheet.kinds[j] == TEXT:
-        suspect = sheet.says(j, _words.DATE) or _varied(sheet, j)
-    elif (codes := sheet.whole_numbers(j)) is None:
-        suspect = j in counters and bool((sheet.numbers(j, None) % 1).any())
+    # The first column may be dates if it is so labelled, or rises through long codes.
+    j = int(np.argmax(table.kinds != EMPTY))
+    if table.kinds[j] == TEXT:
+        suspect = table.has_word(j, _words.DATE) or _looks_like_dates(table, j)
+    elif (codes := table.whole_numbers(j)) is None:
+        suspect = j in counters and bool((table.numbers(j, None) % 1).any())
     else:
-        climbs = len(codes) > 2 and codes.min() >= 1000 and moves_one_way(sheet, j)
-        suspect = climbs and len(numeric) > 1 and not counts_rows(sheet, j)
+        rises = len(codes) > 2 and codes.min() >= 1000 and is_monotonic(table, j)
+        suspect = rises and len(numeric) > 1 and not is_row_counter(table, j)
     if suspect:
         warn(
             f"No dates were found, so the rows are numbered in the file's order. If "
-            f"column {sheet.name(j)} holds them, as in {sheet.column(j).show(0)}, give "
+            f"column {table.name(j)} holds them, as in {table.column(j).show(0)}, give "
             "date_column= and date_format=.",
             DataWarning,
         )
-    return Timeline(sheet, None, counters)
+    return Timeline(table, None, counters)

@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from .._utils import LIMITS, check_limit
-from ._cells import Cells, plain
+from ._cells import Cells, normalize_text
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _THREE_DECIMALS = re.compile(r"\.\d{3}$")
@@ -42,13 +42,14 @@ def _as_text(value: Any) -> str:
     if value is None or value is pd.NaT:
         return ""
     if isinstance(value, str):
-        return plain(value.replace("\0", "")).strip()
+        return normalize_text(value.replace("\0", "")).strip()
     if isinstance(value, datetime.timedelta):  # a workbook's time of day
         return "{:02}:{:02}:00".format(*divmod(round(value.total_seconds() / 60), 60))
     text = str(value)
     if isinstance(value, datetime.date | datetime.time):
         return text
-    return text + "0" if _THREE_DECIMALS.search(text) else text  # not thousands
+    # A fourth decimal shows that the point in 1.085 is no thousands mark.
+    return text + "0" if _THREE_DECIMALS.search(text) else text
 
 
 def read_workbook(content: bytes, sheet: Any) -> dict[str, Cells]:
@@ -58,12 +59,14 @@ def read_workbook(content: bytes, sheet: Any) -> dict[str, Cells]:
         library = _require("xlsx", "openpyxl", "python_calamine")
     else:
         library = _require("xls and ods", "python_calamine")
-    pages = _openpyxl_pages if library.__name__ == "openpyxl" else _calamine_pages
+    read_sheets = (
+        _openpyxl_sheets if library.__name__ == "openpyxl" else _calamine_sheets
+    )
     names, tables = [], {}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles
-            for i, (name, rows) in enumerate(pages(library, io.BytesIO(content))):
+            for i, (name, rows) in enumerate(read_sheets(library, io.BytesIO(content))):
                 names.append(name)
                 if sheet in (None, i, name):
                     tables[name] = [[*map(_as_text, row)] for row in rows]
@@ -76,16 +79,18 @@ def read_workbook(content: bytes, sheet: Any) -> dict[str, Cells]:
         ) from error
     if not tables:
         raise ValueError(f"sheet must be one of {names} or a position; got {sheet!r}.")
-    return {name: Cells.of(rows) for name, rows in tables.items()}
+    return {name: Cells.from_rows(rows) for name, rows in tables.items()}
 
 
-def _openpyxl_pages(openpyxl: Any, file: io.BytesIO) -> Iterator[tuple[str, Any]]:
-    for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-        page.reset_dimensions()  # some writers state them wrongly
-        yield page.title, page.values
+def _openpyxl_sheets(openpyxl: Any, file: io.BytesIO) -> Iterator[tuple[str, Any]]:
+    for worksheet in openpyxl.load_workbook(
+        file, read_only=True, data_only=True
+    ).worksheets:
+        worksheet.reset_dimensions()  # some writers state them wrongly
+        yield worksheet.title, worksheet.values
 
 
-def _calamine_pages(calamine: Any, file: io.BytesIO) -> Iterator[tuple[str, Any]]:
+def _calamine_sheets(calamine: Any, file: io.BytesIO) -> Iterator[tuple[str, Any]]:
     def rows(name: str) -> Iterator[list[Any]]:
         for row in book.get_sheet_by_name(name).to_python(skip_empty_area=False):
             # It gives codes and years as floats too.
@@ -94,9 +99,9 @@ def _calamine_pages(calamine: Any, file: io.BytesIO) -> Iterator[tuple[str, Any]
             ]
 
     book = calamine.CalamineWorkbook.from_filelike(file)
-    for page in book.sheets_metadata:
-        if page.typ == calamine.SheetTypeEnum.WorkSheet:
-            yield page.name, rows(page.name)
+    for worksheet in book.sheets_metadata:
+        if worksheet.typ == calamine.SheetTypeEnum.WorkSheet:
+            yield worksheet.name, rows(worksheet.name)
 
 
 def read_parquet(content: bytes) -> tuple[Cells, Any]:
@@ -122,5 +127,5 @@ def read_parquet(content: bytes) -> tuple[Cells, Any]:
         labels = label if isinstance(label, tuple) else (label,)
         texts = map(_as_text, cells.to_numpy(object, na_value=None))
         columns.append([*map(_as_text, labels), *texts])
-    table = Cells.of(columns)
+    table = Cells.from_rows(columns)
     return replace(table, starts=table.starts.T, codes=table.codes.T), zone

@@ -23,13 +23,13 @@ def words(text: str) -> list[str]:
     return _WORD.findall(fold(_CAMEL.sub(" ", text)))
 
 
-def squash(text: str) -> str:
+def normalize_label(text: str) -> str:
     """Return a label without case, accents, spacing or punctuation."""
     return "".join(words(text))
 
 
 def _set(text: str) -> frozenset[str]:
-    return frozenset(map(squash, text.split()))
+    return frozenset(map(normalize_label, text.split()))
 
 
 # Each field's names, in groups from the surest to the weakest.
@@ -84,16 +84,16 @@ _NAMES = {
     for rank, group in enumerate(groups)
     for name in _set(group)
 }
-_PADDING = _set(
+_FILLER_WORDS = _set(
     "price prices prc pric px kurs cours precio preço prezzo de di du day daily dly"
 )
 _ADJUSTED = _set("adj adjusted ajustado ajusté bereinigt")
-_OTHER_THING = _set(
+_NOT_A_FIELD = _set(
     """prev previous prior time date interest int change chg % pct percent return week
     52 52w 52wk ytd year avg average"""
 )
 
-#: Ranks of a field's name beside other words, such as a ticker, and when adjusted.
+#: Added to the rank of a name that has other words, such as a ticker, or is adjusted.
 QUALIFIED, ADJUSTED = 10, 20
 
 DATE = _set(
@@ -180,8 +180,8 @@ class Field(NamedTuple):
 def field_of(label: str) -> Field | None:
     """Tell which of open, high, low, close and volume a label names, if any."""
     label = unicodedata.normalize("NFKC", label)
-    if squash(label) in _NAMES:
-        return Field(*_NAMES[squash(label)])
+    if normalize_label(label) in _NAMES:
+        return Field(*_NAMES[normalize_label(label)])
     if "%" in label:
         return None
     parts = words(label)
@@ -191,7 +191,7 @@ def field_of(label: str) -> Field | None:
         bare = bare[1:]
     whole = [w for w in parts if w not in _ADJUSTED]  # as in "Price (Open)"
     for kept in (whole, bare):
-        joined = "".join(w for w in kept if w not in _PADDING) or "".join(kept)
+        joined = "".join(w for w in kept if w not in _FILLER_WORDS) or "".join(kept)
         for name in (joined, re.sub("^(adj|price)|(price|prc)$", "", joined)):
             if name in _NAMES and len(name) > 1:
                 field, rank = _NAMES[name]
@@ -199,19 +199,25 @@ def field_of(label: str) -> Field | None:
                     field, rank + (ADJUSTED * joined.startswith("adj") or adjusted)
                 )
     named = [w for w in parts if w in _NAMES and len(w) > 2 and w not in TICKER_LIKE]
-    if not named or _OTHER_THING.intersection(parts):
+    if not named or _NOT_A_FIELD.intersection(parts):
         return None
     word = min(named, key=lambda w: _NAMES[w][1])
-    rest = tuple(w for w in parts if w != word and w not in _PADDING | _ADJUSTED)
+    rest = tuple(w for w in parts if w != word and w not in _FILLER_WORDS | _ADJUSTED)
     return Field(_NAMES[word][0], _NAMES[word][1] + QUALIFIED + adjusted, rest)
 
 
-def says(label: str, vocabulary: frozenset[str]) -> bool:
+def has_word(label: str, vocabulary: frozenset[str]) -> bool:
     """Tell whether a label holds one of these words."""
-    return squash(label) in vocabulary or not vocabulary.isdisjoint(words(label))
+    return normalize_label(label) in vocabulary or not vocabulary.isdisjoint(
+        words(label)
+    )
 
 
-def count_known(text: str) -> int:
+def count_known_labels(text: str) -> int:
     """Count the different names of fields or of dates that are not plain ASCII."""
-    found = {squash(w) for w in re.findall(r"[^\s,;|.\"()]+", text) if not w.isascii()}
+    found = {
+        normalize_label(w)
+        for w in re.findall(r"[^\s,;|.\"()]+", text)
+        if not w.isascii()
+    }
     return sum(len(w) > 1 and (w in _NAMES or w in DATE) for w in found)

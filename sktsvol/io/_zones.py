@@ -1,4 +1,4 @@
-"""Stated times to an index: trading dates, time zones and clock changes."""
+"""From parsed times to an index: trading dates, time zones and clock changes."""
 
 import datetime
 import re
@@ -7,93 +7,83 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._time._day_grid import check_zone, localize
 from .._utils import Mask, warn
 from ..exceptions import DataWarning
 from ._cells import Column
-from ._dates import Stamps, Times
-from ._spellings import ZONES
+from ._date_patterns import ZONES
+from ._dates import ParsedTimes, Times
 from ._words import words
 
 _HOUR = np.timedelta64(1, "h")
 _ZERO = np.timedelta64(0, "h")
 _OFFSET = re.compile(r"(?:UTC|GMT) ?([+-])(\d\d?)(?::?(\d\d))?", re.IGNORECASE)
-_ADVICE = "give the place with tz=, such as tz='Europe/Berlin'"
-
-
-def check_zone(tz: Any) -> datetime.tzinfo | None:
-    """Return the time zone that the user named."""
-    if tz is None:
-        return None
-    if not isinstance(tz, str | datetime.tzinfo):
-        raise TypeError(f"tz must be the name of a time zone or a tzinfo; got {tz!r}.")
-    try:
-        return pd.DatetimeTZDtype(tz=tz).tz
-    except (KeyError, ValueError, TypeError, OSError, IndexError):
-        raise ValueError(
-            f"tz must name a time zone, such as 'Europe/Berlin'; got {tz!r}."
-        ) from None
+_ADVICE = "give the time zone with tz=, such as tz='Europe/Berlin'"
 
 
 def zone_in(label: str) -> Any:
     """Return the zone that a header such as "MTU (CET/CEST)" states, if any."""
     if found := _OFFSET.search(label):
         minutes = int(found[1] + "1") * (60 * int(found[2]) + int(found[3] or 0))
-        return _fixed(minutes) if abs(minutes) < 1440 else None
+        return _fixed_offset(minutes) if abs(minutes) < 1440 else None
     names = [word for word in words(label) if word in ZONES and len(word) > 2]
-    places = [place for name in names if (place := ZONES[name][1])]
-    if places or "(ET)" in label:
-        return places[0] if places else ZONES["et"][1]
+    zones = [zone for name in names if (zone := ZONES[name][1])]
+    if zones or "(ET)" in label:
+        return zones[0] if zones else ZONES["et"][1]
     return "UTC" if {"utc", "gmt"}.intersection(names) else None
 
 
-def _fixed(minutes: float) -> datetime.tzinfo:
+def _fixed_offset(minutes: float) -> datetime.tzinfo:
     return datetime.timezone(datetime.timedelta(minutes=minutes))
 
 
-def to_index(
-    stamps: Stamps, stated: Any, tz: Any, column: Column, filled: Mask
+def build_index(
+    stamps: ParsedTimes, header_zone: Any, tz: Any, column: Column, filled: Mask
 ) -> pd.DatetimeIndex:
     """Return the index of rows that run, on the whole, from old to new.
 
-    ``stated`` is the zone that the file gives for stamps without an offset. A row
+    ``header_zone`` is the zone that the file gives for stamps without an offset. A row
     that is not ``filled`` may stand at a time that the clocks skipped, and gets NaT.
     """
     wall, offset = stamps.wall, stamps.offset
     column.refuse(np.abs(offset) > 18 * 60, "hold offsets from UTC that exist")
     days, known = wall.astype("M8[D]"), ~np.isnan(offset)
     if (wall == days).all():
-        return _dates(wall, tz)
+        return _date_index(wall, tz)
     nearest = (wall + 12 * _HOUR).astype("M8[D]")
     if (
         (wall == days).any()
         and _is_daily(wall)
         and (abs(wall - nearest) <= _HOUR).all()
     ):
-        return _dates(nearest.astype(wall.dtype), tz)  # midnight, but for summer time
-    place = stated or check_zone(stamps.zone) or tz
-    if place is None and not known.any():
+        return _date_index(
+            nearest.astype(wall.dtype), tz
+        )  # midnight, but for summer time
+    zone = header_zone or check_zone(stamps.zone) or tz
+    if zone is None and not known.any():
         if _is_daily(wall):
-            return _dates(wall, None)
+            return _date_index(wall, None)
         _check_clock_changes(wall, column, filled)
         return pd.DatetimeIndex(wall)
     instants = wall - np.nan_to_num(offset).astype("m8[m]")
     if not known.all():
-        if place is None:
+        if zone is None:
             column.refuse(~known, "give every time an offset or none", f"; {_ADVICE}")
-        instants[~known] = _localize(wall[~known], place)
+        instants[~known] = _to_utc(wall[~known], zone)
         column.refuse(
             np.isnat(instants) & filled,
-            f"hold times that exist in {place}",
+            f"hold times that exist in {zone}",
             "; the clocks skipped it, so the file keeps another time",
         )
-    one = known.all() and (offset == offset[0]).all()
-    shown = tz or place or (_fixed(offset[0]) if one else "UTC")
-    index = pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(shown)
+    is_constant = known.all() and (offset == offset[0]).all()
+    index_zone = tz or zone or (_fixed_offset(offset[0]) if is_constant else "UTC")
+    index = pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(index_zone)
+    # What is left is to index a daily series by its local date, if that is known.
     if not _is_daily(wall) or index.hasnans:
         return index
-    if str(place or "UTC") != "UTC" or offset[known].any() or tz is not None:
-        universal = str(stated) == "UTC" or (known.all() and not offset.any())
-        return _dates(index.tz_localize(None).to_numpy() if universal else wall, tz)
+    if str(zone or "UTC") != "UTC" or offset[known].any() or tz is not None:
+        is_utc = str(header_zone) == "UTC" or (known.all() and not offset.any())
+        return _date_index(index.tz_localize(None).to_numpy() if is_utc else wall, tz)
     if ((index.hour >= 12) & (index.day_of_week == 6)).any():
         warn(
             f"Column {column.name} has one UTC time a day, as in {column.show(0)}, "
@@ -101,15 +91,12 @@ def to_index(
             DataWarning,
         )
         return index
-    return _dates(wall, None)
+    return _date_index(wall, None)
 
 
-def _dates(wall: Times, tz: Any) -> pd.DatetimeIndex:
+def _date_index(wall: Times, tz: Any) -> pd.DatetimeIndex:
     dates = pd.DatetimeIndex(wall).normalize()
-    if tz is None:
-        return dates
-    first = np.ones(len(dates), dtype=bool)
-    return dates.tz_localize(tz, ambiguous=first, nonexistent="shift_forward")
+    return dates if tz is None else localize(dates, tz)
 
 
 def _is_daily(wall: Times) -> bool:
@@ -126,11 +113,11 @@ def _is_daily(wall: Times) -> bool:
     return len(np.unique(days)) == len(days) and hours <= max(2, len(days) // 4)
 
 
-def _localize(wall: Times, place: Any) -> Times:
+def _to_utc(wall: Times, zone: Any) -> Times:
     """Return UTC; of an hour that comes twice, the first pass is the earlier."""
     early, late = (
         pd.DatetimeIndex(wall)
-        .tz_localize(place, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
+        .tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
         .tz_convert(None)
         .to_numpy()
         for summer in (True, False)
@@ -155,6 +142,7 @@ def _check_clock_changes(wall: Times, column: Column, filled: Mask) -> None:
     if filled.all() and (steps > _ZERO).all() and (steps == steps[:1]).all():
         return
     later = pd.DatetimeIndex(wall[1:])
+    # Nearly everywhere, clocks change early on a Sunday in spring or autumn.
     season = later.month.isin([3, 4, 9, 10, 11])
     night = season & (later.day_of_week == 6) & (later.hour >= 1) & (later.hour <= 4)
     back = steps <= _ZERO

@@ -20,7 +20,9 @@ def test_split_agrees_with_csv_or_leaves_a_quote(text):
     flat, lengths = Cells.split(text + "\n", ',\n"')
     assert len(flat) == lengths.sum()
     cells = flat.text().tolist()
-    assert flat.where(str, object).tolist() == [re.sub(r"\d", "9", c) for c in cells]
+    assert flat.map_shapes(str, object).tolist() == [
+        re.sub(r"\d", "9", c) for c in cells
+    ]
     if '"' not in "".join(cells):
         rows = csv.reader(io.StringIO(text + "\n"), skipinitialspace=True)
         rows = [[cell.strip() for cell in row] or [""] for row in rows]
@@ -31,9 +33,11 @@ def test_split_agrees_with_csv_or_leaves_a_quote(text):
 def test_many_shapes_keep_their_own_codes():
     rng = np.random.default_rng(0)
     cells = ["".join(row) for row in rng.choice([*"ab7.-"], (5000, 6))]
-    found = Cells.of([cells])[0]
+    found = Cells.from_rows([cells])[0]
     assert found.text().tolist() == cells
-    assert found.where(str, object).tolist() == [c.replace("7", "9") for c in cells]
+    assert found.map_shapes(str, object).tolist() == [
+        c.replace("7", "9") for c in cells
+    ]
 
 
 def test_figures_round_as_float_does():
@@ -45,5 +49,7 @@ def test_figures_round_as_float_does():
     cells += [f"{tie:.{k}g}" for tie in ties for k in (16, 17, 18, 19)]
     right = np.array([*map(float, cells)])
     for mark in ".,":
-        found = Cells.of([[cell.replace(".", mark) for cell in cells]])[0].floats()
+        found = Cells.from_rows([[cell.replace(".", mark) for cell in cells]])[
+            0
+        ].floats()
         assert found.tobytes() == right.tobytes()

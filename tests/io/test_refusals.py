@@ -25,7 +25,7 @@ BARE = GOOD.partition("\n")[2]
     ("content", "message"),
     [
         ("", "empty"),
-        ("Date,Close\n", "No figures"),
+        ("Date,Close\n", "No numbers"),
         ("<!DOCTYPE html><html>429</html>", "web page"),
         ('{"chart": [1, 2]}', "JSON"),
         (GOOD.replace("2025-03-04", "2025-02-30"), "exist.*'2025-02-30' in row 2"),

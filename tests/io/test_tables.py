@@ -318,13 +318,13 @@ def test_a_narrower_second_table_is_refused():
 
 def test_no_row_of_an_undated_file_goes_unsaid():
     assert read_series(text("A,B,C\n7,x,y\n8,1,2\n9,1,2\n10,1,2\n"), "A").iloc[0] == 7
-    with pytest.warns(DataWarning, match="Row 4 holds no figures"):
+    with pytest.warns(DataWarning, match="Row 4 holds no numbers"):
         assert len(read_series(text("r\n1.5\n2.5\n\n0.5\n1.5\n2.5\n"))) == 5
 
 
 def test_row_numbers_are_no_series():
     assert_series(read_series(text(write("Sales,Date,", "{c}," + ISO + ",{i}.0"))))
-    with pytest.raises(ValueError, match="No column of figures"):
+    with pytest.raises(ValueError, match="No numeric column"):
         read_series(text(write(",Date", "{i}," + ISO)))
 
 

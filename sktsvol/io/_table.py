@@ -10,16 +10,16 @@ import numpy as np
 
 from .._utils import Array
 from ._cells import Cells, Column, Integers, Texts
-from ._grid import HEAD, NUMBER, kinds_of
+from ._grid import NUMBER, SAMPLE_ROWS, kinds_of
 from ._missing import MissingCodes
-from ._numbers import proven_mark, read_numbers
-from ._words import says, squash
+from ._numbers import infer_decimal_mark, read_numbers
+from ._words import has_word, normalize_label
 
 _DIGITS = re.compile(r"9{1,18}([.,]99?)?")
 
 
 @dataclass(frozen=True)
-class Sheet:
+class TextTable:
     """The rows of a table under its header.
 
     Attributes
@@ -43,9 +43,9 @@ class Sheet:
         """Return a column's main label, or any label if it has no main one."""
         return next(filter(None, self.header[:, j]), "")
 
-    def says(self, j: int, vocabulary: frozenset[str]) -> bool:
+    def has_word(self, j: int, vocabulary: frozenset[str]) -> bool:
         """Tell whether a column's label holds one of these words."""
-        return says(self.label(j), vocabulary)
+        return has_word(self.label(j), vocabulary)
 
     def name(self, j: int) -> str:
         """Name a column for a message."""
@@ -53,12 +53,12 @@ class Sheet:
 
     def names(self, columns: Sequence[int]) -> str:
         """List columns for a message."""
-        return listed([self.name(j) for j in columns])
+        return join_names([self.name(j) for j in columns])
 
     def titles(self, columns: Sequence[int]) -> str:
         """List columns with all their labels."""
         labels = (" ".join(filter(None, self.header[:, j])) or j for j in columns)
-        return listed([*map(repr, labels)])
+        return join_names([*map(repr, labels)])
 
     def column(self, j: int) -> Column:
         """Return one column."""
@@ -68,7 +68,7 @@ class Sheet:
         """Return the positions of the columns of one kind."""
         return np.flatnonzero(self.kinds == kind).tolist()
 
-    def take(self, rows: Any) -> "Sheet":
+    def take(self, rows: Any) -> "TextTable":
         """Return the table with only these rows."""
         return replace(self, cells=self.cells[rows], rows=self.rows[rows])
 
@@ -83,7 +83,7 @@ class Sheet:
             return [int(wanted) % width]
         if not isinstance(wanted, str):
             raise TypeError(f"{argument} must be a name or a position; got {wanted!r}.")
-        for same in (str.strip, squash):
+        for same in (str.strip, normalize_label):
             found = [
                 j for j in range(width) if same(wanted) in map(same, self.header[:, j])
             ]
@@ -102,37 +102,41 @@ class Sheet:
         return found[0]
 
     def numbers(self, j: int, decimal: str | None) -> Array:
-        """Read a column of figures, NaN where it holds a code for a missing value."""
+        """Read a numeric column, NaN where it holds a code for a missing value."""
         column, values = self.column(j), np.full(len(self.rows), np.nan)
-        kept = ~column.cells.where(self.missing.words.__contains__)
+        kept = ~column.cells.map_shapes(self.missing.words.__contains__)
         values[kept] = read_numbers(column[kept], decimal, self._decimal_mark)
-        return self.missing.blank(values, column)
+        return self.missing.mask(values, column)
 
     def whole_numbers(self, j: int) -> Integers | None:
         """Return a column if it holds unsigned whole numbers, as codes and hours do."""
-        shapes = self.cells[:, j].distinct()
+        shapes = self.cells[:, j].distinct_shapes()
         if not shapes or not all(map(_DIGITS.fullmatch, shapes)):
             return None
         values = self.cells[:, j].floats()
         return None if (values % 1).any() else values.astype(np.int64)
 
-    def _decimal_mark(self, doubtful: str) -> str | None:
-        figures = self.cells[:HEAD, self.of_kind(NUMBER)]
-        usual = doubtful == "." and self.separator != ";"
-        return proven_mark(figures[kinds_of(figures) == NUMBER]) or (
+    def _decimal_mark(self, ambiguous: str) -> str | None:
+        """Return the decimal mark of the whole table, for a column that shows none.
+
+        Without any evidence, a point is decimal unless semicolons separate the fields.
+        """
+        numeric = self.cells[:SAMPLE_ROWS, self.of_kind(NUMBER)]
+        usual = ambiguous == "." and self.separator != ";"
+        return infer_decimal_mark(numeric[kinds_of(numeric) == NUMBER]) or (
             "." if usual else None
         )
 
 
-def listed(names: Sequence[str], most: int = 12) -> str:
+def join_names(names: Sequence[str], most: int = 12) -> str:
     """Join the first few names for a message."""
     return ", ".join(names[:most]) + (", ..." if len(names) > most else "")
 
 
-def counts_rows(sheet: Sheet, j: int) -> bool:
+def is_row_counter(table: TextTable, j: int) -> bool:
     """Tell whether a column is the row numbers that pandas and R write."""
     names = ("", "unnamed0", *(["index", "no", "id", "row"] if j == 0 else []))
-    if squash(sheet.label(j)) not in names or (j and not len(sheet.header)):
+    if normalize_label(table.label(j)) not in names or (j and not len(table.header)):
         return False
-    numbers = sheet.take(slice(20)).whole_numbers(j)
+    numbers = table.take(slice(20)).whole_numbers(j)
     return numbers is not None and bool((np.abs(np.diff(numbers)) == 1).all())

@@ -1,4 +1,7 @@
-"""Where the parts of a date and time stand in a cell, found from its shape."""
+"""Where the parts of a date and time stand in a cell, found from its shape.
+
+The regular expressions here match shapes, in which every digit is written as 9.
+"""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -6,8 +9,8 @@ from functools import lru_cache
 
 from ._words import DATE_FILLERS, MONTHS, fold
 
-#: Zone names: their offset from UTC in minutes, and the place whose clock they mean.
-#: A name that several places use has neither, and is read as local time.
+#: Abbreviations of zones: the offset from UTC in minutes, and the IANA time zone. One
+#: that several countries use has neither, and is read as local time.
 ZONES: dict[str, tuple[int | None, str | None]] = {
     **dict.fromkeys(["z", "utc", "gmt"], (0, None)),
     **dict.fromkeys(["cet", "mez"], (60, "Europe/Berlin")),
@@ -39,10 +42,10 @@ _ZONE = (
     r"(?: ?(?P<sign>[+-])(?P<zone_hour>99?)(?::?(?P<zone_minute>99))?(?![9:]))?"
 )
 _TIME = re.compile(
-    r"(?:(?P<early>上午|午前|오전) ?|(?P<late>下午|午後|오후) ?)?"
+    r"(?:(?P<am>上午|午前|오전) ?|(?P<pm>下午|午後|오후) ?)?"
     r"(?<![9:])(?P<hour>99?)(?=[:h]99|h\b|[ _-]?[ap]\.?m\b)(?:[:h](?P<minute>99)|h)?"
     r"(?::(?P<second>99)(?:[.,:](?P<fraction>9{1,9})9*)?)?"
-    rf"(?:[ _-]?(?P<half>[ap])\.?m\b\.?)?{_ZONE}(?: \([a-z ]+\))?"
+    rf"(?:[ _-]?(?P<meridiem>[ap])\.?m\b\.?)?{_ZONE}(?: \([a-z ]+\))?"
 )
 _PACKED = re.compile(
     r"(?P<year>9999)(?P<month>99)(?P<day>99)[ t_-](?P<hour>99)(?P<minute>99)"
@@ -58,63 +61,75 @@ _RANGE = re.compile(r" - | to |(?<=[9z])/(?=9{4}-)|(?<=:99)-(?=99?[./]|9999-)")
 # After an ISO date this is an offset from UTC.
 _END_TIME = re.compile(r"(?<=9:99)(?<!:99:99)-99?:99$")
 # After a date: 15.30, 15-30-00, 15時30分 or the hour alone.
-_LOOSE_TIME = re.compile(
+_TIME_WITHOUT_COLONS = re.compile(
     r"(?:(?<=[-./9]{6}[ t_])|(?<=9[日일])|(?<=9[日일] ))"
     r"(99?([.時时点시-]99([.分분-]99)?)?)[時时点시分분秒초]?(?=( ?[ap]m)?$)"
 )
-_PLACE = re.compile(r"(?<=[9Z])[ \[]([A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+)+)\]?$")
+_ZONE_NAME = re.compile(r"(?<=[9Z])[ \[]([A-Z][A-Za-z]+(?:/[A-Z][A-Za-z_]+)+)\]?$")
 _TOKEN = re.compile(r"9+|[^\W\d]+")
 #: The dates that spreadsheets, databases and pandas put before a bare time of day.
 DUMMY_DATE = re.compile(r"(1899-12-3[01]|1900-01-0[01]|1970-01-01)[ T]")
-_CLOCK_RANGE = re.compile(r"99?(:99)? ?- ?99?(:99)?")
+_TIME_RANGE = re.compile(r"99?(:99)? ?- ?99?(:99)?")
 
 
 @dataclass
-class Spelling:
-    """The positions of the figures in one shape of date, and what its words say.
+class DatePattern:
+    """The positions of the digits in one shape of date, and what its words say.
 
-    Figures that could be either the day or the month are ``former`` and ``latter``.
+    Attributes
+    ----------
+    spans : dict
+        Where each part starts and ends. The two that are ambiguous in 03/04/2025 are
+        ``day_or_month`` and ``month_or_day``.
+    month : int
+        The month, if it is written as a word.
+    meridiem : {"a", "p"} or None
+        The half of the day, on a 12-hour clock.
+    zone, zone_name, sign : str or None
+        A key of ``ZONES``, an IANA time zone, and the sign of an offset from UTC.
+    dotted : bool
+        Whether points separate the parts, as they do where the day comes first.
     """
 
     spans: dict[str, tuple[int, int]] = field(default_factory=dict)
     month: int = 1
-    half: str | None = None
+    meridiem: str | None = None
     zone: str | None = None
-    place: str | None = None
+    zone_name: str | None = None
     sign: str | None = None
     dotted: bool = False
 
-    def note(self, found: re.Match[str]) -> None:
+    def add_groups(self, found: re.Match[str]) -> None:
         """Take in the groups of a match."""
         for name, text in found.groupdict().items():
-            if name in ("half", "zone", "sign"):
+            if name in ("meridiem", "zone", "sign"):
                 setattr(self, name, text or getattr(self, name))
-            elif text and name in ("early", "late"):
-                self.half = "a" if name == "early" else "p"
+            elif text and name in ("am", "pm"):
+                self.meridiem = name[0]
             elif text:
                 self.spans[name] = found.span(name)
 
 
 @lru_cache(maxsize=4096)
-def spelling_of(shape: str) -> Spelling | None:
-    """Lay out the date that a shape spells, or the start of a range; None if none."""
+def date_pattern(shape: str) -> DatePattern | None:
+    """Return the pattern of a date, or of a range's start; None for other shapes."""
     if len(shape) > 100 or "99" not in shape:
         return None
-    if place := _PLACE.search(shape):
-        spelling = spelling_of(shape[: place.start()])
-        return spelling and replace(spelling, place=place[1])
+    if zone_name := _ZONE_NAME.search(shape):
+        pattern = date_pattern(shape[: zone_name.start()])
+        return pattern and replace(pattern, zone_name=zone_name[1])
     # Letter by letter, so that positions hold.
     text = "".join(fold(c)[:1] or " " for c in shape)
     if not _PACKED.fullmatch(text):
-        text = _LOOSE_TIME.sub(_with_colons, text)
+        text = _TIME_WITHOUT_COLONS.sub(_with_colons, text)
     for found in _RANGE.finditer(text):
         start, end = text[: found.start()], text[found.end() :]
-        ends = _spell(end) or (":" in start and _TIME.fullmatch(end))
-        if ends and (spelling := _spell(start)):
-            return spelling
+        ends = _match_pattern(end) or (":" in start and _TIME.fullmatch(end))
+        if ends and (pattern := _match_pattern(start)):
+            return pattern
     if not text.startswith("9999-"):
         text = _END_TIME.sub("", text)
-    return _spell(text)
+    return _match_pattern(text)
 
 
 def _with_colons(time: re.Match[str]) -> str:
@@ -122,21 +137,21 @@ def _with_colons(time: re.Match[str]) -> str:
     return clock.ljust(len(time[0]))
 
 
-def is_clock(shape: str) -> bool:
+def is_time_of_day(shape: str) -> bool:
     """Tell whether a shape is a time of day, or a range of times, with no date."""
     start = _RANGE.split(shape.lower())[0]
-    return bool(_TIME.fullmatch(start) or _CLOCK_RANGE.fullmatch(shape))
+    return bool(_TIME.fullmatch(start) or _TIME_RANGE.fullmatch(shape))
 
 
-def _spell(text: str) -> Spelling | None:
-    spelling = Spelling()
-    for pattern in (*_PERIODS, _PACKED):
-        if found := pattern.fullmatch(text):
-            spelling.note(found)
-            return spelling
+def _match_pattern(text: str) -> DatePattern | None:
+    pattern = DatePattern()
+    for regex in (*_PERIODS, _PACKED):
+        if found := regex.fullmatch(text):
+            pattern.add_groups(found)
+            return pattern
     text = text.replace("_", " ").rstrip()
     if time := _TIME.search(text):
-        spelling.note(time)
+        pattern.add_groups(time)
         text = text[: time.start()] + " " * len(time[0]) + text[time.end() :]
     if re.search(r"[^\w\s.,/'()-]|^,|,[.-]*$", text):
         return None
@@ -145,22 +160,23 @@ def _spell(text: str) -> Spelling | None:
     names = [t[0] for t in tokens if t[0][0] != "9" and t[0] not in DATE_FILLERS]
     if any(name not in MONTHS for name in names):
         return None
+    # The lengths of the runs of digits, with 1 counted as 2: "422" is 2025-3-04.
     sizes = "".join(str(min(end - start, 9)) for start, end in runs).replace("1", "2")
     if names:
-        spelling.month = MONTHS[names[-1]]
+        pattern.month = MONTHS[names[-1]]
         parts = {"24": "day year", "22": "day year", "42": "year day", "4": "year"}
     elif sizes == "8" and time:
         start = runs[0][0]
         runs = [(start, start + 4), (start + 4, start + 6), (start + 6, start + 8)]
         parts = {"8": "year month day"}
     elif runs and "," not in text[runs[0][0] : runs[-1][1]]:
-        spelling.dotted = text[runs[0][1] :].startswith(".")
+        pattern.dotted = text[runs[0][1] :].startswith(".")
         parts = {"422": "year month day"}
-        parts |= dict.fromkeys(["224", "222"], "former latter year")
+        parts |= dict.fromkeys(["224", "222"], "day_or_month month_or_day year")
     else:
         return None
     if sizes not in parts:
         return None
-    spelling.spans.update(zip(parts[sizes].split(), runs, strict=True))
-    start, end = spelling.spans["year"]
-    return spelling if end - start > 1 else None
+    pattern.spans.update(zip(parts[sizes].split(), runs, strict=True))
+    start, end = pattern.spans["year"]
+    return pattern if end - start > 1 else None
