@@ -19,6 +19,7 @@ from ..exceptions import DataWarning
 from ._calendar import (
     DAY,
     Steps,
+    are_nested,
     infer_calendar,
     is_repeated_hour,
     open_steps,
@@ -60,16 +61,17 @@ class Placement(NamedTuple):
 def infer_grid(rows: Rows, seasons: Sequence[float]) -> State | None:
     """Return the calendar for a model with these seasons; None if rows are counted.
 
-    Trading days and hours are trading time, in which a holiday is no row, unless a
-    season fits their week. A model whose only season is 1 has no cycle to shift, so
-    it counts training rows that are irregular.
+    Data with closed days or hours are in trading time, in which a holiday is not an
+    absent row. They are placed only if a season divides their week or spans whole weeks
+    or days. A model without a cycle is placed only if its training rows have no gap.
     """
     if rows.stamps is None or len(rows) < 3:
         return None
     cycles = [season for season in seasons if season > 1]
     if not cycles and not _is_evenly_spaced(rows.stamps[:40]):
-        return None  # as trading days are not; this spares finding their calendar
+        return None  # a quick answer for trading days, the commonest input
     try:
+        # Any season above 1 makes it raise on irregular rows; the value is not used.
         calendar = infer_calendar(rows, 2, seasons=cycles)
     except ValueError as error:
         if cycles:
@@ -88,7 +90,7 @@ def infer_grid(rows: Rows, seasons: Sequence[float]) -> State | None:
     if all(week):
         return calendar | {"week": []}
     lengths, n_open = [s for s in cycles if math.isfinite(s)], sum(week)
-    if any(not (s % n_open and n_open % s) for s in lengths):
+    if any(are_nested(s, n_open) for s in lengths):
         return calendar | {"week": week}
     if calendar["step"] < DAY and any(not s * calendar["step"] % DAY for s in lengths):
         return calendar | {"week": []}
@@ -106,14 +108,14 @@ def place_seen(calendar: State | None, rows: Rows, cursor: State | None) -> Plac
     if calendar is None or cursor is None or not len(rows):
         return Placement(rows, None, len(rows), cursor)
     steps, is_open = place_rows(calendar, rows, cursor["seen"])
-    learnt = is_open & ~is_repeated_hour(calendar, rows.stamps)
+    is_fed = is_open & ~is_repeated_hour(calendar, rows.stamps)
     if not is_open.all():  # a missing row on a closed day shares the next one's place
         after = steps[-1] + 1 if len(steps) else (cursor["seen"] or 0) + 1
         steps = np.append(steps, after)[np.cumsum(is_open) - is_open]
     first = int(steps.min()) if cursor["fed"] is None else cursor["fed"] + 1
-    fed = int(steps[learnt][-1]) if learnt.any() else first - 1
+    fed = int(steps[is_fed][-1]) if is_fed.any() else first - 1
     seen = int(steps[is_open][-1]) if is_open.any() else cursor["seen"]
-    grid, where = _fill(rows, steps - first, learnt)
+    grid, where = _spread_out(rows, steps - first, is_fed)
     return Placement(grid, where, fed + 1 - first, {"fed": fed, "seen": seen})
 
 
@@ -123,18 +125,18 @@ def place_ahead(calendar: State | None, rows: Rows, cursor: State | None) -> Pla
         return Placement(rows, None, 0, cursor)
     steps = place_future(calendar, rows.stamps, len(rows), cursor["seen"])
     positions = steps - cursor["fed"] - 1
-    return Placement(*_fill(rows, positions, np.ones(len(rows), bool)), 0, cursor)
+    return Placement(*_spread_out(rows, positions, np.ones(len(rows), bool)), 0, cursor)
 
 
-def _fill(rows: Rows, where: Steps, learnt: Mask) -> tuple[Rows, Steps | None]:
+def _spread_out(rows: Rows, where: Steps, is_fed: Mask) -> tuple[Rows, Steps | None]:
     """Spread rows out; an absent one takes the regressors of the next that is there."""
-    if not np.count_nonzero((where != np.arange(len(rows))) | ~learnt):
+    if not np.count_nonzero((where != np.arange(len(rows))) | ~is_fed):
         return rows, None
     order = np.argsort(where, kind="stable")
     following = np.searchsorted(where[order], np.arange(where.max() + 1))
     values = rows.values[order[following]]
     values[:, : rows.layout.n_modelled] = np.nan
-    values[where[learnt]] = rows.values[learnt]
+    values[where[is_fed]] = rows.values[is_fed]
     # An absent row has no stamp of its own, so messages name the row after it.
     stamps = None if rows.stamps is None else rows.stamps[order[following]]
     return Rows(values, rows.layout, stamps, rows.clock), where

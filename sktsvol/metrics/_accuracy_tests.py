@@ -26,9 +26,9 @@ def diebold_mariano_test(
     One row ahead, or with ``lags``, this is statsmodels' test, with Newey-West errors
     and the small-sample correction of Harvey, Leybourne and Newbold. That test rejects
     too often when forecasts overlap. So at a longer ``horizon`` the variance comes from
-    the slowest cosine waves in the loss differences, and the statistic is referred to
-    Student's t with a degree of freedom for each wave (Lazarus, Lewis, Stock and
-    Watson 2018).
+    the lowest frequencies of the loss differences, by the equal-weighted cosine
+    estimator, and the statistic is referred to Student's t with one degree of freedom
+    per frequency (Lazarus, Lewis, Stock and Watson 2018).
 
     Parameters
     ----------
@@ -59,23 +59,25 @@ def diebold_mariano_test(
 
     horizon = check_int("horizon", horizon)
     a, b = align(loss_a=loss_a, loss_b=loss_b).complete(horizon + 1)
-    gap, n = a - b, len(a)
+    difference, n = a - b, len(a)
     overlaps = lags is None and horizon > 1
     lags = math.ceil(n ** (1 / 3)) if lags is None else check_int("lags", lags, 0)
-    if np.ptp(gap) == 0:
-        tied = gap[0] == 0
+    if np.ptp(difference) == 0:
+        tied = difference[0] == 0
         return Significance(
-            0.0 if tied else math.copysign(math.inf, gap[0]), tied * 1.0
+            0.0 if tied else math.copysign(math.inf, difference[0]), tied * 1.0
         )
     if overlaps:
-        waves = _slow_waves(gap / np.abs(gap).max(), horizon)
+        coefs = _cosine_coefficients(difference / np.abs(difference).max(), horizon)
         with np.errstate(divide="ignore", invalid="ignore"):
-            t = float(np.nan_to_num(waves[0] / np.sqrt(np.mean(waves[1:] ** 2))))
-        return Significance(t, float(2 * special.stdtr(len(waves) - 1, -abs(t))))
+            t = float(np.nan_to_num(coefs[0] / np.sqrt(np.mean(coefs[1:] ** 2))))
+        return Significance(t, float(2 * special.stdtr(len(coefs) - 1, -abs(t))))
+    # statsmodels takes two forecasts and a loss. With the identity as the loss and
+    # zeros as the second forecast, it tests the mean of the differences.
     zeros = np.zeros(n)
     result = stattools.diebold_mariano_test(
         zeros,
-        gap / np.abs(gap).max(),
+        difference / np.abs(difference).max(),
         zeros,
         criterion=lambda _, loss: loss,
         lags=min(lags, n - 1),
@@ -99,7 +101,7 @@ def model_confidence_set(
     One row ahead, or with ``block_size``, this is arch's procedure, with the range
     statistic and a stationary bootstrap. That drops good models too often when
     forecasts overlap. So at a longer ``horizon`` each pair is tested as in
-    :func:`diebold_mariano_test`, and the law of the largest statistic is simulated.
+    :func:`diebold_mariano_test`, and the largest statistic is simulated under the null.
     Models with the same losses share one p-value.
 
     Parameters
@@ -121,7 +123,7 @@ def model_confidence_set(
     Returns
     -------
     DataFrame
-        A row a model: its ``pvalue``, and whether it is ``included``.
+        One row per model: its ``pvalue``, and whether it is ``included``.
 
     Examples
     --------
@@ -139,72 +141,84 @@ def model_confidence_set(
         check_int("block_size", block_size)
     (values,) = align(2, losses=losses).complete(2)
     k = values.shape[1]
-    # The procedure divides by the spread of each difference, so twins go in once.
-    twin = [int((values == values[:, [j]]).all(axis=0).argmax()) for j in range(k)]
-    distinct, pvalues = sorted(set(twin)), np.ones(k)
+    # The procedure divides by each difference's spread, so equal models go in once.
+    first_equal = [
+        int((values == values[:, [j]]).all(axis=0).argmax()) for j in range(k)
+    ]
+    distinct, pvalues = sorted(set(first_equal)), np.ones(k)
     if len(distinct) > 1:
-        gaps = values[:, distinct] - values[:, [values.mean(axis=0).argmin()]]
-        gaps /= np.abs(gaps).max()
+        differences = values[:, distinct] - values[:, [values.mean(axis=0).argmin()]]
+        differences /= np.abs(differences).max()
         with np.errstate(divide="ignore", invalid="ignore"):
             if horizon > 1 and block_size is None:
-                pvalues[distinct] = _eliminate(_slow_waves(gaps, horizon), n_draws, rng)
+                pvalues[distinct] = _elimination_pvalues(
+                    _cosine_coefficients(differences, horizon), n_draws, rng
+                )
             else:
-                blocks = block_size or _block_size(gaps)
-                test = MCS(gaps, size, n_draws, blocks, seed=rng)
+                blocks = block_size or _block_size(differences)
+                test = MCS(differences, size, n_draws, blocks, seed=rng)
                 test.compute()
                 pvalues[distinct] = test.pvalues["Pvalue"].sort_index()
-    pvalues = pvalues[twin]
+    pvalues = pvalues[first_equal]
     labels = Table(losses).labels or range(k)
     names = pd.Index(labels, name="model", tupleize_cols=False)
     return pd.DataFrame({"pvalue": pvalues, "included": pvalues >= size}, names)
 
 
-def _block_size(gaps: Array) -> int:
-    """Fit the blocks to the dependence; arch's own root of n rejects too often."""
+def _block_size(differences: Array) -> int:
+    """Return Politis and White's block length; arch's sqrt(n) rejects too often."""
     from arch.bootstrap import optimal_block_length
 
-    varied = gaps[:, np.ptp(gaps, axis=0) > 0]
-    if len(gaps) < 20 or not varied.size:  # too few rows to measure it
-        return math.isqrt(len(gaps))
+    varied = differences[:, np.ptp(differences, axis=0) > 0]
+    if len(differences) < 20 or not varied.size:  # too few rows to measure it
+        return math.isqrt(len(differences))
     return max(round(optimal_block_length(varied)["stationary"].fillna(1).max()), 1)
 
 
-def _slow_waves(gaps: Array, horizon: int) -> Array:
-    """Return the root of n times the mean, and then the slowest cosine coefficients.
+def _cosine_coefficients(differences: Array, horizon: int) -> Array:
+    """Return sqrt(n) times the mean, and then the lowest-frequency cosine coefficients.
 
-    If the mean is zero, all are close to independent normals with the long-run
-    variance, as long as the spectrum is flat up to the last wave. The count
-    0.4 n^(2/3) is that of Lazarus and others. The spectrum of a sum over ``horizon``
-    rows falls by a tenth at a period of six horizons, so no shorter wave is used.
+    ``differences`` has shape (n, ...) and the result (1 + count, ...). If the mean is
+    zero, all are close to independent normals with the long-run variance, as long as
+    the spectrum is flat over those frequencies. The count 0.4 n^(2/3) is that of
+    Lazarus and others. The spectrum of a sum over ``horizon`` rows falls by a tenth at
+    a period of six horizons, so no shorter period is used.
     """
-    n = len(gaps)
+    n = len(differences)
     count = max(int(min(0.4 * n ** (2 / 3), n / (3 * horizon))), 1)
-    return fft.dct(gaps, axis=0, norm="ortho")[: count + 1]
+    return fft.dct(differences, axis=0, norm="ortho")[: count + 1]
 
 
-def _eliminate(waves: Array, n_draws: int, rng: np.random.Generator) -> Array:
+def _elimination_pvalues(coefs: Array, n_draws: int, rng: np.random.Generator) -> Array:
     """Drop the worst model in turn, and return each one's p-value.
 
-    ``waves`` has shape (1 + count, models). Under the null hypothesis its rows are
+    ``coefs`` has shape (1 + count, models). Under the null hypothesis its rows are
     independent normals, so the draws are such rows with the estimated covariance. They
     are studentised as the data are, which carries the error of the variance estimate
     into the critical value.
     """
 
     def pairwise_t(w: Array) -> Array:  # (..., 1 + count, models) to (..., i, j)
+        # The sums are not divided by the count, a factor that data and draws share.
         cov = w[..., 1:, :].swapaxes(-1, -2) @ w[..., 1:, :]
-        own = np.diagonal(cov, axis1=-1, axis2=-2)
-        variance = np.maximum(own[..., :, None] + own[..., None, :] - 2 * cov, 0)
-        gaps = w[..., 0, :, None] - w[..., 0, None, :]
-        return np.nan_to_num(gaps / np.sqrt(variance))
+        variances = np.diagonal(cov, axis1=-1, axis2=-2)
+        variance = np.maximum(
+            variances[..., :, None] + variances[..., None, :] - 2 * cov, 0
+        )
+        differences = w[..., 0, :, None] - w[..., 0, None, :]
+        return np.nan_to_num(differences / np.sqrt(variance))
 
-    root = np.linalg.qr(waves[1:], mode="r")  # root.T @ root is the covariance
-    draws = rng.standard_normal((n_draws, len(waves), len(root))) @ root
-    observed, simulated = pairwise_t(waves), pairwise_t(draws)
-    left, pvalues, largest = list(range(waves.shape[1])), np.ones(waves.shape[1]), 0.0
-    while len(left) > 1:
-        worst = observed[np.ix_(left, left)].max(axis=1)
-        ranges = simulated[:, left][:, :, left].max(axis=(1, 2))
+    root = np.linalg.qr(coefs[1:], mode="r")  # root.T @ root is the covariance
+    draws = rng.standard_normal((n_draws, len(coefs), len(root))) @ root
+    observed, simulated = pairwise_t(coefs), pairwise_t(draws)
+    remaining, pvalues, largest = (
+        list(range(coefs.shape[1])),
+        np.ones(coefs.shape[1]),
+        0.0,
+    )
+    while len(remaining) > 1:
+        worst = observed[np.ix_(remaining, remaining)].max(axis=1)
+        ranges = simulated[:, remaining][:, :, remaining].max(axis=(1, 2))
         largest = max(largest, float(np.mean(ranges >= worst.max())))
-        pvalues[left.pop(int(worst.argmax()))] = largest
+        pvalues[remaining.pop(int(worst.argmax()))] = largest
     return pvalues

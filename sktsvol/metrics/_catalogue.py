@@ -57,82 +57,97 @@ class Loss:
     one_step: bool = False
     ranks: bool = True
 
-    def applies(self, columns: Columns, at: Probabilities) -> bool:
+    def applies(self, columns: Columns, probabilities: Probabilities) -> bool:
         """Tell whether forecasts with these columns have this loss."""
         is_curve = columns["actual"].ndim == 2
         if self.needs != "quantile" and is_curve != (self.needs == "curve"):
             return False
         if not self.columns:  # it reads the quantiles that were asked for
-            wanted = [quantile_column(q) for q in at.quantiles]
+            wanted = [quantile_column(q) for q in probabilities.quantiles]
             return bool(wanted) and all(name in columns for name in wanted)
         return all(name in columns for name in self.columns.split())
 
     def figure(self, losses: Array) -> float:
-        """Sum up the losses of the rows as the figure that people quote."""
+        """Return the figure that tables show: the mean loss, its root or minus it."""
         mean = float(np.mean(losses))
         return mean**0.5 if self.root else -mean if self.higher else mean
 
 
-def _errors(c: Columns) -> Array:
-    return c["actual"] - c["mean"]
+def _errors(columns: Columns) -> Array:
+    return columns["actual"] - columns["mean"]
 
 
-def spread(c: Columns) -> Array:
-    """Return the standard deviation of each forecast's error."""
-    given = c.get("_spread", c.get("std_error", c["volatility"]))
-    return np.where(np.isnan(given), c["volatility"], given)
+def spread(columns: Columns) -> Array:
+    """Return the standard deviation of each forecast's error.
+
+    ``_spread`` exists only where a subclass has replaced the volatility.
+    """
+    given = columns.get("_spread", columns.get("std_error", columns["volatility"]))
+    return np.where(np.isnan(given), columns["volatility"], given)
 
 
 def _of_variance(rows: Callable[[Array, Array], Array]) -> RowLoss:
     """Score against the realised variance if there is one, else the squared error."""
-    return lambda c, _: rows(
-        np.sqrt(c["proxy"]) if "proxy" in c else _errors(c), spread(c)
+    return lambda columns, _: rows(
+        np.sqrt(columns["proxy"]) if "proxy" in columns else _errors(columns),
+        spread(columns),
     )
 
 
-def _normalized_qlike(c: Columns, _: Probabilities) -> Array:
-    ratio = np.where(c["proxy"] > 0, c["proxy"], np.nan) / spread(c) ** 2
+def _normalized_qlike(columns: Columns, _: Probabilities) -> Array:
+    """Return QLIKE less its value for a perfect forecast (Patton 2011)."""
+    ratio = (
+        np.where(columns["proxy"] > 0, columns["proxy"], np.nan) / spread(columns) ** 2
+    )
     return ratio - np.log(ratio) - 1
 
 
 def _of_interval(rows: Callable[[Array, Array], Array], sign: int = 1) -> RowLoss:
     """Score log prices, so that the years of a trending price weigh alike."""
 
-    def ends(c: Columns, prefix: str) -> Array:
-        return np.log(np.column_stack([c[f"{prefix}low"], c[f"{prefix}high"]]))
+    def ends(columns: Columns, prefix: str) -> Array:
+        return np.log(
+            np.column_stack([columns[f"{prefix}low"], columns[f"{prefix}high"]])
+        )
 
-    return lambda c, _: sign * rows(ends(c, "actual_"), ends(c, ""))
+    return lambda columns, _: sign * rows(ends(columns, "actual_"), ends(columns, ""))
 
 
 def _of_curve(rows: Callable[[Array, Array], Array]) -> RowLoss:
-    return lambda c, _: rows(c["actual"], c["mean"])
+    return lambda columns, _: rows(columns["actual"], columns["mean"])
 
 
-def _over_bins(losses: Array) -> Array:
+def _mean_over_bins(losses: Array) -> Array:
     """Average a curve's losses over its observed bins."""
     if losses.ndim == 1:
         return losses
     return np.nansum(losses, axis=1) / (~np.isnan(losses)).sum(axis=1)
 
 
-def _var_pinball(c: Columns, at: Probabilities) -> Array:
-    return pinball_rows(c["actual"] + c["value_at_risk"], 1 - at.level)
+def _var_pinball(columns: Columns, probabilities: Probabilities) -> Array:
+    return pinball_rows(
+        columns["actual"] + columns["value_at_risk"], 1 - probabilities.level
+    )
 
 
-def _var_es(c: Columns, at: Probabilities) -> Array:
-    pair = c["es_threshold"], c["expected_shortfall"]
-    return var_es_rows(c["actual"], *pair, 1 - at.es_level)
+def _var_es(columns: Columns, probabilities: Probabilities) -> Array:
+    pair = columns["es_threshold"], columns["expected_shortfall"]
+    return var_es_rows(columns["actual"], *pair, 1 - probabilities.es_level)
 
 
-def _pinball(c: Columns, at: Probabilities) -> Array:
-    each = [pinball_rows(c["actual"] - c[quantile_column(q)], q) for q in at.quantiles]
-    return _over_bins(np.mean(each, axis=0))
+def _pinball(columns: Columns, probabilities: Probabilities) -> Array:
+    each = [
+        pinball_rows(columns["actual"] - columns[quantile_column(q)], q)
+        for q in probabilities.quantiles
+    ]
+    return _mean_over_bins(np.mean(each, axis=0))
 
 
-def _minus_covered(c: Columns, _: Probabilities) -> Array:
-    y, lower, upper = c["actual"], c["lower"], c["upper"]
+def _minus_covered(columns: Columns, _: Probabilities) -> Array:
+    """Return -1 where the interval holds the outcome, so that lower is better."""
+    y, lower, upper = columns["actual"], columns["lower"], columns["upper"]
     inside = (lower <= y) & (y <= upper)
-    return _over_bins(np.where(np.isnan(y + lower + upper), np.nan, -1.0 * inside))
+    return _mean_over_bins(np.where(np.isnan(y + lower + upper), np.nan, -1.0 * inside))
 
 
 _BARS = "actual_low low high"
@@ -143,7 +158,7 @@ LOSSES = {
         "log score",
         "volatility",
         "volatility score",
-        lambda c, _: -c["score"],
+        lambda columns, _: -columns["score"],
         higher=True,
         one_step=True,
     ),
@@ -153,8 +168,10 @@ LOSSES = {
     "quantile_loss": Loss(
         "quantile loss", "volatility", "value_at_risk", _var_pinball, one_step=True
     ),
-    "rmse": Loss("RMSE", "level", "mean", lambda c, _: _errors(c) ** 2, root=True),
-    "mae": Loss("MAE", "level", "mean", lambda c, _: np.abs(_errors(c))),
+    "rmse": Loss(
+        "RMSE", "level", "mean", lambda columns, _: _errors(columns) ** 2, root=True
+    ),
+    "mae": Loss("MAE", "level", "mean", lambda columns, _: np.abs(_errors(columns))),
     "mde": Loss(
         "MDE", "interval", _BARS, _of_interval(_interval.distance_rows), root=True
     ),
@@ -185,7 +202,9 @@ LOSSES = {
         one_step=True,
     ),
     "pinball": Loss("pinball", "quantile", "", _pinball),
-    "crps": Loss("CRPS", "quantile", "crps", lambda c, _: _over_bins(c["crps"])),
+    "crps": Loss(
+        "CRPS", "quantile", "crps", lambda columns, _: _mean_over_bins(columns["crps"])
+    ),
     "interval_coverage": Loss(
         "covered", "quantile", "lower upper", _minus_covered, higher=True, ranks=False
     ),
@@ -200,7 +219,7 @@ LOSSES = {
         "MAE of the week before",
         "level",
         "mean _week_before",
-        lambda c, _: np.abs(c["actual"] - c["_week_before"]),
+        lambda columns, _: np.abs(columns["actual"] - columns["_week_before"]),
         ranks=False,
     ),
 }

@@ -17,7 +17,7 @@ def mean_integrated_squared_error(
     Parameters
     ----------
     y_true, y_pred : array-like or DataFrame
-        One curve a row, on the same equal bins.
+        One curve per row, on the same equal bins.
     average : bool, default=True
         Return the mean over the days that are scored, or else the error of each day.
 
@@ -42,7 +42,7 @@ def mean_uniform_error(y_true: Data, y_pred: Data, *, average: bool = True) -> D
     Parameters
     ----------
     y_true, y_pred : array-like or DataFrame
-        One curve a row, on the same bins. A day is scored on its observed bins, if
+        One curve per row, on the same bins. A day is scored on its observed bins, if
         each has a forecast.
     average : bool, default=True
         Return the mean over the days that are scored, or else the error of each day.
@@ -85,7 +85,7 @@ def _align_curves(y_true: Data, y_pred: Data) -> Aligned:
     tables = Table(y_true, "y_true"), Table(y_pred, "y_pred")
     for table in tables:
         if table.ndim == 1:
-            raise ValueError(f"{table.name} must hold one curve a row, but is 1-D.")
+            raise ValueError(f"{table.name} must hold one curve per row, but is 1-D.")
     data = align(2, y_true=y_true, y_pred=y_pred)
     if all(table.labels for table in tables) and tables[0].labels != tables[1].labels:
         raise ValueError(

@@ -27,7 +27,7 @@ from ._outcomes import (
 STEPWISE = frozenset(
     {"update", "forecast", "forecast_paths", "forecast_quantiles", "forecast_risk"}
 )
-_TYPED = ("mean", "volatility", "std_error", "lower", "upper", "low", "high")
+_STANDARD_COLUMNS = ("mean", "volatility", "std_error", "lower", "upper", "low", "high")
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +40,7 @@ class Deployed:
 
     @classmethod
     def find(
-        cls, outer: Any, X: Data, model: Forecaster, fed: Data
+        cls, outer: Any, X: Data, model: Forecaster, model_input: Data
     ) -> "Deployed | None":
         """Return the outermost of a wrapper and its model that has any such method."""
         outer, methods = getattr(outer, "best_estimator_", outer), overrides(model)
@@ -53,7 +53,7 @@ class Deployed:
                 "public methods, so the first must offer all of the second's. Derive "
                 "it from sktsvol.compose.Pipeline."
             )
-        return cls(model, fed, methods) if methods else None
+        return cls(model, model_input, methods) if methods else None
 
     def forecast_origins(
         self,
@@ -64,27 +64,27 @@ class Deployed:
         request: ForecastRequest,
         offset: int = 0,
     ) -> Columns:
-        """Do as the function of this name does, with the replaced methods' numbers."""
+        """Return what ``_outcomes.forecast_origins`` does, by the replaced methods."""
         if not self.methods & STEPWISE:
             model = split_steps(self.estimator)[1]
             found = forecast_origins(model, state, rows, cuts, counts, request, offset)
             firsts = np.cumsum(counts) - counts
             return _overlay(found, firsts, self._one_step(found, firsts, cuts, request))
-        live, parts, seen = copy.deepcopy(self.estimator), [], 0
+        updated, parts, seen = copy.deepcopy(self.estimator), [], 0
         for i, (cut, count) in enumerate(zip(cuts.tolist(), counts, strict=True)):
             if cut > seen:
-                live.update(take_rows(self.data, seen, cut))
+                updated.update(take_rows(self.data, seen, cut))
             seen, at, targets = cut, np.zeros(1, np.intp), rows[cut : cut + count]
-            model = split_steps(live)[1]
+            model = split_steps(updated)[1]
             state = model.fitted_.state
             found = forecast_origins(
                 model, state, targets, at, counts[[i]], request, offset + cut
             )
             here = replace(
-                self, estimator=live, data=take_rows(self.data, cut, cut + count)
+                self, estimator=updated, data=take_rows(self.data, cut, cut + count)
             )
             nearest = here._one_step(found, at, at, request)
-            ahead = here._ahead(found, targets, request, offset + cut)
+            ahead = here._multi_step(found, targets, request, offset + cut)
             found = _overlay(found, np.arange(count), ahead)
             parts.append(_overlay(found, at, nearest))
         return concatenate(parts)
@@ -96,25 +96,25 @@ class Deployed:
         model = self.estimator
         found: Columns = {}
 
-        def ask(method: str, *args: Any) -> Array:
+        def call(method: str, *args: Any) -> Array:
             return np.asarray(getattr(model, method)(self.data, *args), float)[cuts]
 
         if "predict" in self.methods:
             inner = split_steps(model)[1]
-            names, values = _predicted(inner), ask("predict")
+            names, values = _predicted(inner), call("predict")
             columns = values.T if len(names) > 1 else [values]
             found |= dict(zip(names, columns, strict=True))
         if "predict_volatility" in self.methods:
-            found["volatility"] = ask("predict_volatility")
+            found["volatility"] = call("predict_volatility")
         if "score_samples" in self.methods:
-            found["score"] = ask("score_samples")
+            found["score"] = call("score_samples")
         if "value_at_risk" in self.methods:
-            found["value_at_risk"] = ask("value_at_risk", request.level)
-            found["es_threshold"] = ask("value_at_risk", request.es_level)
+            found["value_at_risk"] = call("value_at_risk", request.level)
+            found["es_threshold"] = call("value_at_risk", request.es_level)
         if "expected_shortfall" in self.methods:
-            found["expected_shortfall"] = ask("expected_shortfall", request.es_level)
+            found["expected_shortfall"] = call("expected_shortfall", request.es_level)
         if "predict_quantiles" in self.methods and request.quantiles:
-            values = ask("predict_quantiles", list(request.probabilities))
+            values = call("predict_quantiles", list(request.probabilities))
             found |= request.quantile_columns(values, hooks["actual"][at])
         # A method that only passes its parent's number on must not undo another's.
         return {
@@ -123,61 +123,62 @@ class Deployed:
             if name in hooks and not _equal(values, hooks[name][at])
         }
 
-    def _ahead(
+    def _multi_step(
         self, hooks: Columns, targets: Rows, request: ForecastRequest, position: int
     ) -> Columns:
         """Return the forecasts from one origin, of the rows ``targets``."""
         n, actual, found = len(targets), hooks["actual"], {}
-        summed, is_curve = request.cumulative, actual.ndim > 1
+        cumulative, is_curve = request.cumulative, actual.ndim > 1
 
-        def ask(method: str, horizon: int, *args: Any, **options: Any) -> Any:
+        def call(method: str, horizon: int, *args: Any, **options: Any) -> Any:
             draws = {"n_paths": request.n_paths, "random_state": request.rng(position)}
             optional = {} if method == "forecast" else draws
             if targets.stamps is not None:
                 optional["index"] = targets[:horizon].times
             if targets.layout.categories:
                 options["exog"] = self._regressors(targets[:horizon])
-            call = getattr(self.estimator, method)
-            return call(horizon, *args, **options, **_accepted(call, optional))
+            bound = getattr(self.estimator, method)
+            return bound(horizon, *args, **options, **_accepted(bound, optional))
 
         if "forecast" in self.methods:
-            usual = is_curve or request.coverage == 0.9
-            frame = ask(
-                "forecast", n, **{} if usual else {"coverage": request.coverage}
-            )
+            # A replaced method need not take coverage, so the default is not passed.
+            is_default = is_curve or request.coverage == ForecastRequest().coverage
+            options = {} if is_default else {"coverage": request.coverage}
+            frame = call("forecast", n, **options)
             if is_curve:
                 found["mean"] = np.asarray(frame, float)
-            elif summed:
+            elif cumulative:
                 found["mean"] = np.cumsum(np.asarray(frame["mean"], float))
             else:
                 for name, column in frame.select_dtypes(["number", "bool"]).items():
-                    typed = name in _TYPED and f"{OWN}{name}" not in hooks
-                    found[name if typed else f"{OWN}{name}"] = column.to_numpy(float)
-        band = request.band if summed or is_curve else ()
+                    is_standard = (
+                        name in _STANDARD_COLUMNS and f"{OWN}{name}" not in hooks
+                    )
+                    found[name if is_standard else f"{OWN}{name}"] = column.to_numpy(
+                        float
+                    )
+        band = request.band if cumulative or is_curve else ()
         if q := [*band, *request.probabilities]:
             values = None
-            if summed and "forecast_paths" in self.methods:
-                sums = np.cumsum(ask("forecast_paths", n), axis=1)
+            if cumulative and "forecast_paths" in self.methods:
+                sums = np.cumsum(call("forecast_paths", n), axis=1)
                 values = np.quantile(sums, q, axis=0).T
-            elif not summed and "forecast_quantiles" in self.methods:
-                values = np.asarray(ask("forecast_quantiles", n, q), float)
+            elif not cumulative and "forecast_quantiles" in self.methods:
+                values = np.asarray(call("forecast_quantiles", n, q), float)
                 values = values.reshape(n, len(q), *actual.shape[1:])
             if values is not None:
-                found |= dict(
-                    zip(
-                        ("lower", "upper"),
-                        values.swapaxes(0, 1)[: len(band)],
-                        strict=False,
-                    )
-                )
+                if band:
+                    found |= {"lower": values[:, 0], "upper": values[:, 1]}
                 found |= request.quantile_columns(values[:, len(band) :], actual)
         if "forecast_risk" in self.methods:
-            horizon, es_level = n if summed else 1, request.es_level
-            risk = ask("forecast_risk", horizon, level=request.level, es_level=es_level)
-            other = ask("forecast_risk", horizon, level=es_level, es_level=es_level)
+            horizon, es_level = n if cumulative else 1, request.es_level
+            risk = call(
+                "forecast_risk", horizon, level=request.level, es_level=es_level
+            )
+            other = call("forecast_risk", horizon, level=es_level, es_level=es_level)
             risk = risk.assign(es_threshold=other["value_at_risk"])
             names = ["value_at_risk", "expected_shortfall", "es_threshold"]
-            for name in [*names, "volatility"] if summed else names:
+            for name in [*names, "volatility"] if cumulative else names:
                 found[name] = np.append(risk[name], np.full(n - horizon, np.nan))
         return found
 
@@ -219,7 +220,7 @@ def _overlay(columns: Columns, at: Positions, new: Columns) -> Columns:
         merged[name] = np.array(columns.get(name, blank))
         merged[name][at] = values
     if "volatility" in new and "std_error" in columns:
-        # Losses score std_error. Where only the volatility was changed, it follows.
+        # Losses score std_error. If only the volatility was replaced, scale it alike.
         kept = np.isclose(merged["std_error"], columns["std_error"], rtol=1e-9, atol=0)
         scaled = columns.get("_spread", columns["std_error"])
         scaled = scaled * merged["volatility"] / columns["volatility"]

@@ -220,7 +220,11 @@ def var_es_rows(returns: Array, var: Array, es: Array, tail: float) -> Array:
 
 
 def crps_rows(actual: Array, quantiles: Array, q: Array) -> Array:
-    """Return the CRPS of each value; the last axis of ``quantiles`` follows ``q``."""
+    """Return the CRPS of each value; the last axis of ``quantiles`` follows ``q``.
+
+    It is twice the integral of the pinball loss over the probability, in which each
+    quantile has the width between the midpoints to its neighbours.
+    """
     widths = np.diff((q[1:] + q[:-1]) / 2, prepend=0, append=1)
     return 2 * pinball_rows(actual[..., None] - quantiles, q) @ widths
 

@@ -2,8 +2,8 @@
 
 All of it comes from the model's hooks, through ``fitted_``. The result is a dict of
 arrays with an entry for each origin and horizon, in that order. Its keys are fixed
-here, by the typed fields of a ``Prediction``. A model's further outputs stand behind
-the prefix ``OWN``, so that their names can mean nothing.
+here, by the typed fields of a ``Prediction``. A model's further outputs get the prefix
+``OWN``, so that none is taken for one of those because of its name.
 """
 
 import copy
@@ -70,7 +70,7 @@ class ForecastRequest:
 
     @property
     def probabilities(self) -> tuple[float, ...]:
-        """Those of the quantiles that were asked for, and then those of the CRPS."""
+        """The probabilities of the quantiles asked for, and then of the CRPS grid."""
         return (*self.quantiles, *CRPS_GRID) if self.quantiles else ()
 
     def rng(self, position: int) -> np.random.Generator:
@@ -78,7 +78,10 @@ class ForecastRequest:
         return np.random.default_rng([self.seed, position])
 
     def quantile_columns(self, values: Array, actual: Array) -> Columns:
-        """Name ``values``, of shape (rows, probabilities) or that by bins."""
+        """Return the columns of the quantiles, and the CRPS.
+
+        ``values`` has shape (rows, probabilities), with bins last for curves.
+        """
         if not self.quantiles:
             return {}
         found = {quantile_column(q): values[:, i] for i, q in enumerate(self.quantiles)}
@@ -102,44 +105,44 @@ def forecast_origins(
     """
     fitted = model.fitted_
     filtered, _ = fitted.filter(rows, state)
-    happened = {"actual": filtered.actual}
+    outcomes = {"actual": filtered.actual}
     if filtered.low is not None and rows.layout.holds == "bars":
-        happened["actual_low"] = rows.values[:, _LOW]
-        happened["actual_high"] = rows.values[:, _HIGH]
+        outcomes["actual_low"] = rows.values[:, _LOW]
+        outcomes["actual_high"] = rows.values[:, _HIGH]
     every_row = len(cuts) == len(rows)
     one_row = not request.cumulative and (len(rows) == 1 or bool(counts.max() == 1))
     first = filtered if every_row else filtered[cuts]
 
     if one_row:
         if not every_row:
-            happened = {name: values[cuts] for name, values in happened.items()}
+            outcomes = {name: values[cuts] for name, values in outcomes.items()}
         ahead = _from_filter(fitted, state, rows, first, request)
         if ahead is not None:
-            return happened | ahead | _one_step(fitted, first, request)
+            return outcomes | ahead | _one_step(fitted, first, request)
 
     # Paths may draw on the rows seen, and not only on the state, so update a copy.
     draws = request.cumulative or request.quantiles or filtered.mean.ndim > 1
-    live = copy.copy(model) if draws and cuts[-1] and state is fitted.state else None
+    updated = copy.copy(model) if draws and cuts[-1] and state is fitted.state else None
     parts, seen = [], 0
     for cut, count in zip(cuts.tolist(), counts.tolist(), strict=True):
-        if cut > seen and live is not None:
-            fitted = live.update(rows[seen:cut]).fitted_
+        if cut > seen and updated is not None:
+            fitted = updated.update(rows[seen:cut]).fitted_
             state = fitted.state
         elif cut > seen:
             state = fitted.advance(rows[seen:cut], state)
         seen = cut
         future = fitted.future_of(rows[cut : cut + count])
-        describe = _sums if request.cumulative else _steps
+        forecast = _forecast_sums if request.cumulative else _forecast_rows
         actual = filtered.actual[cut : cut + count]
-        parts.append(describe(fitted, state, future, actual, request, offset + cut))
+        parts.append(forecast(fitted, state, future, actual, request, offset + cut))
     ahead = concatenate(parts)
     if one_row:
-        return happened | ahead | _one_step(fitted, first, request)
+        return outcomes | ahead | _one_step(fitted, first, request)
     if request.cumulative:
         return ahead
     firsts = np.cumsum(counts) - counts
     targets = np.arange(counts.sum()) + np.repeat(cuts - firsts, counts)
-    columns = {name: values[targets] for name, values in happened.items()} | ahead
+    columns = {name: values[targets] for name, values in outcomes.items()} | ahead
     for name, values in _one_step(fitted, first, request).items():
         columns[name] = np.array(ahead.get(name, np.full(len(targets), np.nan)))
         columns[name][firsts] = values
@@ -224,7 +227,7 @@ def _one_step(
     return found
 
 
-def _steps(
+def _forecast_rows(
     fitted: Fitted,
     state: State,
     future: Future,
@@ -232,7 +235,7 @@ def _steps(
     request: ForecastRequest,
     position: int,
 ) -> Columns:
-    """Describe each row after one origin."""
+    """Forecast each row after one origin, with its bands and quantiles."""
     columns = _columns(fitted, fitted.forecast(state, future), request.coverage)
     band = request.band if request.curve_bands and actual.ndim > 1 else ()
     if not band and not request.quantiles:
@@ -251,7 +254,7 @@ def _steps(
     return columns | request.quantile_columns(values[:, len(band) :], actual)
 
 
-def _sums(
+def _forecast_sums(
     fitted: Fitted,
     state: State,
     future: Future,
@@ -259,9 +262,10 @@ def _sums(
     request: ForecastRequest,
     position: int,
 ) -> Columns:
-    """Describe the return summed over the first 1, 2, ... rows after one origin."""
+    """Forecast the return summed over the first 1, 2, ... rows after one origin."""
     tails = 1 - request.level, 1 - request.es_level
     q, rng = (*tails, *request.band, *request.probabilities), request.rng(position)
+    # values and means, the quantiles and tail means, have shape (horizon, len(q)).
     volatility, values, means = fitted.risk(state, future, q, request.n_paths, rng)
     total = np.cumsum(actual)  # unknown from a missing row on
     return {

@@ -133,10 +133,11 @@ def expected_shortfall_test(
         return Significance(-math.inf, 1.0)
     # In units of the tail's depth, rows of any mean and volatility weigh alike.
     excess = np.maximum(-y - var, 0) / (tail * (es - var)) - 1
-    n, spread = len(y), float(excess.std())
-    if spread == 0:
+    n, sd = len(y), float(excess.std())
+    if sd == 0:
         return Significance(math.copysign(math.inf, excess[0]), float(excess[0] <= 0))
-    t = float(excess.mean()) / spread
-    skew = float(np.mean(((excess - excess.mean()) / spread) ** 3))
+    t = float(excess.mean()) / sd
+    skew = float(np.mean(((excess - excess.mean()) / sd) ** 3))
+    # Hall's (1992) cubic transformation, which removes the skewness of a t statistic.
     z = math.sqrt(n) * (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / (6 * n))
     return Significance(z, float(special.ndtr(-z)))

@@ -74,9 +74,9 @@ class Scorer:
         steps, last = split_steps(estimator)
         model, loss = require_model(last), LOSSES[self.name]
         outer = getattr(estimator, "best_estimator_", estimator)
-        fed = pass_through(steps, X)
-        check_no_backfill(steps, fed, 0)
-        data = outer.model_input(X) if hasattr(outer, "model_input") else fed[-1]
+        inputs = pass_through(steps, X)
+        check_no_backfill(steps, inputs, 0)
+        data = outer.model_input(X) if hasattr(outer, "model_input") else inputs[-1]
         fitted = model.fitted_
         rows = fitted.read(data)
         state, cuts = fitted.state_before(rows), np.arange(len(rows))

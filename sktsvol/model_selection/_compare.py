@@ -27,12 +27,12 @@ from ._outside import (
     check_variance_units,
     drop_proxy,
     is_forecasts,
-    observe,
     read_forecasts,
+    read_outcomes,
     read_proxy,
 )
 from ._panel_comparison import compare_each, is_panel
-from ._ranking import check_same_series, choose_loss, common_kind, what_happened
+from ._ranking import check_same_series, choose_loss, common_kind, gather_outcomes
 from ._schedule import Schedule, check_request, check_used
 from ._spans import Length
 from ._time_axis import TimeAxis
@@ -120,7 +120,7 @@ def compare(
     if rival is not None and rival not in list(entries):
         raise ValueError(f"rival must be one of {list(entries)}; got {rival!r}.")
     scheme = window, horizon, step, refit_every, expanding
-    one = partial(
+    compare_one = partial(
         _compare_one,
         scheme=scheme,
         loss=loss,
@@ -130,8 +130,8 @@ def compare(
         rival=rival,
     )
     if is_panel(entries, X, proxy):
-        return compare_each(one, entries, X, proxy, rival, n_jobs, progress)
-    return one(entries, X, proxy, n_jobs=n_jobs, progress=progress)
+        return compare_each(compare_one, entries, X, proxy, rival, n_jobs, progress)
+    return compare_one(entries, X, proxy, n_jobs=n_jobs, progress=progress)
 
 
 def _compare_one(
@@ -161,31 +161,33 @@ def _compare_one(
     schedule = Schedule(axis, *scheme)
     variance = read_proxy(proxy, X, schedule, request.cumulative)
 
-    def add_forecasts(done: dict[Any, FinishedRun]) -> dict[Any, FinishedRun]:
+    def add_forecasts(finished: dict[Any, FinishedRun]) -> dict[Any, FinishedRun]:
         """Put the forecasts made elsewhere among the runs, in the user's order."""
-        if done:
-            happened, kind = what_happened(done), common_kind(done)
+        if finished:
+            outcomes, kind = gather_outcomes(finished), common_kind(finished)
         else:
-            happened, kind = observe(
+            outcomes, kind = read_outcomes(
                 X if others is None else others, schedule, request.cumulative
             )
             if kind == "level":
-                happened |= week_before(schedule, happened["actual"], None)
+                outcomes |= week_before(schedule, outcomes["actual"], None)
         if variance is not None:
-            happened["proxy"] = variance
+            outcomes["proxy"] = variance
         for name, entry in entries.items():
             if name not in runs:
                 label = f"estimators[{name!r}]"
                 columns = read_forecasts(
-                    entry, label, schedule, request, happened, kind
+                    entry, label, schedule, request, outcomes, kind
                 )
-                done[name] = FinishedRun(str(name), kind, schedule, request, columns)
-        return {name: done[name] for name in entries if name in done}
+                finished[name] = FinishedRun(
+                    str(name), kind, schedule, request, columns
+                )
+        return {name: finished[name] for name in entries if name in finished}
 
-    def check(done: dict[Any, FinishedRun]) -> str:
-        chosen = choose_loss(done, loss, request)
-        check_same_series(done, schedule)
-        columns = {name for run in done.values() for name in run.columns}
+    def check(finished: dict[Any, FinishedRun]) -> str:
+        chosen = choose_loss(finished, loss, request)
+        check_same_series(finished, schedule)
+        columns = {name for run in finished.values() for name in run.columns}
         check_used(request, columns, variance is not None)
         return chosen
 
@@ -196,21 +198,21 @@ def _compare_one(
     if runs:
         execute(list(runs.values()), schedule, n_jobs, progress, check_early)
     left_out = _leave_out_flat_bars(runs, len(entries))
-    done = add_forecasts(
+    finished = add_forecasts(
         {
             k: run.finish(schedule, variance)
             for k, run in runs.items()
             if k not in left_out
         }
     )
-    chosen = check(done)
-    if common_kind(done) == "level":
-        for run in done.values():
+    chosen = check(finished)
+    if common_kind(finished) == "level":
+        for run in finished.values():
             run.kind = "level"
     if variance is not None:
-        first = next(run for run in done.values() if "volatility" in run.columns)
+        first = next(run for run in finished.values() if "volatility" in run.columns)
         check_variance_units(variance, first.columns, "proxy")
-    backtests = {name: Backtest(run) for name, run in done.items()}
+    backtests = {name: Backtest(run) for name, run in finished.items()}
     rival = None if rival in list(left_out) else rival
     rng = check_rng(random_state)
     return Comparison(backtests, chosen, rng, rival=rival, left_out=left_out)

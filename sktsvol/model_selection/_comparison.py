@@ -33,10 +33,9 @@ class Comparison:
     ----------
     table : DataFrame
         One row per model, best first: each loss that applies, ``qlike_gap`` to the
-        rival, ``dm_statistic`` and
-        ``dm_pvalue`` against the best, ``mcs_pvalue`` and ``in_mcs`` for the 90% model
-        confidence set, the ``var_`` tests and ``es_pvalue``, the count of ``failures``
-        and the median ``fit_seconds``.
+        rival, ``dm_statistic`` and ``dm_pvalue`` against the best, ``mcs_pvalue`` and
+        ``in_mcs`` for the 90% model confidence set, the ``var_`` tests and
+        ``es_pvalue``, the count of ``failures`` and the median ``fit_seconds``.
     losses : DataFrame
         The ranking loss, dates by models; lower is better.
     loss : str
@@ -101,7 +100,7 @@ class Comparison:
         far_apart = 2 <= len(by_origin) < len(self.losses) - first.overlap
         self.tested_losses = by_origin if far_apart else self.losses
         for (name, run), tests in zip(
-            backtests.items(), self._test(order[0], rng), strict=True
+            backtests.items(), self._accuracy_tests(order[0], rng), strict=True
         ):
             untested = _RISK_COLUMNS if "value_at_risk" in run.forecasts else ()
             rows[name] |= tests | dict.fromkeys(untested, np.nan)
@@ -113,7 +112,9 @@ class Comparison:
         table["fit_seconds"] = [run.fit_seconds.median() for run in backtests.values()]
         self.table = table.iloc[order]
 
-    def _test(self, best: int, rng: np.random.Generator) -> list[dict[str, Any]]:
+    def _accuracy_tests(
+        self, best: int, rng: np.random.Generator
+    ) -> list[dict[str, Any]]:
         """Test each model against the best, and for the model confidence set."""
         values, first = self.tested_losses.to_numpy(), self._first
         one_step = LOSSES[self.loss].one_step and not first.cumulative
@@ -198,7 +199,7 @@ class Comparison:
         from ..plotting import plot_loss_differences
 
         ax = plot_loss_differences(self.losses, benchmark=self.winner, ax=ax)
-        ax.set_ylabel(f"total extra {_summed(self.loss)}")
+        ax.set_ylabel(f"total extra {_row_loss_name(self.loss)}")
         return ax
 
     def to_html(
@@ -238,6 +239,7 @@ class Comparison:
         return self.summary().as_html()
 
     def __setstate__(self, saved: State) -> None:
+        # Release 0.1 did not save these.
         newer = {"rival": None, "left_out": {}, "tested_losses": saved["losses"]}
         newer["kind"] = saved["backtests"][saved["winner"]].kind
         self.__dict__.update(newer | saved)
@@ -359,7 +361,7 @@ class Comparison:
             Whole sentences.
         """
         notes = [f"{name} is left out. {why}" for name, why in self.left_out.items()]
-        if left := int((~self._common & self._wanted()).sum()):
+        if left := int((~self._common & self._has_loss()).sum()):
             notes.append(
                 f"{left:,} forecast(s) are left out for all models: the row is "
                 "missing, or a model has no finite loss for it."
@@ -373,7 +375,7 @@ class Comparison:
                 )
         return notes
 
-    def _wanted(self) -> Mask:
+    def _has_loss(self) -> Mask:
         """Flag the forecasts for which the ranking loss is defined."""
         first = self._first
         if LOSSES[self.loss].one_step and not first.cumulative:
@@ -381,7 +383,7 @@ class Comparison:
         return first.scored
 
 
-def _summed(loss: str) -> str:
+def _row_loss_name(loss: str) -> str:
     """Name the loss of one row, which is what a running total adds up."""
     entry = LOSSES[loss]
     if entry.root or loss == "mae":

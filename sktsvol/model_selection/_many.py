@@ -43,7 +43,7 @@ class ManyForecasts:
     params : DataFrame
         The estimates, with one row per series that was fitted.
     failures : DataFrame
-        A row for each ``series`` that raised or did not converge, with the ``reason``.
+        One row per ``series`` that raised or did not converge, with the ``reason``.
         One that did not converge still has forecasts.
 
     Examples

@@ -18,13 +18,13 @@ _COLUMNS = (
     *("mean", "volatility", "std_error", "lower", "upper", "low", "high", "score"),
     *("value_at_risk", "expected_shortfall", "es_threshold", "crps"),
 )
-#: These stand in a backtest's own frame, and are no forecasts.
+#: The columns of a backtest's frame that are not forecasts.
 _KEYS = ("origin", "target", "horizon", "actual", "actual_low", "actual_high", "proxy")
 
 #: With fewer quantiles, a CRPS made from them is over 1% too high.
 _CRPS_QUANTILES = 19
 
-#: A variance that is off by this factor is in other units, or is no variance.
+#: A variance that is off by this factor is in other units, or is a volatility.
 _WRONG_UNITS = 10
 
 
@@ -94,7 +94,8 @@ def check_variance_units(variance: Array, columns: Columns, name: str) -> None:
     with np.errstate(all="ignore"):
         ratios = variance / spread(columns) ** 2
     ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
-    ratio = float(np.quantile(ratios, 0.7)) if len(ratios) else 1.0  # 1.07 if normal
+    # This quantile is near 1 both for squared normal errors (1.07) and for a proxy.
+    ratio = float(np.quantile(ratios, 0.7)) if len(ratios) else 1.0
     if not 1 / _WRONG_UNITS < ratio < _WRONG_UNITS:
         warn(
             f"{name} is typically {ratio:.3g} times the forecast variance. Is one a "
@@ -103,8 +104,8 @@ def check_variance_units(variance: Array, columns: Columns, name: str) -> None:
         )
 
 
-def observe(X: Data, schedule: Schedule, cumulative: bool) -> tuple[Columns, str]:
-    """Return what happened and its kind, for a comparison that holds no model."""
+def read_outcomes(X: Data, schedule: Schedule, cumulative: bool) -> tuple[Columns, str]:
+    """Return the outcomes and their kind, for a comparison that holds no model."""
     table = Table(X)
     is_bars = all(map(table.named, OHLC))
     if not is_bars and table.n_columns != 1:
@@ -129,7 +130,7 @@ def read_forecasts(
     name: str,
     schedule: Schedule,
     request: ForecastRequest,
-    happened: Columns,
+    outcomes: Columns,
     kind: str,
 ) -> Columns:
     """Return forecasts made elsewhere as the columns of a backtest."""
@@ -137,8 +138,8 @@ def read_forecasts(
         entry = entry.set_index("target").drop(columns="origin", errors="ignore")
     elif hasattr(entry, "iloc") and "horizon" in entry.index.names:
         entry = entry.reset_index("horizon")
-    table, actual = Table(entry, name), happened["actual"]
-    rows = _match(table, schedule, request)
+    table, actual = Table(entry, name), outcomes["actual"]
+    rows = _match_targets(table, schedule, request)
     labels = table.labels or []
     taken = [i for i, label in enumerate(labels) if label not in _KEYS]
     values = np.vstack([table.take(taken), np.full(len(taken), np.nan)])[rows]
@@ -148,7 +149,7 @@ def read_forecasts(
                 f"{name} must have a column for each of the {actual.shape[1]} bins; "
                 f"got {len(taken)}."
             )
-        return happened | {"mean": values}
+        return outcomes | {"mean": values}
 
     found, quantiles = {}, {}
     for label, column in zip(table.names(taken), values.T, strict=True):
@@ -182,9 +183,9 @@ def read_forecasts(
         levels = np.array(sorted(quantiles))
         grid = np.column_stack([quantiles[p] for p in levels])
         found.setdefault("crps", crps_rows(actual, grid, levels))
-    columns = happened | found
+    columns = outcomes | found
     if "volatility" in found:
-        squares = happened.get("proxy", (actual - found["mean"]) ** 2)
+        squares = outcomes.get("proxy", (actual - found["mean"]) ** 2)
         check_variance_units(squares, columns, f"What {name} is scored against")
     return columns
 
@@ -198,13 +199,16 @@ def _probability(label: Any) -> float | None:
     return float(label) if isinstance(label, Real) and 0 < float(label) < 1 else None
 
 
-def _match(table: Table, schedule: Schedule, request: ForecastRequest) -> Positions:
+def _match_targets(
+    table: Table, schedule: Schedule, request: ForecastRequest
+) -> Positions:
     """Return the row of ``table`` that holds each forecast of the schedule; else -1."""
     name, labels = table.name, table.times
     assert labels is not None
     given, wanted = schedule.axis.locate(labels, name), schedule.targets
     if "horizon" in (table.labels or ()):
         steps = np.nan_to_num(table.take([table.locate("horizon")])[:, 0]).astype(int)
+        # One integer stands for each pair of a target and a horizon.
         given = np.where((given < 0) | (steps < 1), -1, given + schedule.axis.n * steps)
         wanted = wanted + schedule.axis.n * schedule.horizons
     elif request.cumulative:

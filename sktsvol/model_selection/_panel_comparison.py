@@ -154,12 +154,8 @@ def is_panel(entries: dict[Any, Any], X: Data, proxy: Any) -> bool:
     # A wide table may be bars, curves or regressors. It is many series only if no
     # model can read it whole, and none was told which columns to take.
     names_a_column = isinstance(proxy, str | int)
-    if (
-        len(np.shape(X)) != 2
-        or np.shape(X)[1] < 2
-        or names_a_column
-        or Table(X).named("close")
-    ):
+    is_wide = len(np.shape(X)) == 2 and np.shape(X)[1] > 1
+    if not is_wide or names_a_column or Table(X).named("close"):
         return False
     chains = [split_steps(e) for e in entries.values() if not is_forecasts(e)]
     firsts = [[*steps, last][0] for steps, last in chains]
@@ -167,16 +163,14 @@ def is_panel(entries: dict[Any, Any], X: Data, proxy: Any) -> bool:
 
 
 def _takes_one_column(step: Any, X: Data) -> bool:
-    if (
-        not isinstance(step, CausalEstimator)
-        or getattr(step, "column", None) is not None
-    ):
+    """Tell whether a step wants one series, and refuses ``X`` as a whole."""
+    has_column = getattr(step, "column", None) is not None
+    if has_column or not isinstance(step, CausalEstimator):
         return False
     traits = step.traits()
     regressors = traits.regressors or {"exog": getattr(step, "exog", None)}
-    if traits.takes in ("bars", "curves") or any(
-        x is not None for x in regressors.values()
-    ):
+    has_regressors = any(x is not None for x in regressors.values())
+    if has_regressors or traits.takes in ("bars", "curves"):
         return False
     try:
         with collect_warnings():

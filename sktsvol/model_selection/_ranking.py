@@ -14,31 +14,31 @@ from ._schedule import Schedule
 _DEFAULTS = {"volatility": "qlike", "level": "rmse", "curve": "mise"}
 
 #: The columns that say what happened, and so are shared by all entries.
-_HAPPENED = ("actual", "actual_low", "actual_high", "proxy", "_week_before")
+_OUTCOMES = ("actual", "actual_low", "actual_high", "proxy", "_week_before")
 
 
-def what_happened(runs: dict[Any, FinishedRun]) -> Columns:
-    """Gather what happened from all runs, since one has NaN where it failed."""
-    happened: Columns = {}
+def gather_outcomes(runs: dict[Any, FinishedRun]) -> Columns:
+    """Gather the outcomes from all runs, since each has NaN where it failed."""
+    outcomes: Columns = {}
     for run in runs.values():
-        for name in _HAPPENED:
+        for name in _OUTCOMES:
             values = run.columns.get(name)
-            if values is not None and values.shape == happened.get(name, values).shape:
-                known = happened.get(name, values)
-                happened[name] = np.where(np.isnan(known), values, known)
-    return happened
+            if values is not None and values.shape == outcomes.get(name, values).shape:
+                known = outcomes.get(name, values)
+                outcomes[name] = np.where(np.isnan(known), values, known)
+    return outcomes
 
 
 def common_kind(runs: dict[Any, FinishedRun]) -> str:
     """Say what the series is. Only a volatility model can tell returns from levels."""
-    judges = [run for run in runs.values() if "volatility" in run.columns]
-    if any(run.kind == "level" for run in judges):
+    with_volatility = [run for run in runs.values() if "volatility" in run.columns]
+    if any(run.kind == "level" for run in with_volatility):
         return "level"
-    return "return" if judges else next(iter(runs.values())).kind
+    return "return" if with_volatility else next(iter(runs.values())).kind
 
 
 def _purpose(run: FinishedRun, kind: str) -> set[str]:
-    """Say what a model is for; the constant mean of a model of returns is no level."""
+    """Say what a model forecasts; a constant mean return does not count as a level."""
     if run.columns["actual"].ndim == 2:
         return {"curve"}
     if kind == "level" or "volatility" not in run.columns:

@@ -10,6 +10,7 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 from pandas.tseries.offsets import BaseOffset
 
+from .._time._day_grid import localize
 from .._utils import check_int
 
 #: A count of rows, or a time span such as ``"730D"`` or ``pd.DateOffset(years=4)``.
@@ -37,10 +38,8 @@ def check_length(name: str, value: Any) -> int | Span:
     except ValueError:
         raise ValueError(rule) from None
     # DateOffset(month=6), without the plural, goes to June and is no length.
-    sets_a_field = type(span) is pd.DateOffset and {"year", "month", "day"} & {
-        *span.kwds
-    }
-    if sets_a_field or not ANY_DATE + span > ANY_DATE:
+    fields = {*span.kwds} if type(span) is pd.DateOffset else set()
+    if fields & {"year", "month", "day"} or not ANY_DATE + span > ANY_DATE:
         raise ValueError(rule)
     return span
 
@@ -93,12 +92,5 @@ def shift(times: pd.DatetimeIndex, span: Span) -> pd.DatetimeIndex:
     if isinstance(span, pd.Timedelta):
         return times + span
     local = times.tz_localize(None)
-    return localize(
-        (local.normalize() if is_anchored(span) else local) + span, times.tz
-    )
-
-
-def localize(local: pd.DatetimeIndex, zone: Any) -> pd.DatetimeIndex:
-    """Return the first instant at which the clock shows each time, or a later one."""
-    first = np.ones(len(local), dtype=bool)
-    return local.tz_localize(zone, ambiguous=first, nonexistent="shift_forward")
+    start = local.normalize() if is_anchored(span) else local
+    return localize(start + span, times.tz)

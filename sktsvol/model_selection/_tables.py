@@ -21,7 +21,10 @@ Format = tuple[str, Callable[[Any], str]]
 def shared_losses(
     backtests: Mapping[Any, "Backtest"], loss: str, keep: Mask | bool
 ) -> pd.DataFrame:
-    """Return a loss of each forecast, by model; NaN unless all that have it made it."""
+    """Return one loss of each forecast, with a column per model that has this loss.
+
+    A row is NaN for all of them unless it is in ``keep`` and finite for each.
+    """
     each = {
         name: run.forecast_losses[loss]
         for name, run in backtests.items()

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from .._time import Rows, check_same_clock, read_clock, to_index
+from .._time._day_grid import localize
 from .._utils import Data, Table, describe_rows
 from ..metrics._outcomes import Positions
-from ._spans import ANY_DATE, Span, is_anchored, localize, plain_length, shift
+from ._spans import ANY_DATE, Span, is_anchored, plain_length, shift
 
 #: A period's first row may come this late, after a holiday and a weekend.
 _LONG_WEEKEND = pd.Timedelta(days=4)
@@ -130,7 +131,9 @@ class TimeAxis:
         if labels.equals(self.labels):
             return np.arange(self.n)
         if not self.labels.is_unique:
-            raise ValueError(f"{name} must have the index of X, as that has repeats.")
+            raise ValueError(
+                f"{name} must have the same index as X, since X repeats labels."
+            )
         if labels.to_flat_index().hasnans:
             lacking = describe_rows(None, labels.isna())
             raise ValueError(f"The index of {name} lacks a label in {lacking}.")

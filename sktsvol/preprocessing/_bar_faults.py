@@ -34,7 +34,7 @@ def time_order(times: pd.Index | None) -> tuple[Ranks, Ranks] | None:
     if times is None or isinstance(times, pd.MultiIndex):
         return None
     if times.hasnans:
-        read_clock(times)
+        read_clock(times)  # raises, and names the row
     try:
         ranks, stamps = pd.factorize(times, sort=True)
     except TypeError:  # labels that have no order
@@ -71,12 +71,15 @@ def date_faults(stamps: Ranks, bars: Ranks, close: Array) -> Iterator[Fault]:
 def swapped(values: Array) -> Mask:
     """Flag impossible bars that exchanging the high and the low would mend."""
     exchanged = values[:, [0, 2, 1, 3]]
-    both = values[:, 1] < values[:, 2]
-    return both & impossible_bars(values) & ~impossible_bars(exchanged)
+    inverted = values[:, 1] < values[:, 2]
+    return inverted & impossible_bars(values) & ~impossible_bars(exchanged)
 
 
 def spikes(values: Array) -> Mask:
-    """Flag each price that is far from the closes both before and after it."""
+    """Flag each price that is far from the closes both before and after it.
+
+    Each side is the median of three closes, so that two bad bars in a row are found.
+    """
     logs = np.log(values)
     known = np.flatnonzero(~np.isnan(logs[:, 3]))
     flags = np.zeros(values.shape, dtype=bool)
@@ -84,8 +87,11 @@ def spikes(values: Array) -> Mask:
         closes = pd.Series(logs[known, 3])
         before = closes.rolling(3, min_periods=1).median().shift().to_numpy()
         after = closes[::-1].rolling(3, min_periods=1).median().shift().to_numpy()[::-1]
-        reach = _threshold(closes.to_numpy(), SPIKE)
-        top, bottom = np.fmax(before, after) + reach, np.fmin(before, after) - reach
+        threshold = _threshold(closes.to_numpy(), SPIKE)
+        top, bottom = (
+            np.fmax(before, after) + threshold,
+            np.fmin(before, after) - threshold,
+        )
         flags[known] = (logs[known] > top[:, None]) | (logs[known] < bottom[:, None])
     return flags
 
@@ -109,9 +115,9 @@ def price_faults(values: Array) -> Iterator[Fault]:
         yield Fault(
             row, "missing", False, "no " + ", ".join(np.array(OHLC)[absent[row]])
         )
-    for row in np.flatnonzero((signless := values <= 0).any(axis=1)):
-        yield Fault(row, "non_positive", True, show(row, signless[row]))
-    valid = np.where(signless, np.nan, values)
+    for row in np.flatnonzero((non_positive := values <= 0).any(axis=1)):
+        yield Fault(row, "non_positive", True, show(row, non_positive[row]))
+    valid = np.where(non_positive, np.nan, values)
     _, high, low, close = valid.T
     exchanged = swapped(valid)
     for row in np.flatnonzero(exchanged):
@@ -124,12 +130,12 @@ def price_faults(values: Array) -> Iterator[Fault]:
         yield Fault(row, "flat", False, f"all four prices are {close[row]:.10g}")
     for row in np.flatnonzero((valid[1:] == valid[:-1]).all(axis=1) & ~flat[1:]) + 1:
         yield Fault(row, "repeated_bar", False, "the same prices as the row before")
-    far = spikes(valid)
-    for row in np.flatnonzero(far.any(axis=1)):
+    is_spike = spikes(valid)
+    for row in np.flatnonzero(is_spike.any(axis=1)):
         yield Fault(
-            row, "spike", False, f"{show(row, far[row])}: far from its neighbours"
+            row, "spike", False, f"{show(row, is_spike[row])}: far from its neighbours"
         )
-    close = np.where(far[:, 3], np.nan, close)
+    close = np.where(is_spike[:, 3], np.nan, close)
     moves = np.log(close) - np.log(previous_prices(close, np.nan)[0])
     for row in np.flatnonzero(np.abs(moves) > _threshold(np.log(close), JUMP)):
         detail = f"close is {np.exp(moves[row]):.3g} times the last one; a split?"

@@ -1,4 +1,7 @@
-"""Events, values and prices as pieces of open time that add up within bins."""
+"""Events, values and prices as pieces that each lie within one bin.
+
+``_time/_day_grid.py`` defines wall time, open time and cells.
+"""
 
 from dataclasses import dataclass
 
@@ -11,14 +14,18 @@ from .._utils import Array
 
 @dataclass(frozen=True, slots=True)
 class Pieces:
-    """Values by cell, and the open time from the first observed to the last.
+    """The parts of the rows that fall in each cell.
 
     Attributes
     ----------
-    cover : ndarray
+    cells, values : ndarray of shape (n_pieces,)
+        Each piece's cell, and the value of its row.
+    cover : ndarray of shape (n_pieces,)
         The share of its bin that a piece covers in a regular series, and otherwise 1.
-    share : ndarray
+    share : ndarray of shape (n_pieces,)
         The share of its value that belongs to that bin.
+    extent : ndarray of shape (2,)
+        The open times at which the observed rows begin and end; empty if none is.
     """
 
     cells: Steps
@@ -50,13 +57,14 @@ def regular_pieces(
 ) -> Pieces:
     """Spread each value over the bins from its stamp to one step later."""
     starts, ends = hours.to_open(wall), hours.to_open(wall + steps)
+    # Each row gives one piece per bin that it touches, and none outside the hours.
     counts = np.where(ends > starts, (ends - 1) // width - starts // width + 1, 0)
     row = np.repeat(np.arange(len(wall)), counts)
     cells = starts[row] // width + np.arange(len(row)) - (counts.cumsum() - counts)[row]
     lengths = np.minimum(ends[row], (cells + 1) * width)
     lengths -= np.maximum(starts[row], cells * width)
-    seen = (counts > 0) & ~np.isnan(values)
-    extent = _extent(starts[seen], ends[seen])
+    observed = (counts > 0) & ~np.isnan(values)
+    extent = _extent(starts[observed], ends[observed])
     return Pieces(cells, values[row], lengths / width, lengths / steps[row], extent)
 
 
@@ -66,10 +74,10 @@ def return_pieces(
     """Put each squared log return within a day's hours in the bin where it ends.
 
     Unless prices are taken as ``stale`` in the bins that have none, a return that
-    leaps such a bin counts only for the share of its time that lies in the last.
+    spans such a bin counts only for the share of its time in the bin where it ends.
     """
-    seen = ~np.isnan(prices)
-    wall, ends, prices = wall[seen], ends[seen], prices[seen]
+    observed = ~np.isnan(prices)
+    wall, ends, prices = wall[observed], ends[observed], prices[observed]
     day = (ends[1:] - hours.opening - 1) // DAY  # a price at the close ends its day
     start, end = (x - hours.opening - day * DAY for x in (wall[:-1], ends[1:]))
     keep = (start >= 0) & (end <= hours.span)
@@ -77,6 +85,8 @@ def return_pieces(
     start, end = (day[keep] * hours.span + x[keep] for x in (start, end))
     cells = (end - 1) // width
     if not stale:
-        leaps = start <= (cells - 1) * width
-        squares[leaps] *= (end - cells * width)[leaps] / (end - start)[leaps]
+        skips_bin = start <= (cells - 1) * width
+        squares[skips_bin] *= (end - cells * width)[skips_bin] / (end - start)[
+            skips_bin
+        ]
     return Pieces.at(cells, squares, np.append(start, end))

@@ -30,6 +30,8 @@ from ._bar_faults import (
 #: A change: the row, the action, the column, the old value and the new.
 Change = tuple[int, str, str, float, float]
 
+_REPAIRS = (False, True, "clip", "drop")
+
 
 @public("sktsvol.preprocessing")
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,10 +41,10 @@ class BarReport:
     Attributes
     ----------
     faults : DataFrame
-        A row for each fault of the bars as given: ``date``, ``kind``, ``refused``
+        One row per fault of the bars as given: ``date``, ``kind``, ``refused``
         (whether the estimators raise because of it) and ``detail``.
     changes : DataFrame
-        A row for each repair: ``date``, ``action``, ``column``, ``old`` and ``new``.
+        One row per repair: ``date``, ``action``, ``column``, ``old`` and ``new``.
     bars : DataFrame or ndarray
         The repaired copy; without ``repair``, the bars as given.
     dust : Index
@@ -135,12 +137,7 @@ def check_bars(X: Data, *, repair: bool | str = False) -> BarReport:
     1 change(s).
       2025-03-05  widened           high 10.6 -> 10.8
     """
-    if not isinstance(repair, bool | str) or repair not in (
-        False,
-        True,
-        "clip",
-        "drop",
-    ):
+    if not isinstance(repair, bool | str) or repair not in _REPAIRS:
         raise ValueError(f"repair must be False, 'clip' or 'drop'; got {repair!r}.")
     table = Table(X)
     taken = select_bars(table)
@@ -153,9 +150,11 @@ def check_bars(X: Data, *, repair: bool | str = False) -> BarReport:
         fault._replace(row=order[fault.row]) for fault in price_faults(values[order])
     ]
     faults = _by_date(found, Fault._fields, labels).astype({"refused": bool})
-    dusty = (_widen(values) != values) & ~np.isnan(values)
+    off_by_rounding = (_widen(values) != values) & ~np.isnan(values)
     dust = labels[
-        dusty.any(axis=1) & ~impossible_bars(values) & ~(values <= 0).any(axis=1)
+        off_by_rounding.any(axis=1)
+        & ~impossible_bars(values)
+        & ~(values <= 0).any(axis=1)
     ]
     changes: list[Change] = []
     if repair:
@@ -164,7 +163,7 @@ def check_bars(X: Data, *, repair: bool | str = False) -> BarReport:
         old = superseded(days[order])
         changes += [(row, "dropped_repeat", "", np.nan, np.nan) for row in order[old]]
         kept, values = _repair(order[~old], values, repair == "drop", changes)
-        X = _like(X, table, taken, kept, values)
+        X = _in_container(X, table, taken, kept, values)
     names = ("row", "action", "column", "old", "new")
     return BarReport(faults, _by_date(changes, names, labels), X, dust)
 
@@ -207,7 +206,9 @@ def _repair(
     return rows, values
 
 
-def _like(X: Data, table: Table, taken: list[int], rows: Ranks, values: Array) -> Data:
+def _in_container(
+    X: Data, table: Table, taken: list[int], rows: Ranks, values: Array
+) -> Data:
     """Return the repaired prices in the user's container, with its other columns."""
     if table.labels is None:
         return values

@@ -78,7 +78,7 @@ class LogReturns(CausalEstimator):
         taken = table.named("close") or table.others(())
         if self.column is not None or table.labels is None or len(taken) == 1:
             return super()._select(table, traits)
-        # As values, they are found again by name, and judged by the model they go to.
+        # Several series are read as plain values, which _check_rows checks as prices.
         return Layout(2, table.n_columns, table.labels, taken)
 
     def _check_rows(self, rows: Rows) -> Rows:

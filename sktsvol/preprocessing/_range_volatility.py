@@ -85,14 +85,14 @@ class RangeVolatility(CausalEstimator):
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
         method = check_choice("method", self.method, _METHODS)
-        year = self.periods_per_year
+        periods = self.periods_per_year
         least = {"yang_zhang": 2, "close": 3}.get(method, 1)  # for a sample variance
         extras = {
             "method": method,
             "window": check_int("window", self.window, least, limit="lag"),
             "periods_per_year": None
-            if year is None
-            else check_real("periods_per_year", year, 0),
+            if periods is None
+            else check_real("periods_per_year", periods, 0),
         }
         return Estimate({}, {"close": np.nan, "moves": np.empty((0, 4))}, extras)
 
@@ -102,19 +102,24 @@ class RangeVolatility(CausalEstimator):
         extras, prices = estimate.extras, rows.values
         previous, close = previous_prices(prices[:, 3], state["close"])
         gap = np.log(prices[:, 0] / previous)
-        whole = ~np.isnan(prices).any(axis=1)
-        new = np.column_stack([gap, np.log(prices[:, 1:] / prices[:, :1])])[whole]
+        complete = ~np.isnan(prices).any(axis=1)
+        new = np.column_stack([gap, np.log(prices[:, 1:] / prices[:, :1])])[complete]
         moves = np.vstack([state["moves"], new])
         variance = np.full(len(rows), np.nan)
         measured = _variance(moves, extras["method"], extras["window"])
-        variance[whole] = np.maximum(measured[len(state["moves"]) :], 0)
+        variance[complete] = np.maximum(measured[len(state["moves"]) :], 0)
         volatility = annualise(np.sqrt(variance), extras["periods_per_year"])
         after = {"close": close, "moves": moves[-extras["window"] :].copy()}
         return Prediction(columns={"volatility": volatility}), after
 
 
 def _variance(moves: Array, method: str, window: int) -> Array:
-    """Return the variance over each window of (gap, high, low, close) log moves."""
+    """Return the variance over each window of log moves, which have shape (n, 4).
+
+    The gap is the open over the previous close; the high, low and close are over the
+    open. The formulas are those of Parkinson (1980), Garman and Klass (1980), Rogers
+    and Satchell (1991) and Yang and Zhang (2000).
+    """
     gap, high, low, close = moves.T
 
     def mean(values: Array) -> Array:
@@ -133,5 +138,6 @@ def _variance(moves: Array, method: str, window: int) -> Array:
     rogers_satchell = mean(high * (high - close) + low * (low - close))
     if method == "rogers_satchell":
         return rogers_satchell
+    # The weight that minimises the estimator's variance, by Yang and Zhang.
     k = 0.34 / (1.34 + (window + 1) / (window - 1))
     return var(gap) + k * var(close) + (1 - k) * rogers_satchell

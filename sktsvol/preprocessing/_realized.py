@@ -77,11 +77,7 @@ def realized_variance(
     table = Table(X)
     is_bars = column is None and table.n_columns > 1 and bool(table.named("open"))
     opens = table.take([find_price(table, "open")])[:, 0] if is_bars else prices
-    rule = "The prices of X must be positive, but are not"
-    timed.refuse((prices <= 0) | (opens <= 0), rule)
-    back = np.append(False, timed.times[1:] < timed.times[:-1])
-    hint = "; sort it, or give it a time zone if that is a clock change"
-    timed.refuse(back, "X must be in time order, but steps back", hint)
+    timed.check_prices(np.fmin(prices, opens))
 
     days, within = np.divmod(timed.wall - day.opening, DAY)
     # A price at the close is the day's last; a bar that starts there is outside it.
@@ -101,6 +97,7 @@ def realized_variance(
     sampled = np.ones(len(days), dtype=bool)
     if freq is not None:
         width = day.width(freq)
+        # A bar on the edge of two spans starts the later; a price ends the earlier.
         spans = within // width if is_bars else -(-within // width)
         sampled[:-1] = np.diff(spans) != 0
         sampled[last] = True
@@ -130,7 +127,7 @@ def _sum_squares(logs: Array, days: Steps, starts: Array) -> Array:
 
 
 def _warn_if_unfinished(ends: Steps, dates: pd.DatetimeIndex, span: int) -> None:
-    """Warn if the last day, on which a forecast leans most, stops unusually early."""
+    """Warn if the last day, which weighs most in a forecast, stops unusually early."""
     alike = ends[:-1][dates.day_of_week[:-1] == dates.day_of_week[-1]]
     alike = alike if len(alike) else ends[:-1]
     # An hour's grace allows for daylight saving in stamps that are in UTC.

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from .._time import Steps
-from .._time._day_grid import ClockChanges, microseconds
+from .._time._day_grid import ClockChanges, check_zone, microseconds
 from .._utils import Array, Data, Mask, Table, as_dates, describe_rows, find_price
 
 
 @dataclass(frozen=True, slots=True)
-class Timed:
+class TimedRows:
     """Rows in the user's order; ``values`` is None for events."""
 
     times: pd.DatetimeIndex
@@ -26,8 +26,18 @@ class Timed:
         if bad.any():
             raise ValueError(f"{rule} in {describe_rows(self.times, bad)}{hint}.")
 
+    def check_prices(self, prices: Array) -> None:
+        """Refuse prices that are not positive or not in time order."""
+        self.refuse(prices <= 0, "The prices of X must be positive, but are not")
+        back = np.append(False, self.times[1:] < self.times[:-1])
+        hint = "; sort it, or give it a time zone if that is a clock change"
+        self.refuse(back, "X must be in time order, but steps back", hint)
+
     def ends(self) -> Steps:
-        """Return the wall times as ends of intervals: before a change at that time."""
+        """Return the wall times as ends of intervals.
+
+        An interval that ends just as the clock changes ends on the earlier clock.
+        """
         if self.times.tz is not None:
             return microseconds(self.times - pd.Timedelta(1, "us")) + 1
         ends = self.wall.copy()
@@ -72,7 +82,7 @@ def several_series(X: Data, column: Any) -> dict[Any, int] | None:
     return names
 
 
-def read_timed(X: Data, column: Any, tz: Any) -> Timed:
+def read_timed(X: Data, column: Any, tz: Any) -> TimedRows:
     """Check ``X``, and show its times on the clock of ``tz``."""
     values = None
     if isinstance(X, pd.DataFrame):
@@ -97,11 +107,11 @@ def read_timed(X: Data, column: Any, tz: Any) -> Timed:
         raise ValueError(f"column={column!r} has no effect, as X holds event times.")
     else:
         times = _as_times(X, "X", tz)
-    zone = times.tz if tz is None else _read_zone(tz)
+    zone = times.tz if tz is None else check_zone(tz)
     times = times if times.tz is None else times.tz_convert(zone)
     wall = microseconds(times)
     changes = ClockChanges(zone, int(wall.min()), int(wall.max()))
-    timed = Timed(times, wall, values, zone, changes)
+    timed = TimedRows(times, wall, values, zone, changes)
     rule = f"X must not hold a time that the clocks of {zone} skip, but does"
     timed.refuse(changes.occurrences(wall) == 0, rule)
     return timed
@@ -115,15 +125,6 @@ def _holds_values(X: Data) -> bool:
 
 def _is_dated(labels: pd.Index | pd.Series) -> bool:
     return isinstance(as_dates(labels), pd.DatetimeIndex | pd.PeriodIndex)
-
-
-def _read_zone(tz: Any) -> Any:
-    try:
-        return pd.DatetimeIndex([], tz=tz).tz
-    except (KeyError, OSError, TypeError, ValueError):
-        raise ValueError(
-            f"tz must be a time zone such as 'America/New_York'; got {tz!r}."
-        ) from None
 
 
 def _as_times(given: Any, name: str, tz: Any) -> pd.DatetimeIndex:

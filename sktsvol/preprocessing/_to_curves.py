@@ -1,4 +1,4 @@
-"""Event times, a series or intraday prices as one curve a day."""
+"""Event times, a series or intraday prices as one curve per day."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial as bind
@@ -23,7 +23,7 @@ from .._utils import (
 from ..exceptions import DataWarning
 from . import _binning
 from ._binning import Pieces
-from ._timed import Timed, read_timed, several_series
+from ._timed import TimedRows, read_timed, several_series
 
 _HOWS = ("count", "mean", "sum", "realized_variance")
 _EMPTY = ("missing", "zero")
@@ -45,7 +45,7 @@ def to_curves(
     end: Any = None,
     period: str = "day",
 ) -> pd.DataFrame:
-    """Cut event times, a series or intraday prices into one curve a day.
+    """Cut event times, a series or intraday prices into one curve per day.
 
     Bins follow the wall clock, so nothing shifts a later hour. The hour that a clock
     change skips is NaN, and the hour that it repeats is the mean of its two passes.
@@ -116,8 +116,8 @@ def to_curves(
     if (names := several_series(X, column)) is not None:
         options = {"hours": hours, "tz": tz, "start": start, "end": end}
         options |= {"empty_bins": empty_bins, "empty_days": empty_days}
-        one = bind(to_curves, X, freq, partial=partial, period=period, **options)
-        return _side_by_side(one, names, how)
+        cut_one = bind(to_curves, X, freq, partial=partial, period=period, **options)
+        return _join_series(cut_one, names, how)
     day = Hours.read(hours)
     check_choice("period", period, ("day", "week"))
     check_choice("empty_days", empty_days, _EMPTY)
@@ -130,58 +130,63 @@ def to_curves(
         None if time is None else int(day.to_open(timed.to_wall(name, time))[0])
         for name, time in [("start", start), ("end", end)]
     ]
-    pieces, width, regular = _cut(timed, how, day, freq, empty_bins == "zero")
-    is_log = how in ("count", "sum") and not regular  # of events, or their amounts
-    zero = is_log if empty_bins is None else empty_bins == "zero"
+    pieces, width, regular = _to_pieces(timed, how, day, freq, empty_bins == "zero")
+    is_event_log = (
+        how in ("count", "sum") and not regular
+    )  # of events, or their amounts
+    zero = is_event_log if empty_bins is None else empty_bins == "zero"
     n_bins = day.span // width
     cells = _cells(pieces, bounds, width, n_bins)
     exposure = timed.changes.exposure(day, width, cells)
-    values, rows = _add_up(pieces, cells, exposure, how, regular, zero)
+    values, rows = _aggregate(pieces, cells, exposure, how, regular, zero)
     curves, rows = values.reshape(-1, n_bins), rows.reshape(-1, n_bins)
     curves[~rows.any(axis=1)] = np.nan
     if empty_days == "zero":
         listed = np.unique(pieces.cells // n_bins) - cells.start // n_bins
         curves[~np.isin(np.arange(len(curves)), listed)] = 0.0
 
-    for side, short in enumerate(_cut_short(rows, regular, partial == "keep")):
+    for side, short in enumerate(_partial_ends(rows, regular, partial == "keep")):
         if bounds[side] is None and short:
             bounds[side] = int(pieces.extent[side])
     low = 0 if bounds[0] is None else -(-bounds[0] // width) - cells.start
     high = len(cells) if bounds[1] is None else bounds[1] // width - cells.start
-    unseen = exposure == 0
-    unseen[:low] = unseen[high:] = True
-    values[unseen] = np.nan
+    unobserved = exposure == 0
+    unobserved[:low] = unobserved[high:] = True
+    values[unobserved] = np.nan
 
     dates = (cells.start // n_bins + np.arange(len(curves))).astype("M8[D]")
     index = pd.DatetimeIndex(dates.astype("M8[us]"), name="date")
     frame = pd.DataFrame(curves, index, day.labels(width))
-    _warn_of_spoilt(np.isnan(curves) & (rows > 0) & ~unseen.reshape(rows.shape), index)
+    _warn_of_incomplete_sums(
+        np.isnan(curves) & (rows > 0) & ~unobserved.reshape(rows.shape), index
+    )
     if empty_days == "missing":
-        frame = _without_closed_weekdays(frame, rows, is_log)
-    ragged = frame.index.isin(index[[0, -1]][[low > 0, high < len(cells)]])
+        frame = _without_closed_weekdays(frame, rows, is_event_log)
+    is_partial = frame.index.isin(index[[0, -1]][[low > 0, high < len(cells)]])
     if period == "week":
-        frame, ragged = _to_weeks(frame, ragged)
+        frame, is_partial = _to_weeks(frame, is_partial)
     if partial == "keep":
         return frame
-    return _drop(frame, ragged, partial == "warn", period)
+    return _drop_partial(frame, is_partial, partial == "warn", period)
 
 
-def _side_by_side(
-    one: Callable[..., pd.DataFrame], names: dict[Any, int], how: Any
+def _join_series(
+    cut_one: Callable[..., pd.DataFrame], names: dict[Any, int], how: Any
 ) -> pd.DataFrame:
-    """Cut each series by ``one``; a date that one of them lacks is NaN there."""
+    """Cut each series by ``cut_one``; a date that one of them lacks is NaN there."""
     hows = how if isinstance(how, Mapping) else dict.fromkeys(names, how)
     if unknown := [name for name in hows if name not in names]:
         raise ValueError(f"how names {unknown[0]!r}, but the series are {list(names)}.")
     with collect_warnings() as caught:
-        parts = {k: one(column=i, how=hows.get(k)) for k, i in names.items()}
+        parts = {k: cut_one(column=i, how=hows.get(k)) for k, i in names.items()}
     for message in dict.fromkeys(map(str, caught)):  # most hold for every series
         warn(message, DataWarning)
     return pd.concat(parts, axis=1, names=["series", "bin"], sort=True)
 
 
-def _to_weeks(days: pd.DataFrame, ragged: Mask) -> tuple[pd.DataFrame, Mask]:
-    """Join days into weeks; also flag those that lack days, or have a ragged one."""
+def _to_weeks(days: pd.DataFrame, is_partial: Mask) -> tuple[pd.DataFrame, Mask]:
+    """Join days into weeks; also flag those that lack days, or have a partial one."""
+    # Day 0 of 1970 was a Thursday, three days after a Monday.
     weeks, weekdays = np.divmod(days.index.to_numpy("M8[D]").view(np.int64) + 3, 7)
     # A weekday is closed if two weeks have gone by without it.
     is_long = days.index[-1] - days.index[0] >= pd.Timedelta(days=11)
@@ -193,10 +198,10 @@ def _to_weeks(days: pd.DataFrame, ragged: Mask) -> tuple[pd.DataFrame, Mask]:
     index = pd.DatetimeIndex(mondays.astype("M8[us]"), name="date")
     labels = [f"{_WEEKDAYS[day]} {time}" for day in kept for time in days.columns]
     frame = pd.DataFrame(values.reshape(len(index), -1), index, labels)
-    return frame, np.bincount(rows, ~ragged) < len(kept)
+    return frame, np.bincount(rows, ~is_partial) < len(kept)
 
 
-def _check_how(how: Any, timed: Timed) -> str:
+def _check_how(how: Any, timed: TimedRows) -> str:
     events = timed.values is None
     if how is None:
         return "count" if events else "mean"
@@ -210,8 +215,8 @@ def _check_how(how: Any, timed: Timed) -> str:
     return how
 
 
-def _cut(
-    timed: Timed, how: str, day: Hours, freq: Any, zero: bool
+def _to_pieces(
+    timed: TimedRows, how: str, day: Hours, freq: Any, zero: bool
 ) -> tuple[Pieces, int, bool]:
     """Return the pieces, the width of a bin, and whether the series is regular."""
     wall = timed.wall
@@ -227,10 +232,7 @@ def _cut(
             "freq must be given, such as '30min', unless X is a regular series."
         )
     if how == "realized_variance":
-        timed.refuse(values <= 0, "The prices of X must be positive, but are not")
-        back = np.append(False, timed.times[1:] < timed.times[:-1])
-        hint = "; sort it, or give it a time zone if that is a clock change"
-        timed.refuse(back, "X must be in time order, but steps back", hint)
+        timed.check_prices(values)
         width = day.width(freq)
         pieces = _binning.return_pieces(wall, timed.ends(), values, day, width, zero)
         return pieces, width, False
@@ -258,11 +260,11 @@ def _cut(
 
 def _cells(pieces: Pieces, bounds: list[int | None], width: int, n_bins: int) -> range:
     """Return the cells of every day from the first observed to the last."""
-    seen = pieces.cells[~np.isnan(pieces.values)]
-    if len(seen):
-        first = seen.min() if bounds[0] is None else bounds[0] // width
-        last = seen.max() if bounds[1] is None else (bounds[1] - 1) // width
-    if not len(seen) or first > last:
+    observed = pieces.cells[~np.isnan(pieces.values)]
+    if len(observed):
+        first = observed.min() if bounds[0] is None else bounds[0] // width
+        last = observed.max() if bounds[1] is None else (bounds[1] - 1) // width
+    if not len(observed) or first > last:
         raise ValueError(
             "X must have something to put in a bin, within hours= and from start= to "
             "end=, but has nothing."
@@ -272,52 +274,66 @@ def _cells(pieces: Pieces, bounds: list[int | None], width: int, n_bins: int) ->
     return cells
 
 
-def _add_up(
+def _aggregate(
     pieces: Pieces, cells: range, exposure: Array, how: str, regular: bool, zero: bool
 ) -> tuple[Array, Array]:
-    """Return the value of each cell, and the count of observed rows in it."""
+    """Return the value of each cell, and the count of observed rows in it.
+
+    Totals are divided by the time that they cover, in bin widths. That gives a mean its
+    weights, and halves the sum of an hour that a clock change repeats.
+    """
     inside = (pieces.cells >= cells.start) & (pieces.cells < cells.stop)
     where, gaps = pieces.cells[inside] - cells.start, np.isnan(pieces.values)
 
     def add(weights: Any) -> Array:
         return np.bincount(where, weights[inside], len(cells)).astype(float)
 
-    rows, seen, lost = add(~gaps), add(pieces.cover * ~gaps), add(pieces.cover * gaps)
+    rows, observed, missing = (
+        add(~gaps),
+        add(pieces.cover * ~gaps),
+        add(pieces.cover * gaps),
+    )
     weights = pieces.cover if how == "mean" else pieces.share
     totals = add(np.where(gaps, 0.0, pieces.values) * weights)
     if how == "mean":
-        known = np.maximum(exposure - lost, seen) if zero and regular else seen
+        known = (
+            np.maximum(exposure - missing, observed) if zero and regular else observed
+        )
         usable = known > 1e-9
     elif regular and not zero:
-        known, usable = seen, seen > np.minimum(exposure, 1) - 1e-9
+        known, usable = observed, observed > np.minimum(exposure, 1) - 1e-9
     else:
-        known, usable = exposure, (rows > 0) & (lost == 0)
+        known, usable = exposure, (rows > 0) & (missing == 0)
     values = np.full(len(cells), np.nan)
     np.divide(totals, known, out=values, where=usable & (known > 0))
     if zero:
-        values[(rows == 0) & (lost == 0)] = 0.0
+        values[(rows == 0) & (missing == 0)] = 0.0
     return values, rows
 
 
-def _cut_short(rows: Array, regular: bool, keep: bool) -> list[bool]:
-    """Judge by the other days whether the first starts late and the last ends early."""
+def _partial_ends(rows: Array, regular: bool, keep: bool) -> list[bool]:
+    """Tell whether the first day starts late, and whether the last ends early.
+
+    ``rows`` counts the observed rows, and has shape (days, bins). Each end is judged
+    against the other days; reversing both axes makes the last day a first one.
+    """
     days = rows[rows.any(axis=1)]
     if len(days) < 2:
         return [regular, regular or keep]
-    verdicts = []
+    is_partial = []
     for counts in (days, days[::-1, ::-1]):
         firsts: Steps = (counts > 0).argmax(axis=1)
         late = firsts[0] > np.quantile(firsts[1:], 0.95)
-        lacks = counts[1:, : firsts[0]].sum(axis=1).mean()
+        n_lacking = counts[1:, : firsts[0]].sum(axis=1).mean()
         if regular and firsts[0] == np.median(firsts[1:]):  # short within its bin
             late = counts[0, firsts[0]] < np.quantile(counts[1:, firsts[0]], 0.05)
-        verdicts.append(bool(late and (regular or lacks > 5)))
-    return verdicts
+        is_partial.append(bool(late and (regular or n_lacking > 5)))
+    return is_partial
 
 
-def _warn_of_spoilt(spoilt: Mask, index: pd.Index) -> None:
-    if spoilt.any():
-        days = describe_rows(index, np.asarray(spoilt.any(axis=1)))
+def _warn_of_incomplete_sums(incomplete: Mask, index: pd.Index) -> None:
+    if incomplete.any():
+        days = describe_rows(index, np.asarray(incomplete.any(axis=1)))
         warn(
             f"Bins that lack some of the values of their sum are NaN, in {days}. If X "
             "leaves out its zeros, pass empty_bins='zero'.",
@@ -326,13 +342,13 @@ def _warn_of_spoilt(spoilt: Mask, index: pd.Index) -> None:
 
 
 def _without_closed_weekdays(
-    frame: pd.DataFrame, rows: Array, is_log: bool
+    frame: pd.DataFrame, rows: Array, is_event_log: bool
 ) -> pd.DataFrame:
     weekdays, is_open = frame.index.day_of_week, rows.any(axis=1)
     never = np.bincount(weekdays, is_open, 7) == 0
     keep = ~(never & (np.bincount(weekdays, minlength=7) >= 2))[weekdays]
     n_empty = int((keep & ~is_open).sum())
-    if is_log and n_empty > 1 and rows.sum() < 5 * is_open.sum():
+    if is_event_log and n_empty > 1 and rows.sum() < 5 * is_open.sum():
         warn(
             f"{n_empty} days without an event are taken as missing, though events are "
             "rare on the others too. If they were observed, pass empty_days='zero'.",
@@ -341,15 +357,17 @@ def _without_closed_weekdays(
     return frame[keep]
 
 
-def _drop(frame: pd.DataFrame, ragged: Mask, loudly: bool, period: str) -> pd.DataFrame:
+def _drop_partial(
+    frame: pd.DataFrame, is_partial: Mask, should_warn: bool, period: str
+) -> pd.DataFrame:
     advice = "Pass partial='keep', or say when observation ran with start= and end=."
-    if ragged.all():
+    if is_partial.all():
         raise ValueError(f"X must hold a whole {period}, but does not. {advice}")
-    if loudly and ragged.any():
-        dates = " and ".join(map(format_label, frame.index[ragged]))
+    if should_warn and is_partial.any():
+        dates = " and ".join(map(format_label, frame.index[is_partial]))
         warn(
             f"Dropped as only partly observed: {dates}. {advice} partial='drop' "
             "drops without this warning.",
             DataWarning,
         )
-    return frame[~ragged]
+    return frame[~is_partial]

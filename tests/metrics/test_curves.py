@@ -38,7 +38,7 @@ def test_curves_that_do_not_match_are_refused(metric):
         (X.iloc[:, ::-1], "columns of y_true"),
         (X.shift(1, freq="D"), "index of y_true"),
         (X.to_numpy()[:, :5], "shape of y_true"),
-        (X.to_numpy()[0], "one curve a row"),
+        (X.to_numpy()[0], "one curve per row"),
     ]:
         with pytest.raises(ValueError, match=message):
             metric(X, other)
