@@ -26,7 +26,7 @@ FIT = "fit bars.csv --model"
         (f"{FIT} lms --set speed=3", "no setting 'speed'; it has clock"),
         (f"{FIT} lms --set leak=[1,2]", "leak must be"),
         (f"{FIT} lms --freq 1h", "--freq does not apply"),
-        (f"{FIT} lms --tz Mars", "must name a time zone"),
+        (f"{FIT} lms --tz Mars", "must be a time zone"),
         (f"{FIT} lms --column bid", "--column 'bid' is in no label"),
         (f"{FIT} functional", "several rows per day"),
         (f"{FIT} lms -o absent/out.csv", "folder does not exist"),
