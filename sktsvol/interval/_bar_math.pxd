@@ -12,9 +12,13 @@ cdef extern from "_recursion.h" nogil:
         double rest
         double score
 
-    Terms bar_terms "bar_terms_plain"(int which, double high, double low, double close)
+    Terms bar_terms "bar_terms_plain"(
+        int likelihood, double high, double low, double close
+    )
     double shock "shock_plain"(const double* theta, double score, double z)
-    double next_level "next_level_plain"(const double* theta, double f, double shock)
+    double next_log_variance "next_log_variance_plain"(
+        const double* theta, double f, double shock
+    )
     double running_mean "running_mean_plain"(double mean, double square, double rate)
     double blend "blend_plain"(double from_bars, double square, double thin_share)
 

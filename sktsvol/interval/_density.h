@@ -95,11 +95,11 @@ HELPER NAME(Terms) NAME(fourier_series)(vec w, vec a, vec b) {
     return NAME(log_terms)(2.0 * sums[0] * inverse * inverse * inverse, -first, sums);
 }
 
-/* `which` is WHOLE_BAR, HIGH_AND_CLOSE or LOW_AND_CLOSE. */
-HELPER NAME(Terms) NAME(bar_terms)(int which, vec u, vec l, vec x) {
+/* `likelihood` is WHOLE_BAR, HIGH_AND_CLOSE or LOW_AND_CLOSE. */
+HELPER NAME(Terms) NAME(bar_terms)(int likelihood, vec u, vec l, vec x) {
     vec w = u - l, above = 2.0 * u - x, below = x - 2.0 * l;
-    if (which != WHOLE_BAR) {
-        vec z = which == HIGH_AND_CLOSE ? above : below, half = 0.5 * z * z;
+    if (likelihood != WHOLE_BAR) {
+        vec z = likelihood == HIGH_AND_CLOSE ? above : below, half = 0.5 * z * z;
         return (NAME(Terms)){2.0 * z, -half - HALF_LOG_2PI, half - 1.5, -half, half};
     }
     vec a = WHERE(below <= above, -l, u), b = WHERE(below <= above, x - l, u - x);

@@ -48,7 +48,7 @@ def bar_log_density(
     >>> print(bar_log_density(0.7, -0.3, 0.5, sigma2=1.0).round(6))
     -0.514111
     """
-    which = LIKELIHOODS.index(check_choice("likelihood", likelihood, LIKELIHOODS))
+    code = LIKELIHOODS.index(check_choice("likelihood", likelihood, LIKELIHOODS))
     mu = check_real("mu", mu)
     moves = np.stack(np.broadcast_arrays(high, low, close), axis=-1).astype(float)
     shape, moves = moves.shape[:-1], moves.reshape(-1, 3)
@@ -56,16 +56,17 @@ def bar_log_density(
     bad = (top < np.maximum(x, 0)) | (bottom > np.minimum(x, 0))
     if (bad := bad | np.isinf(moves).any(axis=1)).any():
         raise ValueError(
-            "high, low and close must be finite with low <= 0, close <= high, but "
-            f"are not in {describe_rows(None, bad)}."
+            "high, low and close must be finite, and both close and the open, which "
+            "is 0, must lie between low and high; this fails in "
+            f"{describe_rows(None, bad)}."
         )
     if (sigma2 is None) == (alpha is None and beta is None):
         raise ValueError("Give either sigma2, or alpha and beta.")
     moves = np.ascontiguousarray(moves)
     if sigma2 is not None:
-        terms = log_densities(moves, which, mu, check_real("sigma2", sigma2, 0))
+        terms = log_densities(moves, code, mu, check_real("sigma2", sigma2, 0))
     else:
         alpha, beta = check_real("alpha", alpha, 0), check_real("beta", beta, 0)
         digamma = special.digamma(alpha + 1.5)
-        terms = mixture_log_densities(moves, which, mu, alpha, beta, digamma)
+        terms = mixture_log_densities(moves, code, mu, alpha, beta, digamma)
     return terms[:, 0].reshape(shape)

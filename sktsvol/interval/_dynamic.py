@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 from .._optimize import Constraints, Optimum, PythonObjective, best_of, solve
 from .._utils import Array, State
 from ..base import PathFilter, Range
-from ._forms import Params, VarianceLaw
+from ._laws import Params, VarianceLaw
 from ._recursion import ScorePaths, filter_levels, filter_volatility, unseen_lifts
 from ._sample import LIKELIHOODS, BarSample
 
@@ -19,7 +19,7 @@ _NAMES = ("omega", "rho", "kappa", "gamma", "mu")
 #: The running means in the state, in the order that the kernels take them.
 _MEANS = ("c", "mean_square", "thin_share")
 
-#: (rho, kappa, gamma); the later ones are for a search that fails, or rough data.
+#: (rho, kappa, gamma); the later ones are for a search that fails, or for thin trading.
 _STARTS = ((0.97, 0.025, 0.05), (0.9, 0.01, 0.0), (0.5, 0.05, 0.0))
 
 #: The bound of _recursion.h on the distance of the log variance from omega.
@@ -46,7 +46,7 @@ class DynamicVariance(VarianceLaw):
         self, sample: BarSample, fixed: Params, start: Params | None
     ) -> Optimum:
         """Use Newton's method, with the exact Hessian."""
-        likelihood, hessian = sample.likelihood, np.empty((5, 5))
+        likelihood, hessian = sample.score_likelihood, np.empty((5, 5))
         variances = sample.parkinson_variances()
         middle = len(variances) // 2
         centre = math.log(np.partition(variances, middle)[middle])
@@ -67,34 +67,36 @@ class DynamicVariance(VarianceLaw):
         secant = PythonObjective(5, loss, information=curvature)
         starts, found = [np.array([centre, *rest, 0.0]) for rest in _STARTS], []
         # Where thin bars are common, so are nearly thin ones, and local maxima.
-        rough = np.count_nonzero(sample.thin) > len(variances) / 100
+        multimodal = np.count_nonzero(sample.thin) > len(variances) / 100
         for theta in [to_theta(start), *starts] if start else starts:
             best = solve(newton, [theta], box, tol=1e-3, max_steps=10)
             found.append(_settle_on_kink(best, secant, box))
-            if found[-1].converged and not rough:
+            if found[-1].converged and not multimodal:
                 break
         return best_of(found)
 
     def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
-        """Return the log likelihood, its derivatives and the training levels."""
+        """Return the log likelihood, its derivatives and the log variances."""
         total, trace = _trace(sample, params)
         return total, trace[2:, :-1], trace[0]
 
-    def first_level(self, params: Params) -> float:
+    def initial_log_variance(self, params: Params) -> float:
         """Return omega."""
         return params["omega"]
 
-    def levels(self, sample: BarSample, params: Params, level: float) -> Array:
+    def log_variances(self, sample: BarSample, params: Params, first: float) -> Array:
         """Run the recursion."""
         return filter_levels(
-            sample.moves, sample.leverage_returns, to_theta(params), level, sample.which
+            sample.moves, sample.leverage_returns, to_theta(params), first, sample.likelihood_code
         )
 
-    def learn_levels(self, sample: BarSample, params: Params) -> Array:
-        """Keep log(mean(exp(a * shocks))) / a on 0 < a < 1, as a Chebyshev series.
+    def training_log_variances(self, sample: BarSample, params: Params) -> Array:
+        """Return the log variances, and keep the law of their shocks for forecasts.
 
-        A shock that has decayed to the share ``a`` raises the log of the expected
-        variance by ``a`` times this, so forecasts need not keep the shocks themselves.
+        A shock that has decayed to the share a raises the log of the expected variance
+        by its cumulant generating function, K(a) = log(mean(exp(a * shocks))).
+        ``extras`` gets K(a) / a on 0 < a < 1 as a Chebyshev series, so that the shocks
+        themselves need not be saved.
         """
         trace = _trace(sample, params)[1]
         shocks = trace[1, :-1][sample.counted]
@@ -103,15 +105,15 @@ class DynamicVariance(VarianceLaw):
         return trace[0]
 
     def moments(
-        self, sample: BarSample, params: Params, levels: Array
+        self, sample: BarSample, params: Params, log_variances: Array
     ) -> tuple[Array, Array]:
         """Add the shocks of the missing bars just before, as independent draws."""
         if not np.count_nonzero(sample.gaps):
-            return super().moments(sample, params, levels)
-        lifted = levels[:-1] + self._lifts(sample.gaps, params)
-        np.minimum(lifted, params["omega"] + _MAX_SWING, out=lifted)
-        np.maximum(lifted, params["omega"] - _MAX_SWING, out=lifted)
-        return np.exp(lifted[0]), np.exp(0.5 * lifted[1])
+            return super().moments(sample, params, log_variances)
+        logs = log_variances[:-1] + self._convexity(sample.gaps, params)
+        np.minimum(logs, params["omega"] + _MAX_SWING, out=logs)
+        np.maximum(logs, params["omega"] - _MAX_SWING, out=logs)
+        return np.exp(logs[0]), np.exp(0.5 * logs[1])
 
     def volatility(
         self,
@@ -132,29 +134,30 @@ class DynamicVariance(VarianceLaw):
         """Follow each path's bars.
 
         The shocks of any missing bars before the paths were never drawn, so each row's
-        variance is lifted by what is left of their effect on its expectation.
+        log variance gets a convexity term for what is left of their effect.
         """
         gap, scale = state["gap"], state["scale"] * state["boost"]
         f, means = state["level"], [state[name] for name in _MEANS]
-        which = LIKELIHOODS.index(self.extras["likelihood"])
+        likelihood_code = LIKELIHOODS.index(self.extras["likelihood"])
         paths = ScorePaths(
-            n_paths, to_theta(params), which, params["c"] / 100, scale, f, means
+            n_paths, to_theta(params), likelihood_code, params["c"] / 100, scale, f, means
         )
 
-        def lift(row: int) -> float:
-            drawn, every = self._lifts(np.array([row, row + gap], float), params)[0]
+        def convexity(row: int) -> float:
+            drawn, every = self._convexity(np.array([row, row + gap], float), params)[0]
             return min(every - drawn, params["omega"] + _MAX_SWING - f)
 
-        lifts = map(lift, itertools.count()) if gap else itertools.repeat(0.0)
-        now, unseen = next(lifts), np.full(1, np.nan)
+        terms = map(convexity, itertools.count()) if gap else itertools.repeat(0.0)
+        now, unseen = next(terms), np.full(1, np.nan)
         first = filter_volatility(np.exp([f + now]), unseen, unseen, 0.0, means)[0]
         volatility = scale * first[0]
-        for later in lifts:
+        for later in terms:
             step = yield scale * params["mu"], volatility
             assert step.measures is not None
             volatility, now = paths.step(step.values, step.measures, now, later), later
 
-    def _lifts(self, gaps: Array, params: Params) -> Array:
+    def _convexity(self, gaps: Array, params: Params) -> Array:
+        """Return what unseen shocks add to log E[v] and to 2 log E[sqrt v], (2, n)."""
         return unseen_lifts(gaps, params["rho"], self.extras["shock_growth"])
 
 
@@ -182,6 +185,7 @@ def to_theta(params: Params) -> Array:
 
 
 def _trace(sample: BarSample, params: Params) -> tuple[float, Array]:
+    """Return the log likelihood, and the trace of ``ScoreLikelihood.evaluate``."""
     theta, trace = to_theta(params), np.empty((7, len(sample.returns) + 1))
-    sample.likelihood.recentre(theta)
-    return sample.likelihood.evaluate(theta, trace)[0], trace
+    sample.score_likelihood.recentre(theta)
+    return sample.score_likelihood.evaluate(theta, trace)[0], trace

@@ -39,8 +39,8 @@ from ..base._paths import check_paths
 from ..exceptions import DataWarning
 from ._dynamic import DynamicVariance
 from ._extremes import summarise_extremes
-from ._forms import ConstantVariance, InverseGammaVariance, Params, VarianceLaw
-from ._sample import LIKELIHOODS, BarSample, first_screen, read_sample, read_training
+from ._laws import ConstantVariance, InverseGammaVariance, Params, VarianceLaw
+from ._sample import LIKELIHOODS, BarSample, initial_screen_state, read_sample, read_training
 from ._screen import SPIKE_MULTIPLE
 from ._simulate import simulate_model
 
@@ -50,7 +50,7 @@ _LAWS: dict[str, type[VarianceLaw]] = {
     "inverse_gamma": InverseGammaVariance,
 }
 
-#: A jump may be a bad tick, so the distribution is fitted with it held at this many
+#: A jump may be a bad tick, so the distribution is fitted with it clipped to this many
 #: standard deviations, which is also the most that it counts for in c.
 _MAX_JUMP = 10.0
 
@@ -288,14 +288,14 @@ class IntervalMLE(BarForecaster):
             _unpack(start)[1] if start and warm else None,
         )
         params = dict(zip(names, best.x.tolist(), strict=True))
-        levels = law.learn_levels(sample, params)
-        variances = law.moments(sample, params, levels)[0]
+        log_variances = law.training_log_variances(sample, params)
+        variances = law.moments(sample, params, log_variances)[0]
         errors = sample.returns / sample.scales - params["mu"]
         params["c"] = fixed.get("c") or fit_variance_ratio(errors / np.sqrt(variances))
 
         seen = ~np.isnan(errors)
-        initial = first_screen() | {
-            "level": law.first_level(params),
+        initial = initial_screen_state() | {
+            "level": law.initial_log_variance(params),
             "c": params["c"],
             "mean_square": fit_variance_ratio(errors),
             "thin_share": float(np.isnan(sample.moves[2][seen]).mean()),
@@ -308,11 +308,11 @@ class IntervalMLE(BarForecaster):
             params={label: params[label] for label in labels},
             initial=initial,
             extras=extras,
-            final=initial | sample.after | means | {"level": float(levels[-1])},
+            final=initial | sample.after | means | {"level": float(log_variances[-1])},
             n_missing=int(np.count_nonzero(missing)),
             failure=best.failure,
             at_bound=[k for k, on in zip(names, best.at_bound, strict=True) if on],
-            std_resid=_hold_jumps(errors / volatility, sample),
+            std_resid=_clip_jumps(errors / volatility, sample),
         )
 
     def _check_usable(self, rows: Rows, sample: BarSample) -> None:
@@ -328,11 +328,12 @@ class IntervalMLE(BarForecaster):
                 "Their ranges are treated as missing; their returns are still used.",
                 DataWarning,
             )
-        if (wild := sample.spikes & ~sample.jumps).any():  # base speaks of returns
+        # A spike that comes with a jump already has base's warning of a large return.
+        if (spikes := sample.spikes & ~sample.jumps).any():
             warn(
                 f"X has a range of over {SPIKE_MULTIPLE:g} times the usual one in "
-                f"{rows.describe(wild, 3)}, which is left out of the likelihood. If it "
-                "is a bad tick, mend it or set it to NaN.",
+                f"{rows.describe(spikes, 3)}, which is left out of the likelihood. If "
+                "it is a bad tick, mend it or set it to NaN.",
                 DataWarning,
             )
 
@@ -341,8 +342,8 @@ class IntervalMLE(BarForecaster):
     ) -> tuple[Prediction, State]:
         law, params = _unpack(estimate)
         sample = read_sample(rows.values, state, estimate.extras)
-        levels, mu = law.levels(sample, params, state["level"]), params["mu"]
-        variances, sigma = law.moments(sample, params, levels)
+        log_variances, mu = law.log_variances(sample, params, state["level"]), params["mu"]
+        variances, sigma = law.moments(sample, params, log_variances)
         scales, anchors = sample.scales, sample.previous
         errors = sample.returns / scales - mu
         volatility, means = law.volatility(sample, params, variances, errors, state)
@@ -368,16 +369,16 @@ class IntervalMLE(BarForecaster):
             },
             exact=law.independent,
         )
-        return found, state | sample.after | means | {"level": float(levels[-1])}
+        return found, state | sample.after | means | {"level": float(log_variances[-1])}
 
     def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
         law, params = _unpack(estimate)
         sample = read_sample(rows.values, state, estimate.extras)
-        levels = law.levels(sample, params, state["level"])
-        variances = law.moments(sample, params, levels)[0]
+        log_variances = law.log_variances(sample, params, state["level"])
+        variances = law.moments(sample, params, log_variances)[0]
         errors = sample.returns / sample.scales - params["mu"]
         means = law.volatility(sample, params, variances, errors, state)[1]
-        return state | sample.after | means | {"level": float(levels[-1])}
+        return state | sample.after | means | {"level": float(log_variances[-1])}
 
     def filter_paths(
         self, estimate: Estimate, state: State, future: Future, n_paths: int
@@ -399,9 +400,10 @@ class IntervalMLE(BarForecaster):
         law, params = _unpack(estimate)
         sample = read_training(rows.values, estimate.extras)
         # The density of a bar that was divided by a scale has that scale's Jacobian.
-        units = (2 if sample.which else 3) * np.log(sample.scales[sample.counted]).sum()
+        # It has two dimensions under a one-sided likelihood, and otherwise three.
+        jacobian = (2 if sample.likelihood_code else 3) * np.log(sample.scales[sample.counted]).sum()
         return Report(
-            llf=law.scores(sample, params)[0] - units,
+            llf=law.scores(sample, params)[0] - jacobian,
             nobs=int(sample.counted.sum()),
             method="maximum likelihood of bars",
             n_params=len({*self.parameter_ranges(rows)} - {"c", *estimate.fixed}),
@@ -427,14 +429,14 @@ class IntervalMLE(BarForecaster):
     ) -> tuple[dict[str, Array], Array]:
         (law, params), extras = _unpack(estimate), estimate.extras
         sample = extras.get("sample") or read_training(rows.values, extras)
-        _, scores, levels = law.scores(sample, params)
-        variances = law.moments(sample, params, levels)[0]
+        _, scores, log_variances = law.scores(sample, params)
+        variances = law.moments(sample, params, log_variances)[0]
         errors, c = sample.returns / sample.scales - params["mu"], params["c"]
         equations = dict(zip([*law.ranges, "mu"], scores, strict=True))
         equations["c"] = variance_ratio_equation(errors / np.sqrt(variances), c)
         initial = estimate.initial | {"c": c}
         volatility = law.volatility(sample, params, variances, errors, initial)[0]
-        return equations, _hold_jumps(errors / volatility, sample)
+        return equations, _clip_jumps(errors / volatility, sample)
 
     def _restore(self, fit: Fitted, saved_format: int) -> None:
         """Format 1 knew no breaks or thin stretches, and kept settings in extras."""
@@ -445,7 +447,7 @@ class IntervalMLE(BarForecaster):
         self.drift = "mu" in fit.estimate.params
         for state in (fit.estimate.initial, fit.state["model"]):
             mean_square = float(state["c"] * np.exp(state["level"]))
-            added = first_screen() | {"mean_square": mean_square, "thin_share": 0.0}
+            added = initial_screen_state() | {"mean_square": mean_square, "thin_share": 0.0}
             state.update(added | state)
 
     @property
@@ -469,7 +471,7 @@ def _unpack(estimate: Estimate) -> tuple[VarianceLaw, Params]:
     return _LAWS[extras["volatility"]](extras), {"mu": 0.0, **estimate.params}
 
 
-def _hold_jumps(z: Array, sample: BarSample) -> Array:
+def _clip_jumps(z: Array, sample: BarSample) -> Array:
     if sample.jumps.any():
         z[sample.jumps] = z[sample.jumps].clip(-_MAX_JUMP, _MAX_JUMP)
     return z

@@ -14,9 +14,9 @@ from ..base import PathStep
 
 def expected_high(mu: float, sigma: Array) -> Array:
     """Return the mean of the log high over the open."""
-    m = mu / sigma
     if not mu:
         return sigma * np.sqrt(2 / np.pi)
+    m = mu / sigma  # the formula is the integral of 1 - _high_cdf
     normal = np.exp(-m * m / 2) / np.sqrt(2 * np.pi)
     return sigma * (m * special.ndtr(m) + normal + special.erf(m / 2**0.5) / (2 * m))
 
@@ -51,7 +51,7 @@ def mixture_high_quantile(p: float, mu: float, alpha: float, beta: float) -> flo
 
 
 def summarise_extremes(steps: Iterable[PathStep], level: float) -> Array:
-    """Return a row per step: the mean running low and high of the paths, and bounds.
+    """Return the mean running low and high of the paths and their bounds, (steps, 4).
 
     All four are log prices less the close that the paths start from.
     """
@@ -68,6 +68,7 @@ def summarise_extremes(steps: Iterable[PathStep], level: float) -> Array:
 
 
 def _high_cdf(y: Array, mu: float, sigma: Array) -> Array:
+    """Return P(high <= y), by the reflection principle; logs avoid inf times 0."""
     mirrored = 2 * mu * y / sigma**2 + special.log_ndtr((-y - mu) / sigma)
     return special.ndtr((y - mu) / sigma) - np.exp(mirrored)
 
@@ -84,6 +85,7 @@ def _invert(cdf: Callable[[Array], Array], p: float, top: Array) -> Array:
 
 def _mixture_nodes(alpha: float, beta: float) -> tuple[Array, Array]:
     """Return standard deviations and weights: the trapezoid rule in log variance."""
+    # beta / variance has a gamma distribution, whose density in its log is the weight.
     ends = special.gammaincinv(alpha, 1e-10), special.gammainccinv(alpha, 1e-14)
     gamma = np.geomspace(*ends, 300)
     log_weights = alpha * np.log(gamma) - gamma

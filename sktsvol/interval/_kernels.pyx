@@ -1,6 +1,6 @@
 """Densities of Brownian bars at a given or an inverse-gamma variance, and exact draws.
 
-A bar is (u, l, x): its log high, low and close, less its log open. ``which`` is a
+A bar is (u, l, x): its log high, low and close, less its log open. ``likelihood`` is a
 position in ``LIKELIHOODS``. "Score" is the derivative of the log density in the log
 variance.
 """
@@ -16,7 +16,7 @@ from ._bar_math cimport (
     Terms,
     bar_terms,
     check_size,
-    next_level,
+    next_log_variance,
     shock,
 )
 
@@ -27,19 +27,19 @@ cdef double NEGLIGIBLE = 48.0  # a term this many e-folds down is lost in roundi
 
 
 cdef inline Terms terms_at(
-    const double* bar, double precision, int which
+    const double* bar, double precision, int likelihood
 ) noexcept nogil:
     """Return the terms of the bar once it is scaled to a variance of 1."""
     cdef double root = sqrt(precision)
-    return bar_terms(which, bar[0] * root, bar[1] * root, bar[2] * root)
+    return bar_terms(likelihood, bar[0] * root, bar[1] * root, bar[2] * root)
 
 
-cdef inline double corner_distance(const double* bar, int which) noexcept nogil:
+cdef inline double corner_distance(const double* bar, int likelihood) noexcept nogil:
     """Return 2u - x, x - 2l, or for a whole bar the smaller. At 0 the density is 0."""
     cdef double above = 2 * bar[0] - bar[2], below = bar[2] - 2 * bar[1]
-    if which == WHOLE_BAR:
+    if likelihood == WHOLE_BAR:
         return min(above, below)
-    return above if which == HIGH_AND_CLOSE else below
+    return above if likelihood == HIGH_AND_CLOSE else below
 
 
 cdef inline double drift_term(double x, double mu) noexcept nogil:
@@ -55,12 +55,13 @@ cdef void integrate_mixture(
     The trapezoid rule in log v walks out from the mode. Integrating the series term
     by term instead would cancel catastrophically for a narrow bar.
     """
+    # The leading terms of the two series give the mode and the width of the integrand.
     cdef double x = bar[2], w = bar[0] - bar[1]
     cdef double wide = beta + ((2 * w - fabs(x)) ** 2 - x * x + (x - mu) ** 2) / 2
     cdef double root = sqrt(alpha * alpha + 2 * M_PI * M_PI * wide / (w * w))
     cdef double mode = log(2 * wide / (alpha + root)), h = min(0.2, 0.6 / sqrt(root))
     cdef double rate = beta - drift_term(x, mu), top = -INFINITY
-    cdef double mass = 0, by_precision = 0, by_log = 0, y, precision, g, weight
+    cdef double mass = 0, sum_precision = 0, sum_log = 0, y, precision, g, weight
     cdef Terms terms
     cdef int side, j
     for side in range(2):
@@ -73,19 +74,21 @@ cdef void integrate_mixture(
                 break
             if g > top:
                 weight, top = exp(top - g), g
-                mass, by_precision = mass * weight, by_precision * weight
-                by_log *= weight
+                mass, sum_precision = mass * weight, sum_precision * weight
+                sum_log *= weight
             weight = exp(g - top)
             mass += weight
-            by_precision += weight * precision
-            by_log += weight * y
-    out[0], out[1], out[2] = top + log(mass * h), by_precision / mass, by_log / mass
+            sum_precision += weight * precision
+            sum_log += weight * y
+    out[0], out[1], out[2] = top + log(mass * h), sum_precision / mass, sum_log / mass
 
 
-def log_densities(const double[:, ::1] bars, int which, double mu, double variance):
+def log_densities(
+    const double[:, ::1] bars, int likelihood, double mu, double variance
+):
     """Return each bar's log density and score, in two columns."""
     cdef double[:, ::1] out = np.full((bars.shape[0], 2), np.nan)
-    cdef double drift, units = (1.5 if which == WHOLE_BAR else 1.0) * log(variance)
+    cdef double drift, units = (1.5 if likelihood == WHOLE_BAR else 1.0) * log(variance)
     cdef Py_ssize_t t
     cdef Terms terms
     check_size("A bar", bars.shape[1], 3)
@@ -93,10 +96,10 @@ def log_densities(const double[:, ::1] bars, int which, double mu, double varian
         for t in range(bars.shape[0]):
             if isnan(bars[t, 0] + bars[t, 1] + bars[t, 2]):
                 continue
-            if corner_distance(&bars[t, 0], which) <= 0:
+            if corner_distance(&bars[t, 0], likelihood) <= 0:
                 out[t, 0] = -INFINITY
                 continue
-            terms = terms_at(&bars[t, 0], 1 / variance, which)
+            terms = terms_at(&bars[t, 0], 1 / variance, likelihood)
             drift = drift_term(bars[t, 2], mu) / variance
             out[t, 0] = log(terms.factor) + terms.rest - units + drift
             out[t, 1] = terms.score - drift
@@ -105,7 +108,7 @@ def log_densities(const double[:, ::1] bars, int which, double mu, double varian
 
 def mixture_log_densities(
     const double[:, ::1] bars,
-    int which,
+    int likelihood,
     double mu,
     double alpha,
     double beta,
@@ -124,10 +127,10 @@ def mixture_log_densities(
         for t in range(bars.shape[0]):
             if isnan(bars[t, 0] + bars[t, 1] + bars[t, 2]):
                 continue
-            z = corner_distance(&bars[t, 0], which)
+            z = corner_distance(&bars[t, 0], likelihood)
             if z <= 0:
                 out[t, 0] = -INFINITY
-            elif which == WHOLE_BAR:
+            elif likelihood == WHOLE_BAR:
                 integrate_mixture(&bars[t, 0], mu, alpha, beta, &out[t, 0])
             else:
                 q = beta + z * z / 2 - drift_term(bars[t, 2], mu)
@@ -137,13 +140,13 @@ def mixture_log_densities(
     return np.asarray(out)
 
 
-cdef double stay_above(double l, double u, double x) noexcept nogil:
+cdef double low_survival(double l, double u, double x) noexcept nogil:
     """Return P(low > l), given the high and close of a bar of unit variance."""
     cdef double w = u - l, z = 2 * u - x, total = 0, p, q
     cdef int k, most
-    if not w >= 0.3:
+    if not w >= 0.3:  # a narrower range has a chance below rounding
         return 0
-    most = <int>(4.5 / w) + 2
+    most = <int>(4.5 / w) + 2  # reflections each way, as in the method of images
     for k in range(-most, most + 1):
         if k != 0:
             p, q = z + 2 * k * w, x + 2 * k * w
@@ -157,12 +160,16 @@ cdef double stay_above(double l, double u, double x) noexcept nogil:
 cdef void draw_bar(
     double drift, const double* noise, double* out
 ) noexcept nogil:
-    """Set out to a bar of unit variance from a normal, an exponential and a uniform."""
+    """Set out to a bar of unit variance from a normal, an exponential and a uniform.
+
+    They give the close, the high of a Brownian bridge to that close, and the low, by
+    bisection on its conditional distribution.
+    """
     cdef double x = drift + noise[0], u = (x + sqrt(x * x + 2 * noise[1])) / 2
     cdef double high = min(0.0, x), low = high - 8, middle
     for _ in range(45):
         middle = (low + high) / 2
-        if stay_above(middle, u, x) > noise[2]:
+        if low_survival(middle, u, x) > noise[2]:
             low = middle
         else:
             high = middle
@@ -182,9 +189,15 @@ def draw_bars(const double[:] drift, const double[:, ::1] noise):
 
 
 def draw_dynamic(
-    const double[::1] theta, const double[:, ::1] noise, const double[:] z, int which
+    const double[::1] theta,
+    const double[:, ::1] noise,
+    const double[:] z,
+    int likelihood,
 ):
-    """Return (u, l, x, f) a bar; ``z`` is its return, less mu, in bar units."""
+    """Return each bar's u, l, x and log variance, of shape (n, 4).
+
+    ``z`` is each bar's return, less mu, over the bar's own standard deviation.
+    """
     cdef double[:, ::1] out = np.empty((z.shape[0], 4))
     cdef double f, root, score, news
     cdef Py_ssize_t t, i
@@ -196,10 +209,10 @@ def draw_dynamic(
         for t in range(z.shape[0]):
             root = exp(-f / 2)
             draw_bar(theta[4] * root, &noise[t, 0], &out[t, 0])
-            score = bar_terms(which, out[t, 0], out[t, 1], out[t, 2]).score
+            score = bar_terms(likelihood, out[t, 0], out[t, 1], out[t, 2]).score
             for i in range(3):
                 out[t, i] /= root
             out[t, 3] = f
             news = shock(&theta[0], score, z[t] + theta[4] * root)
-            f = next_level(&theta[0], f, news)
+            f = next_log_variance(&theta[0], f, news)
     return np.asarray(out)

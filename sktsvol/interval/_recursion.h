@@ -29,7 +29,7 @@ enum { WHOLE_BAR, HIGH_AND_CLOSE, LOW_AND_CLOSE };
 enum { HIGH, LOW, CLOSE, RETURN, COUNTED, CENTRE, ROOT, LOG_F, SCORE, SLOPE, CURVATURE };
 
 /* Rows of the state of paths, which has a column for each path. */
-enum { LEVEL, RATIO, SQUARE, THIN_SHARE, VOLATILITY };
+enum { LOG_VARIANCE, RATIO, SQUARE, THIN_SHARE, VOLATILITY };
 
 #define SIMD_KERNELS "../interval/_recursion.h"
 #include "../_simd/_lanes.h"
@@ -46,7 +46,7 @@ HELPER vec NAME(shock)(const double *theta, vec score, vec z) {
     return theta[2] * NAME(clip_shock)(score) - theta[3] * NAME(clip_shock)(z);
 }
 
-HELPER vec NAME(next_level)(const double *theta, vec f, vec shock) {
+HELPER vec NAME(next_log_variance)(const double *theta, vec f, vec shock) {
     vec swing = theta[1] * (f - theta[0]) + shock;
     return theta[0] + vmax(vmin(swing, MAX_SWING), -MAX_SWING);
 }
@@ -71,14 +71,15 @@ HELPER vec NAME(blend)(vec from_bars, vec square, vec thin_share) {
  * densities are found in lanes at a guess of the whole path, and the serial sweeps need
  * only their Taylor series. Row i of the table starts at table + i * stride. */
 KERNEL void NAME(expand)(
-    int which, ptrdiff_t start, ptrdiff_t stop, ptrdiff_t stride, double *table
+    int likelihood, ptrdiff_t start, ptrdiff_t stop, ptrdiff_t stride, double *table
 ) {
     for (ptrdiff_t t = start; t < stop; t += WIDTH) {
 #define CELL(row) AT(table, (row) * stride + t)
         vec f = CELL(CENTRE), root = vexp(-0.5 * f), x = CELL(CLOSE), zero = SPLAT(0.0);
         NAME(Terms) bar = NAME(bar_terms)(
-            which, CELL(HIGH) * root, CELL(LOW) * root, x * root);
-        vec log_f = vlog(bar.factor) + bar.rest - (which == WHOLE_BAR ? 1.5 : 1.0) * f;
+            likelihood, CELL(HIGH) * root, CELL(LOW) * root, x * root);
+        vec log_f = vlog(bar.factor) + bar.rest
+            - (likelihood == WHOLE_BAR ? 1.5 : 1.0) * f; /* the Jacobian of the scaling */
         CELL(ROOT) = root;
         CELL(LOG_F) = WHERE(x == x, log_f, zero);
         CELL(SCORE) = WHERE(x == x, bar.score, zero);
@@ -101,7 +102,7 @@ KERNEL double NAME(recentre)(
         double score = CELL(SCORE) + d * CELL(SLOPE) + half * CELL(CURVATURE);
         double z = CELL(RETURN) * CELL(ROOT) * (1 - 0.5 * d + 0.25 * half);
         CELL(CENTRE) = f, moved += 2 * half;
-        f = next_level_plain(theta, f, shock_plain(theta, score, z));
+        f = next_log_variance_plain(theta, f, shock_plain(theta, score, z));
     }
     return moved / n;
 }
@@ -113,13 +114,15 @@ KERNEL double NAME(recentre)(
  * and the five derivatives of each bar's term.
  *
  * With df and d2f the derivatives of f in the first four parameters, carry = df'/df,
- * bend = d(carry)/df and v = d(carry)/d(theta) = (0, 1, slope, z / 2):
+ * carry_f = d(carry)/df and v = d(carry)/d(theta) = (0, 1, slope, z / 2):
  *
  *     df'  = carry df + (1 - rho, f - omega, score, -z)
- *     d2f' = carry d2f + bend df df^T + df v^T + v df^T - [omega, rho] - [rho, omega]
+ *     d2f' = carry d2f + carry_f df df^T + df v^T + v df^T + cross
+ *
+ * where cross is -1 at (omega, rho) and at (rho, omega), and else 0.
  */
 KERNEL double NAME(sweep)(
-    int which, const double *theta, double reach, ptrdiff_t n, ptrdiff_t stride,
+    int likelihood, const double *theta, double reach, ptrdiff_t n, ptrdiff_t stride,
     double *table, double *gradient, double *hessian, double *trace
 ) {
     const double rho = theta[1], kappa = theta[2], gamma = theta[3], mu = theta[4];
@@ -132,7 +135,7 @@ KERNEL double NAME(sweep)(
         double d = f - CELL(CENTRE);
         if (RARELY(!(fabs(d) <= reach))) {
             CELL(CENTRE) = f, d = 0;
-            expand_plain(which, t, t + 1, stride, table);
+            expand_plain(likelihood, t, t + 1, stride, table);
         }
         double half = d * d / 2, curvature = CELL(CURVATURE), counted = CELL(COUNTED);
         double slope = CELL(SLOPE) + d * curvature;
@@ -159,14 +162,14 @@ KERNEL double NAME(sweep)(
         if (RARELY(fabs(z) > MAX_SHOCK)) z = 0;
         double carry = rho + kappa * slope + gamma * z / 2;
         quad v = QUAD(0, 1, slope, z / 2);
-        quad bent = AXPY(kappa * curvature - gamma * z / 4, df, v);
+        quad d_carry = AXPY(kappa * curvature - gamma * z / 4, df, v);
         for (int i = 0; i < 4; i++) {
             second[i] = AXPY(twice_in_f * LANE(df, i), df, AXPY(in_f, d2f[i], second[i]));
-            quad news = AXPY(LANE(df, i), bent, AXPY(LANE(v, i), df, cross[i]));
+            quad news = AXPY(LANE(df, i), d_carry, AXPY(LANE(v, i), df, cross[i]));
             d2f[i] = AXPY(carry, d2f[i], news);
         }
         df = AXPY(carry, df, direct);
-        f = next_level_plain(theta, f, shock);
+        f = next_log_variance_plain(theta, f, shock);
         if (RARELY(fabs(f - theta[0]) > MAX_SWING - 1e-12)) {
             df = QUAD(1, 0, 0, 0);
             for (int i = 0; i < 4; i++) d2f[i] = zero;
@@ -186,28 +189,31 @@ KERNEL double NAME(sweep)(
 /* Take one bar into each of n paths. `bars` has the rows HIGH to RETURN, of n entries,
  * and row i of the paths' state starts at state + i * stride.
  *
- * This bar's log variance is f + lift, and the next one's f' + next_lift. A path keeps
- * no median range, so a bar is thin below a tenth of the Brownian median of 1.5. */
+ * This bar's log variance is f + convexity, and the next one's f' + next_convexity.
+ * A path keeps no median range, so a bar is thin below a tenth of the Brownian median
+ * of 1.5. */
 KERNEL void NAME(step)(
-    int which, const double *theta, double least_ratio, double lift, double next_lift,
-    ptrdiff_t n, const double *bars, ptrdiff_t stride, double *state
+    int likelihood, const double *theta, double least_ratio, double convexity,
+    double next_convexity, ptrdiff_t n, const double *bars, ptrdiff_t stride,
+    double *state
 ) {
     for (ptrdiff_t i = 0; i < n; i += WIDTH) {
 #define CELL(row) AT(state, (row) * stride + i)
-        vec f = CELL(LEVEL), root = vexp(-0.5 * (f + lift)), r = AT(bars, RETURN * n + i);
+        vec f = CELL(LOG_VARIANCE), root = vexp(-0.5 * (f + convexity));
+        vec r = AT(bars, RETURN * n + i);
         vec u = AT(bars, HIGH * n + i) * root, l = AT(bars, LOW * n + i) * root;
         vec x = AT(bars, CLOSE * n + i) * root, w = u - l + 0.0 * x, zero = SPLAT(0.0);
         vec above = 2.0 * u - x, below = x - 2.0 * l, error = r - theta[4];
         vec nudge = WHERE(WHERE(above < below, above, below) < CORNER * w, CORNER * w, zero);
-        vec score = NAME(bar_terms)(which, u + nudge, l - nudge, x).score;
+        vec score = NAME(bar_terms)(likelihood, u + nudge, l - nudge, x).score;
         vec shock = NAME(shock)(theta, WHERE(w > 0.15, score, zero), r * root);
         vec c = NAME(running_mean)(CELL(RATIO), error * error * root * root, RATIO_RATE);
-        CELL(LEVEL) = f = NAME(next_level)(theta, f, shock);
+        CELL(LOG_VARIANCE) = f = NAME(next_log_variance)(theta, f, shock);
         CELL(RATIO) = c = vmax(c, least_ratio);
         CELL(SQUARE) = NAME(running_mean)(CELL(SQUARE), error * error, SQUARE_RATE);
         CELL(THIN_SHARE) += THIN_RATE * (WHERE(w > 0.15, zero, SPLAT(1.0)) - CELL(THIN_SHARE));
         CELL(VOLATILITY) = vsqrt(
-            NAME(blend)(c * vexp(f + next_lift), CELL(SQUARE), CELL(THIN_SHARE)));
+            NAME(blend)(c * vexp(f + next_convexity), CELL(SQUARE), CELL(THIN_SHARE)));
 #undef CELL
     }
 }

@@ -4,7 +4,7 @@ from .._utils import Array, Mask
 
 class ScoreLikelihood:
     def __init__(
-        self, moves: Array, returns: Array, counted: Mask, which: int
+        self, moves: Array, returns: Array, counted: Mask, likelihood: int
     ) -> None: ...
     def recentre(self, theta: Array) -> None: ...
     def evaluate(
@@ -16,18 +16,18 @@ class ScorePaths:
         self,
         n: int,
         theta: Array,
-        which: int,
+        likelihood: int,
         least_ratio: float,
         scale: float,
         f: float,
         means: Sequence[float],
     ) -> None: ...
     def step(
-        self, returns: Array, moves: Array, lift: float, next_lift: float
+        self, returns: Array, moves: Array, convexity: float, next_convexity: float
     ) -> Array: ...
 
 def filter_levels(
-    moves: Array, returns: Array, theta: Array, f: float, which: int
+    moves: Array, returns: Array, theta: Array, f: float, likelihood: int
 ) -> Array: ...
 def unseen_lifts(gaps: Array, rho: float, growth: Array) -> Array: ...
 def filter_volatility(

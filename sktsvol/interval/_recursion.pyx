@@ -1,7 +1,7 @@
 """The score-driven variance: its likelihood, its filter and a step of many paths.
 
 ``theta`` is (omega, rho, kappa, gamma, mu). ``moves`` has three rows, the log high, low
-and close over the open, and NaN in the last marks a missing bar. ``which`` is a
+and close over the open, and NaN in the last marks a missing bar. ``likelihood`` is a
 position in ``LIKELIHOODS``. _recursion.h has the mathematics.
 """
 
@@ -18,7 +18,7 @@ from ._bar_math cimport (
     bar_terms,
     blend,
     check_size,
-    next_level,
+    next_log_variance,
     running_mean,
     shock,
 )
@@ -68,10 +68,10 @@ cdef class ScoreLikelihood:
     cdef double[:, ::1] table
     cdef double[4] centred_at
     cdef Py_ssize_t n
-    cdef int which
+    cdef int likelihood
 
-    def __cinit__(self, moves, returns, counted, int which):
-        self.n, self.which = len(returns), which
+    def __cinit__(self, moves, returns, counted, int likelihood):
+        self.n, self.likelihood = len(returns), likelihood
         check_size("moves", moves.size, 3 * self.n)
         table = np.empty((CURVATURE + 1, padded(self.n)))
         table[:, self.n :] = np.nan
@@ -85,13 +85,13 @@ cdef class ScoreLikelihood:
         cdef double variance = 0, square
         cdef Py_ssize_t t, stride = self.table.shape[1]
         for t in range(stride):
-            square = (self.table[HIGH, t] - self.table[LOW, t]) ** 2 / 2.7726
+            square = (self.table[HIGH, t] - self.table[LOW, t]) ** 2 / 2.7726  # 4 log 2
             variance = variance or (square if square > 0 else 0)
             self.table[CENTRE, t] = variance or 1
             if square > 0:
                 variance = running_mean(variance, square, 0.15)
         np.log(centres, out=centres)
-        expand_lanes(tier(), self.which, 0, stride, stride, &self.table[0, 0])
+        expand_lanes(tier(), self.likelihood, 0, stride, stride, &self.table[0, 0])
 
     def recentre(self, const double[::1] theta):
         """Expand the bars around their path at ``theta``. It changes only the speed."""
@@ -109,7 +109,7 @@ cdef class ScoreLikelihood:
         with nogil:
             for _ in range(3):
                 moved = recentre_lanes(tier(), &theta[0], self.n, stride, table)
-                expand_lanes(tier(), self.which, 0, stride, stride, table)
+                expand_lanes(tier(), self.likelihood, 0, stride, stride, table)
                 if moved < 0.02:
                     break
 
@@ -131,7 +131,7 @@ cdef class ScoreLikelihood:
             traced = &trace[0, 0]
         with nogil:
             total = sweep_lanes(
-                tier(), self.which, &theta[0], REACH, self.n, self.table.shape[1],
+                tier(), self.likelihood, &theta[0], REACH, self.n, self.table.shape[1],
                 &self.table[0, 0], &first[0], &second[0, 0], traced
             )
         return total, gradient, hessian
@@ -142,26 +142,28 @@ def filter_levels(
     const double[:] returns,
     const double[::1] theta,
     double f,
-    int which,
+    int likelihood,
 ):
     """Return the log variance before each bar and after the last, from ``f``."""
     cdef Py_ssize_t t, n = returns.shape[0]
-    cdef double root, score
+    cdef double root, score, news
     check_size("theta", theta.shape[0], 5)
     check_size("moves", moves.shape[0], 3)
     check_size("A row of moves", moves.shape[1], n)
-    levels = np.empty(n + 1)
-    cdef double[::1] out = levels
+    log_variances = np.empty(n + 1)
+    cdef double[::1] out = log_variances
     with nogil:
         for t in range(n):
             out[t], root, score = f, exp(-f / 2), 0
             if not isnan(moves[2, t]):
                 score = bar_terms(
-                    which, moves[0, t] * root, moves[1, t] * root, moves[2, t] * root
+                    likelihood,
+                    moves[0, t] * root, moves[1, t] * root, moves[2, t] * root,
                 ).score
-            f = next_level(&theta[0], f, shock(&theta[0], score, returns[t] * root))
+            news = shock(&theta[0], score, returns[t] * root)
+            f = next_log_variance(&theta[0], f, news)
         out[n] = f
-    return levels
+    return log_variances
 
 
 cdef inline double chebyshev(const double[:] series, double x) noexcept nogil:
@@ -183,8 +185,8 @@ def unseen_lifts(const double[:] gaps, double rho, const double[:] growth):
     cdef double count = 0, decay = 1, variance = 0, root = 0
     if not growth.shape[0]:
         raise ValueError("growth must have size 1 or more; got 0.")
-    lifts = np.empty((2, gaps.shape[0]))
-    cdef double[:, ::1] out = lifts
+    terms = np.empty((2, gaps.shape[0]))
+    cdef double[:, ::1] out = terms
     with nogil:
         for t in range(gaps.shape[0]):
             if gaps[t] < count:
@@ -194,7 +196,7 @@ def unseen_lifts(const double[:] gaps, double rho, const double[:] growth):
                 root += decay * chebyshev(growth, decay - 1)
                 count, decay = count + 1, decay * rho
             out[0, t], out[1, t] = variance, root
-    return lifts
+    return terms
 
 
 def filter_volatility(
@@ -238,14 +240,15 @@ cdef class ScorePaths:
     cdef const double[::1] theta
     cdef double least_ratio, scale
     cdef Py_ssize_t n
-    cdef int which
+    cdef int likelihood
 
     def __cinit__(
-        self, Py_ssize_t n, theta, int which, double least_ratio, double scale, f, means
+        self, Py_ssize_t n, theta, int likelihood, double least_ratio, double scale, f,
+        means,
     ):
         check_size("theta", len(theta), 5)
         check_size("means", len(means), 3)
-        self.n, self.theta, self.which = n, theta, which
+        self.n, self.theta, self.likelihood = n, theta, likelihood
         self.least_ratio, self.scale = least_ratio, scale
         self.state = np.array([[f, *means, 0.0]]).T.repeat(padded(n), axis=1)
 
@@ -253,12 +256,12 @@ cdef class ScorePaths:
         self,
         const double[:] returns,
         const double[:, :] moves,
-        double lift,
-        double next_lift,
+        double convexity,
+        double next_convexity,
     ):
         """Take a return and a row of ``moves`` into each path; return the volatility.
 
-        The lifts are added to the log variance of this bar and of the next.
+        The convexity terms are added to the log variance of this bar and of the next.
         """
         cdef double[(RETURN + 1) * BLOCK] bars
         cdef double shrink = 1 / self.scale
@@ -277,7 +280,7 @@ cdef class ScorePaths:
                     bars[CLOSE * size + i] = moves[j, 2] * shrink
                     bars[RETURN * size + i] = returns[j] * shrink
                 step_lanes(
-                    tier(), self.which, &self.theta[0], self.least_ratio, lift,
-                    next_lift, size, bars, stride, &self.state[0, start]
+                    tier(), self.likelihood, &self.theta[0], self.least_ratio,
+                    convexity, next_convexity, size, bars, stride, &self.state[0, start]
                 )
         return self.scale * np.asarray(self.state)[VOLATILITY, : self.n]

@@ -34,8 +34,8 @@ class BarSample:
     thin, spikes, jumps : ndarray of bool
         Ranges so narrow or so wide that one would outweigh hundreds of others in the
         likelihood, and returns as large as such a spike.
-    which : int
-        The position of the likelihood in ``LIKELIHOODS``.
+    likelihood_code : int
+        The position of the likelihood in ``LIKELIHOODS``, as the kernels take it.
     after : dict
         The screen's state, for the rows that follow.
     """
@@ -49,7 +49,7 @@ class BarSample:
     thin: Mask
     spikes: Mask
     jumps: Mask
-    which: int
+    likelihood_code: int
     after: State
 
     @cached_property
@@ -58,10 +58,10 @@ class BarSample:
         return ~(np.isnan(self.moves[2]) | self.spikes)
 
     @cached_property
-    def likelihood(self) -> ScoreLikelihood:
+    def score_likelihood(self) -> ScoreLikelihood:
         """The likelihood of the score-driven variance."""
         return ScoreLikelihood(
-            self.moves, self.leverage_returns, self.counted, self.which
+            self.moves, self.leverage_returns, self.counted, self.likelihood_code
         )
 
     def bars(self, widen: float = 0.0) -> Array:
@@ -69,11 +69,11 @@ class BarSample:
         return np.add(self.moves.T, [widen, -widen, 0], order="C")
 
     def parkinson_variances(self) -> Array:
-        """Return each counted bar's own estimate, a first guess at any variance."""
+        """Return Parkinson's (1980) variance of each counted bar, for a first guess."""
         return (self.moves[0] - self.moves[1])[self.counted] ** 2 / (4 * np.log(2))
 
 
-def first_screen() -> State:
+def initial_screen_state() -> State:
     """Return the screen's state before any bar."""
     unbroken = {"run": 0, "scale": 1.0, "boost": 1.0, "unit": 0.0}
     return {"close": np.nan, "ranges": np.empty(0), "gap": 0, "move": 0.0, **unbroken}
@@ -83,7 +83,7 @@ def read_sample(values: Array, state: State, settings: State) -> BarSample:
     """Describe the bars ``values``, which follow ``state``."""
     dynamic = settings["volatility"] == "dynamic"
     table, flags, after = screen_bars(values, state, dynamic)
-    which = LIKELIHOODS.index(settings["likelihood"])
+    likelihood_code = LIKELIHOODS.index(settings["likelihood"])
     return BarSample(
         table[:3],
         table[3],
@@ -94,14 +94,15 @@ def read_sample(values: Array, state: State, settings: State) -> BarSample:
         flags[0],
         flags[1],
         flags[2],
-        which,
+        likelihood_code,
         after,
     )
 
 
 def read_training(values: Array, settings: State) -> BarSample:
     """Describe training bars. The first few are judged by the ranges that follow."""
-    sample = read_sample(values, first_screen(), settings)
+    sample = read_sample(values, initial_screen_state(), settings)
+    # The screen has a window of 21 ranges, and finds no spike until it holds three.
     first = np.flatnonzero(~np.isnan(sample.moves[2]))[:21]
     if settings["volatility"] == "dynamic" and len(first):
         widths = sample.moves[0, first] - sample.moves[1, first]

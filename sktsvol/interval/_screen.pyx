@@ -16,8 +16,8 @@ cdef enum:
     WIDE_RUN = 3  # bars in a row that confirm a break upwards
     THIN_RUN = 5  # and downwards
 
-# Multiples of the median. In 36 liquid daily series no range or return reached SPIKE,
-# and no three bars in a row reached WIDE.
+# Multiples of the median range. In 36 liquid daily series no range or return reached
+# SPIKE, and no three bars in a row reached WIDE.
 cdef double THIN = 0.1, WIDE = 12.0, SPIKE = 25.0
 SPIKE_MULTIPLE = SPIKE
 
@@ -111,6 +111,7 @@ def screen_bars(const double[:, :] prices, dict state, bint dynamic):
         for t in range(n):
             high, low, x, r = out[0, t], out[1, t], out[2, t], out[3, t]
             w, shrink = high - low, 1 / scale
+            # The median range; NaN, which fails every test, where no rule can apply.
             m = NAN if is_ordinary(&window, w, r) else median(&window)
             judged = dynamic and window.size >= FEWEST
             flag[0, t] = w <= THIN * m
@@ -132,7 +133,7 @@ def screen_bars(const double[:, :] prices, dict state, bint dynamic):
                 gap += 1
                 continue
             gap = 0
-            if judged and w > WIDE * usual:
+            if judged and w > WIDE * usual:  # boost stays at a third of the spike
                 run = max(run, 0) + 1
                 if boost > 1:
                     boost = min(boost, w / (3 * usual))
@@ -142,7 +143,7 @@ def screen_bars(const double[:, :] prices, dict state, bint dynamic):
                 run, boost = min(run, 0) - (w > 0), 1
             else:
                 run, boost = 0, 1
-            if run <= 0 and not isnan(r):
+            if run <= 0 and not isnan(r):  # capped, so that a bad tick counts little
                 move += 0.05 * ((5 * usual if fabs(r) > 5 * usual else fabs(r)) - move)
             if run == WIDE_RUN or run == -THIN_RUN:
                 keep_latest(&window, run if run > 0 else -run)

@@ -6,7 +6,7 @@ from scipy import special
 from .._utils import Array, State, assemble_bars
 from ..distributions import Distribution
 from ._dynamic import to_theta
-from ._forms import SHORTFALL, Params
+from ._laws import SHORTFALL, Params
 from ._kernels import draw_bars, draw_dynamic
 from ._sample import LIKELIHOODS
 
@@ -17,7 +17,11 @@ def draw_moves(mu: float, sigma: Array, rng: np.random.Generator) -> Array:
 
 
 def simulate_model(
-    params: Params, extras: State, law: Distribution, n: int, rng: np.random.Generator
+    params: Params,
+    extras: State,
+    distribution: Distribution,
+    n: int,
+    rng: np.random.Generator,
 ) -> Array:
     """Draw prices whose bars and whose returns both follow their fitted laws.
 
@@ -26,20 +30,21 @@ def simulate_model(
     """
     mu, c, kind = params["mu"], params["c"], extras["volatility"]
     noise = _draw_noise(n, rng)
-    share = c * (1 - 1 / params["alpha"]) if kind == "inverse_gamma" else c
-    gap = np.sqrt(max(share - 1, 0))
+    # The return's variance over the bar's mean variance; any excess over 1 is the gap.
+    ratio = c * (1 - 1 / params["alpha"]) if kind == "inverse_gamma" else c
+    gap = np.sqrt(max(ratio - 1, 0))
     normal = (noise[:, 0] + gap * rng.standard_normal(n)) / np.hypot(1, gap)
     if kind == "inverse_gamma":
         alpha = params["alpha"]
         spread = np.sqrt(alpha / rng.gamma(alpha, size=n))
-        rank = special.stdtr(2 * alpha, normal * spread)
+        rank = special.stdtr(2 * alpha, normal * spread)  # that product is a t
     else:
         rank = special.ndtr(normal)
-    z = np.sqrt(c) * law.ppf(rank.clip(1e-16, 1 - 1e-16))
+    z = np.sqrt(c) * distribution.ppf(rank.clip(1e-16, 1 - 1e-16))
 
     if kind == "dynamic":
-        which = LIKELIHOODS.index(extras["likelihood"])
-        drawn = draw_dynamic(to_theta(params), noise, z, which)
+        likelihood_code = LIKELIHOODS.index(extras["likelihood"])
+        drawn = draw_dynamic(to_theta(params), noise, z, likelihood_code)
         moves, sigma = drawn[:, :3], np.exp(drawn[:, 3] / 2)
     elif kind == "constant":
         sigma = np.full(n, np.sqrt(params["sigma2"]))
@@ -55,6 +60,7 @@ def simulate_model(
 
 
 def _draw_noise(n: int, rng: np.random.Generator) -> Array:
+    """Draw what ``draw_bars`` turns into the close, the high and the low, (n, 3)."""
     draws = [rng.standard_normal(n), rng.standard_exponential(n), rng.random(n)]
     return np.column_stack(draws)
 

@@ -14,7 +14,7 @@ from sktsvol.interval._recursion import (
     filter_volatility,
     unseen_lifts,
 )
-from sktsvol.interval._sample import first_screen
+from sktsvol.interval._sample import initial_screen_state
 from sktsvol.interval._screen import screen_bars
 from sktsvol.interval._simulate import draw_moves
 
@@ -97,7 +97,7 @@ def test_paths_take_the_steps_of_the_filter(tier):
 def test_thin_flags_match_their_twin_in_any_two_parts(widths, cut):
     prices = np.ones((len(widths), 4))
     prices[:, 1] = np.exp(widths)
-    _, first, state = screen_bars(prices[:cut], first_screen(), False)
+    _, first, state = screen_bars(prices[:cut], initial_screen_state(), False)
     second = screen_bars(prices[cut:], state, False)[1]
     assert_array_equal(np.append(first[0], second[0]), twins.thin(np.log(prices[:, 1])))
 
@@ -109,8 +109,8 @@ def test_breaks_are_the_same_in_any_two_parts(seed, cut):
     moves = draw_moves(0.0, sigma, rng)
     prices = assemble_bars(moves, moves[:, 2], 1.0)
     prices[rng.random(len(prices)) < 0.05] = np.nan
-    *whole, end = screen_bars(prices, first_screen(), True)
-    *first, state = screen_bars(prices[:cut], first_screen(), True)
+    *whole, end = screen_bars(prices, initial_screen_state(), True)
+    *first, state = screen_bars(prices[:cut], initial_screen_state(), True)
     *second, last = screen_bars(prices[cut:], state, True)
     for k in (0, 1):
         assert_array_equal(np.hstack([first[k], second[k]]), whole[k])
@@ -173,7 +173,7 @@ def test_any_numbers_give_results_of_the_right_shape(table, which, number):
     assert filter_levels(moves.T, column, theta, number, which).shape == (n + 1,)
     paths = ScorePaths(n, theta, which, number, number, number, means)
     assert paths.step(column, moves, number, number).shape == (n,)
-    assert screen_bars(table[:, :4], first_screen(), True)[0].shape == (8, n)
+    assert screen_bars(table[:, :4], initial_screen_state(), True)[0].shape == (8, n)
 
 
 def test_wrong_shapes_and_types_are_refused():
@@ -192,7 +192,7 @@ def test_wrong_shapes_and_types_are_refused():
         lambda: filter_volatility(four, four[:3], four, 0.0, (1, 1, 0)),
         lambda: unseen_lifts(four, 0.9, np.empty(0)),
         lambda: ScorePaths(5, THETA, 0, 0, 1, 0, (1, 1, 0)).step(four, moves, 0, 0),
-        lambda: screen_bars(moves, first_screen(), True),
+        lambda: screen_bars(moves, initial_screen_state(), True),
     ]:
         with pytest.raises(ValueError, match=r"size|dtype"):
             call()

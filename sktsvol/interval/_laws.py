@@ -1,8 +1,8 @@
 """The law of a bar's variance, and the paper's two: constant and inverse gamma.
 
-A law estimates its parameters, scores them, and gives each bar a *level*: the log of
-the variance, or for the mixture of its scale, that the bar is forecast with. Its
-parameters always end with the drift ``mu``.
+A law estimates its parameters, scores them, and gives the log variance that each bar is
+forecast with. Under the inverse gamma, whose mean may be infinite, beta / alpha stands
+for the variance. The parameters always end with the drift ``mu``.
 """
 
 from abc import ABC, abstractmethod
@@ -23,14 +23,16 @@ from ._sample import BarSample
 Params = Mapping[str, float]
 
 #: On a grid of M steps, an extreme falls short by this times sqrt(variance / M):
-#: minus zeta(1/2) over sqrt(2 pi).
+#: minus zeta(1/2) over sqrt(2 pi) (Broadie, Glasserman and Kou 1997).
 SHORTFALL = 0.5826
 
 
 class VarianceLaw(ABC):
     """A law of independent bars, unless a subclass says otherwise.
 
-    ``extras`` are those of the estimate, and ``state`` is the estimator's.
+    ``extras`` are those of the estimate, and ``state`` is the estimator's, which keeps
+    the next log variance under the key "level". For n bars, ``log_variances`` has
+    n + 1 entries: one before each bar, and one after the last.
     """
 
     ranges: ClassVar[dict[str, Range]]
@@ -48,28 +50,28 @@ class VarianceLaw(ABC):
 
     @abstractmethod
     def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
-        """Return the log likelihood, its derivatives and the training levels.
+        """Return the log likelihood, its derivatives and the log variances.
 
-        The derivatives have a row for each parameter and a column for each bar.
+        The derivatives are those of each bar's term, of shape (parameters, n).
         """
 
     @abstractmethod
-    def first_level(self, params: Params) -> float:
-        """Return the level before any bar is seen."""
+    def initial_log_variance(self, params: Params) -> float:
+        """Return the log variance before any bar is seen."""
 
-    def levels(self, sample: BarSample, params: Params, level: float) -> Array:
-        """Return the level before each bar and after the last, from ``level``."""
-        return np.full(len(sample.returns) + 1, level)
+    def log_variances(self, sample: BarSample, params: Params, first: float) -> Array:
+        """Return the log variances, of which ``first`` is that of the first bar."""
+        return np.full(len(sample.returns) + 1, first)
 
-    def learn_levels(self, sample: BarSample, params: Params) -> Array:
-        """Return the training levels, and put what forecasts need in ``extras``."""
-        return self.levels(sample, params, self.first_level(params))
+    def training_log_variances(self, sample: BarSample, params: Params) -> Array:
+        """Return the log variances, and put what forecasts need in ``extras``."""
+        return self.log_variances(sample, params, self.initial_log_variance(params))
 
     def moments(
-        self, sample: BarSample, params: Params, levels: Array
+        self, sample: BarSample, params: Params, log_variances: Array
     ) -> tuple[Array, Array]:
         """Return each bar's expected variance and expected standard deviation."""
-        sigma = np.exp(0.5 * levels[:-1])
+        sigma = np.exp(0.5 * log_variances[:-1])
         return sigma * sigma, sigma
 
     def volatility(
@@ -89,7 +91,7 @@ class VarianceLaw(ABC):
             yield params["mu"], np.sqrt(params["c"] * np.exp(state["level"]))
 
     def expected_high(self, params: Params, mu: float, sigma: Array) -> Array:
-        """Return the mean log high over the open, at the level 2 log ``sigma``."""
+        """Return the mean log high over the open, for bars of volatility ``sigma``."""
         return _extremes.expected_high(mu, sigma)
 
     def high_quantile(self, params: Params, p: float, mu: float, sigma: Array) -> Array:
@@ -114,14 +116,14 @@ class ConstantVariance(VarianceLaw):
         return Optimum(np.array([variance, mu]), np.nan, np.zeros(2, dtype=bool))
 
     def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
-        """Return the log likelihood, its derivatives and the training levels."""
+        """Return the log likelihood, its derivatives and the log variances."""
         v, mu = params["sigma2"], params["mu"]
         bars = sample.bars(self._widening(v))
-        terms, score = log_densities(bars, sample.which, mu, v).T
+        terms, score = log_densities(bars, sample.likelihood_code, mu, v).T
         scores = np.nan_to_num(np.array([score, sample.moves[2] - mu]) / v)
-        return np.nansum(terms), scores, self.learn_levels(sample, params)
+        return np.nansum(terms), scores, self.training_log_variances(sample, params)
 
-    def first_level(self, params: Params) -> float:
+    def initial_log_variance(self, params: Params) -> float:
         """Return the log variance."""
         return float(np.log(params["sigma2"]))
 
@@ -136,13 +138,16 @@ class ConstantVariance(VarianceLaw):
         return np.maximum(high - self._widening(params["sigma2"]), 0)
 
     def _widening(self, variance: float) -> float:
+        """Return how far a true extreme lies beyond the one seen on the grid."""
         steps = self.extras["steps_per_bar"]
         return SHORTFALL * (variance / steps) ** 0.5 if steps else 0.0
 
     def _variance(self, sample: BarSample, mu: float, widen: float) -> float:
+        """Return the maximum likelihood estimate, with the extremes ``widen`` out."""
         bars = sample.bars(widen)[sample.counted]
         high, low, x = bars.T
-        z = x - 2 * low if sample.which == 2 else 2 * high - x
+        z = x - 2 * low if sample.likelihood_code == 2 else 2 * high - x
+        # The closed form for the close and one extreme; z mirrors the close in it.
         one_sided = float(np.mean((z * z - x * x) + (x - mu) ** 2) / 3)
         centre = np.log(sample.parkinson_variances().mean())
         if not one_sided > np.exp(centre - 20):
@@ -150,11 +155,11 @@ class ConstantVariance(VarianceLaw):
                 "The bars of X must vary around their drift, but each is the same "
                 "straight move."
             )
-        if sample.which:
+        if sample.likelihood_code:
             return one_sided
 
-        def score(level: float) -> float:
-            return np.nansum(log_densities(bars, 0, mu, np.exp(level))[:, 1])
+        def score(log_variance: float) -> float:
+            return np.nansum(log_densities(bars, 0, mu, np.exp(log_variance))[:, 1])
 
         top = max(centre, np.log(one_sided)) + 3
         return float(np.exp(optimize.brentq(score, centre - 60, top, xtol=1e-13)))
@@ -172,7 +177,7 @@ class InverseGammaVariance(VarianceLaw):
         """Search in log alpha, log(beta / alpha) and mu: nearly orthogonal axes."""
         names, variances = ("alpha", "beta", "mu"), sample.parkinson_variances()
         centre, typical = np.log(variances.mean()), np.median(variances)
-        tied = "beta" not in fixed
+        tied = "beta" not in fixed  # a held beta must not move with alpha
 
         def natural(x: Array) -> dict[str, float]:
             values = np.exp(x[0]), np.exp(x[1] + tied * x[0]), x[2]
@@ -204,20 +209,22 @@ class InverseGammaVariance(VarianceLaw):
         return replace(best, x=np.array([natural(best.x)[name] for name in names]))
 
     def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
-        """Return the log likelihood, its derivatives and the training levels."""
+        """Return the log likelihood, its derivatives and the log variances."""
         alpha, beta, mu = params["alpha"], params["beta"], params["mu"]
-        terms, precision, level = mixture_log_densities(
-            sample.bars(), sample.which, mu, alpha, beta, special.digamma(alpha + 1.5)
+        # By Fisher's identity a bar's score is that of its variance v, averaged over v
+        # given the bar. So it needs only E[1 / v] and E[log v].
+        terms, precision, mean_log = mixture_log_densities(
+            sample.bars(), sample.likelihood_code, mu, alpha, beta, special.digamma(alpha + 1.5)
         ).T
         scores = [
-            np.log(beta) - special.digamma(alpha) - level,
+            np.log(beta) - special.digamma(alpha) - mean_log,
             alpha / beta - precision,
             (sample.moves[2] - mu) * precision,
         ]
         total = terms[sample.counted].sum()
-        return total, np.nan_to_num(scores), self.learn_levels(sample, params)
+        return total, np.nan_to_num(scores), self.training_log_variances(sample, params)
 
-    def first_level(self, params: Params) -> float:
+    def initial_log_variance(self, params: Params) -> float:
         """Return the log of the scale; the mean variance may be infinite."""
         return float(np.log(params["beta"] / params["alpha"]))
 
