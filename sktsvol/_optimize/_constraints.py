@@ -46,8 +46,8 @@ class Constraints:
         limits = np.concatenate([b, -self.low, self.high])
         limits -= rows @ np.where(self.free, 0.0, self.held)
         rows = rows[:, self.slots]
-        binds = rows.any(axis=1) & (limits < np.inf)
-        self.A, self.b = np.ascontiguousarray(rows[binds]), limits[binds]
+        kept = rows.any(axis=1) & (limits < np.inf)  # the others can never bind
+        self.A, self.b = np.ascontiguousarray(rows[kept]), limits[kept]
 
     def slack(self, x: Array) -> Array:
         """Return how far ``x`` is inside each linear constraint."""
@@ -78,7 +78,10 @@ class Constraints:
         return np.where(self.free, np.clip(x, self.low, self.high), x)
 
     def on_bound(self, x: Array) -> Mask:
-        """Mark the last free entry of each tight constraint, as set by the others."""
+        """Flag the entries that the tight constraints determine, given the others.
+
+        Each independent tight constraint flags one entry, the last that it involves.
+        """
         rows, slack = self.linearise(x)
         tied, tight = np.zeros(len(x), dtype=bool), slack <= TIGHT
         if not np.count_nonzero(tight):
@@ -94,9 +97,10 @@ class Constraints:
         return tied
 
     def directions(self, x: Array, moving: Sequence[int]) -> Array:
-        """Return a column for each of ``moving``; the entries on a bound follow it.
+        """Return a basis of the moves that keep every tight constraint tight.
 
-        Standard errors along these columns keep every tight constraint tight.
+        Column j moves the entry ``moving[j]`` by 1, and the entries on a bound follow.
+        The shape is (len(x), len(moving)). Standard errors are taken along these.
         """
         directions = np.eye(len(x))[:, moving]
         rows, slack = self.linearise(x)

@@ -13,12 +13,12 @@ def information(scores: Callable[[Array], Array], x: Array) -> tuple[Array, Arra
     """Return minus the Hessian of a log likelihood, and its scores' outer product.
 
     ``scores`` gives the derivative of each row's term, of shape (n, len(x)). The
-    Hessian is its central difference, at a thousandth of a standard error.
+    Hessian is the central difference of their sum, at a thousandth of a standard error.
     """
     at_x = scores(x)
     outer = at_x.T @ at_x
-    spread = np.sqrt(np.diag(outer))
-    steps = np.diag(1e-3 / np.where(spread > 0, spread, 1.0))
+    norms = np.sqrt(np.diag(outer))  # each about 1 over a standard error
+    steps = np.diag(1e-3 / np.where(norms > 0, norms, 1.0))
     hessian = np.array(
         [(scores(x - h) - scores(x + h)).sum(axis=0) / (2 * h.sum()) for h in steps]
     ).reshape(outer.shape)

@@ -38,7 +38,7 @@ class Optimum:
 
 
 def best_of(optima: Iterable[Optimum], tie: float = 1e-3) -> Optimum:
-    """Return the lowest; of losses within ``tie``, one whose search converged."""
+    """Return the lowest loss, but prefer a converged search within ``tie`` of it."""
     best, *others = optima
     for other in others:
         if improves(other.value, other.converged, best.value, best.converged, tie):
@@ -57,12 +57,13 @@ def solve(
     tie: float = 1e-3,
     max_steps: int = 300,
 ) -> Optimum:
-    """Minimise minus a log likelihood, or a loss in like units.
+    """Minimise minus a log likelihood, or another loss on that scale.
 
     Each start is first made feasible. Later ``starts`` are used only while the best
     search has not converged, unless ``try_all``. A search converges when a Newton step
     would move less than ``tol`` squared standard errors. It is given up, as a failure,
-    near a minimum well above ``rival`` or above one already found.
+    once it nears a minimum well above the least loss known so far: that of an earlier
+    start, or ``rival``.
     """
     solver, found = Solver(objective, constraints, tol, max_steps), []
     solver.rival = rival
@@ -86,7 +87,7 @@ def minimize(
     tol: float = 1e-10,
     try_all: bool = False,
 ) -> Optimum:
-    """Minimise, within bounds, a mean loss that comes with its gradient alone.
+    """Minimise a mean loss within bounds, by BFGS; ``objective`` adds its gradient.
 
     Later ``starts`` are used only if the earlier ones fail, unless ``try_all``.
     Entries that are not ``free`` keep their starting value, bounds or not. ``scale``

@@ -164,7 +164,8 @@ cdef class Solver:
                     memcpy(x, self.trial, bytes)
                     value[0] = last
                 return True
-            # Ten times the promised fall allows for a poor quadratic model.
+            # Give up if the best known loss is out of reach. Ten times the decrement,
+            # and 2 more, allow for a poor quadratic model.
             if (k if kind == EXACT else age) >= 2 and decrement >= 0 and (
                 value[0] - 10 * decrement - 2 > self.rival
             ):
@@ -245,7 +246,7 @@ cdef class Solver:
     cdef int search_line(
         self, const double *x, double *value, double decrement, double length
     ) except -1 nogil:
-        """Shorten the step until the loss falls enough, give or take rounding."""
+        """Shorten the step until it meets Armijo's condition, give or take rounding."""
         cdef double rise, found, noise = 1e-13 * fabs(value[0]), promised
         cdef Py_ssize_t i
         while length > 1e-10 and 0 <= decrement < INFINITY:
@@ -309,4 +310,5 @@ cdef double curved_step(Solver solver, const double *x) except? -2:
 cpdef bint improves(
     double value, bint converged, double best, bint best_converged, double tie
 ) noexcept nogil:
+    # A failure costs ``tie``. The last term keeps the earlier of two equal searches.
     return value + tie * (not converged) < best + tie * ((not best_converged) - 1e-3)

@@ -126,14 +126,14 @@ cdef double quadratic_step(
         done = count
         memcpy(move, descent, p * sizeof(double))
         remove_span(p, Q, count, move, multiplier)
-        for i in range(p - 1, -1, -1):
+        for i in range(p - 1, -1, -1):  # back to the original coordinates
             trial[i] = move[i]
             for j in range(i + 1, p):
                 trial[i] -= L[j * p + i] * trial[j]
             trial[i] /= L[i * p + i]
         for i in range(p):
             trial[i] *= scale[i]
-        reach, block = 1, -1
+        reach, block = 1, -1  # the ratio test: how far to go, and what blocks the way
         for k in range(m if count < p else 0):
             a = A + k * p
             rate, room = dot(a, trial, p), fmax(slack[k] - dot(a, d, p), 0)
@@ -159,7 +159,7 @@ cdef double quadratic_step(
                 block = k
         if block < 0:
             break
-        count -= 1
+        count -= 1  # release the constraint with the most negative multiplier
         active[block], done = active[count], block
     for k in range(count):  # land on a plain bound exactly
         a = A + active[k] * p

@@ -113,7 +113,10 @@ def draw_empirical(
 
 
 cdef inline Py_ssize_t bucket(double z, double half) noexcept nogil:
-    """Map the line onto 0 to 2 ``half`` in order, a bell curve about evenly."""
+    """Map z to a bucket from 0 to 2 ``half``, keeping the order.
+
+    Values from a bell-shaped density fill the buckets about evenly.
+    """
     cdef double place = half * (1 + z / (1 + fabs(z)))
     if 0 <= place <= 2 * half:
         return <Py_ssize_t>place
@@ -157,7 +160,7 @@ def scale_rows(
     cdef Py_ssize_t i, j, row, last = table.shape[0] - 1, width = table.shape[1]
     cdef double scale
     if last < 0 or scales.shape[0] != rows.shape[0]:
-        raise ValueError("Expected a table with rows, and one scale for each pick.")
+        raise ValueError("Expected a table with rows, and one scale per row taken.")
     result = np.empty((rows.shape[0], width))
     cdef double[:, ::1] out = result
     with nogil:

@@ -24,7 +24,11 @@ _LARGEST_EXCESS = 25.0
 
 
 class _ParetoTail(NamedTuple):
-    """The law of the distance beyond a threshold; ``share`` is P(exceeding it)."""
+    """The generalised Pareto law of the excess over a threshold.
+
+    ``share`` is the survival function: the share of the tail beyond a given excess.
+    ``excess`` is its inverse, which is a Box-Cox transform of ``1 / share``.
+    """
 
     shape: float
     scale: float
@@ -38,9 +42,10 @@ class _ParetoTail(NamedTuple):
         """
         k = max(len(descending) // 10, min(_OUTERMOST, len(descending) // 2))
         excess = descending[:k] - descending[k]
-        if not excess.any():
+        if not excess.any():  # the tail is all ties, so it gets a token width
             return cls(0.0, 1e-3 * float(descending[0] - descending[-1]))
         excess = excess.clip(max=_LARGEST_EXCESS * np.median(excess[excess > 0]))
+        # The second moment takes the authors' plotting positions, (i - 0.35) / k.
         mean, weighted = excess.mean(), excess @ (np.arange(k) + 0.35) / k**2
         shape = float(np.clip(2 - mean / (mean - 2 * weighted), *_SHAPES))
         further = descending[rank - 1] - descending[k]
@@ -123,8 +128,8 @@ class Empirical(Distribution):
         square = self._step * (low * low + low * high + high * high).sum() / 3
         for (shape, scale), edge in [(self._left, -low[0]), (self._right, high[-1])]:
             mean = scale / (1 - shape)
-            spread = mean * mean / (1 - 2 * shape)
-            square += self._mass * ((edge + mean) ** 2 + spread)
+            variance = mean * mean / (1 - 2 * shape)
+            square += self._mass * ((edge + mean) ** 2 + variance)
         return float(square - self._partial_mean(np.float64(1)) ** 2)
 
     def logpdf(self, z: Any) -> Any:

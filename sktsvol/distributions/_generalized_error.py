@@ -89,9 +89,9 @@ class GeneralizedError(Distribution):
         """Return the log density's derivative in ``nu``, of shape (n, 1)."""
         nu, power = self.nu, self._power(z)
         first, third = special.digamma([1 / nu, 3 / nu])
-        stretch = (3 * third - first) / (2 * nu * nu)  # of the log of the scale
+        d_log_scale = (3 * third - first) / (2 * nu * nu)
         found = (1 + first / nu - special.xlogy(power, power)) / nu
-        return (found + stretch * (nu * power - 1))[:, None]
+        return (found + d_log_scale * (nu * power - 1))[:, None]
 
     def _ppf(self, p: Any) -> Any:
         power = special.gammainccinv(1 / self.nu, 2 * np.minimum(p, 1 - p))
@@ -99,7 +99,7 @@ class GeneralizedError(Distribution):
         return np.where(power < 1e-20, (p - 0.5) / math.exp(self.logpdf(0.0)), far)[()]
 
     def _partial_mean(self, p: Any) -> Any:
-        nu, z = self.nu, self._ppf(p)
+        nu, z = self.nu, self._ppf(p)  # ``half`` is half the mean of |z|
         half = self._scale * math.exp(math.lgamma(2 / nu) - math.lgamma(1 / nu)) / 2
         power, flat = self._power(z), math.exp(self.logpdf(0.0)) * z * z / 2 - half
         return np.where(power < 1e-20, flat, -half * special.gammaincc(2 / nu, power))

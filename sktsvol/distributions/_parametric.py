@@ -182,14 +182,15 @@ class SkewT(Distribution):
 
         def loss(x: Array) -> tuple[float, Any]:  # at (1 / nu, skew)
             nu = 1 / x[0]
-            total, by_nu, by_skew = _likelihood.log_likelihood(z, nu, x[1])
-            return -total, (by_nu * nu * nu, -by_skew)
+            total, d_nu, d_skew = _likelihood.log_likelihood(z, nu, x[1])
+            return -total, (d_nu * nu * nu, -d_skew)
 
-        # The start of BFGS: roughly a row's information in each entry.
+        # BFGS starts from a rough value of the information: 2 and 0.6 per row.
         guess, (low, high) = len(z) * np.diag([2.0, 0.6]), _NU_BOUNDS
         objective = PythonObjective(2, loss, information=lambda x: guess)
-        region = _skewt_region(fixed.get("nu"), fixed.get("lambda"))
-        inverse, skew = solve(objective, [np.array([1 / 8, 0.0])], region).x.tolist()
+        constraints = _skewt_constraints(fixed.get("nu"), fixed.get("lambda"))
+        inverse, skew = solve(objective, [np.array([1 / 8, 0.0])], constraints).x.tolist()
+        # An estimate on a bound must equal it exactly, for base to flag it.
         nu = {1 / low: low, 1 / high: high}.get(inverse, 1 / inverse)
         return cls(fixed.get("nu", nu), skew)
 
@@ -239,7 +240,7 @@ class SkewT(Distribution):
 
 
 @lru_cache(maxsize=8)
-def _skewt_region(nu: float | None, skew: float | None) -> Constraints:
+def _skewt_constraints(nu: float | None, skew: float | None) -> Constraints:
     held = np.array([None if nu is None else 1 / nu, skew], dtype=float)
     inverse = (1 / _NU_BOUNDS[1], 1 / _NU_BOUNDS[0])
     return Constraints([inverse, SkewT.bounds["lambda"]], held=held)

@@ -7,7 +7,7 @@
  * variables of a derivative: e, h, z, u, n for nu and l for lambda.
  */
 #ifndef WIDTH
-#include "_student.h"
+#include "../distributions/_student.h"
 
 /* The rows of `terms`: derivatives of each row's term, all zero at a missing row. */
 enum { D_E, D_H, D_EE, D_EH, D_HH, D_N, D_L, D_EN, D_EL, D_HN, D_HL, N_TERMS };

@@ -6,7 +6,7 @@
 #ifndef WIDTH
 #include <stddef.h>
 
-#include "_student.h"
+#include "../distributions/_student.h"
 
 #define G11_SIZE 6
 #define G11_STARTS 8

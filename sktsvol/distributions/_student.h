@@ -6,8 +6,9 @@
 
 #define LOG_2PI 1.83787706640934548356
 
-/* The log constant of the unit-variance t, and its two derivatives in nu: the series
- * of lgamma(x + 1/2) - lgamma(x), after the recurrence has made x large. */
+/* Write the log density of the unit-variance t at 0, and its two derivatives in nu.
+ * The difference lgamma(x + 1/2) - lgamma(x), at x = nu / 2, would cancel for large x.
+ * So its asymptotic series is used, after the recurrence has made x at least 20. */
 static inline void student_constant(double nu, double *c) {
     double x = nu / 2, ratio = 1, first = 0, second = 0, m = nu - 2;
     for (; x > 0 && x < 20; x++) {
@@ -25,8 +26,9 @@ static inline void student_constant(double nu, double *c) {
     c[2] = second / 4 + 0.5 / (m * m);
 }
 
-/* Hansen's a and b, which give a mean of 0 and a variance of 1, and the log constant c
- * of the density. A suffix n is a derivative in nu, and l one in lambda. */
+/* Hansen's (1994) a and b, which give a mean of 0 and a variance of 1, and the log
+ * constant c of the density; see his equations 11 to 13. A suffix n is a derivative in
+ * nu, and l one in lambda. */
 typedef struct {
     double a, a_n, a_l, a_nn, a_nl;
     double b, b_n, b_l, b_nn, b_nl, b_ll;
