@@ -8,50 +8,52 @@ import numpy as np
 from .._optimize import Optimum, best_of, covariance, solve
 from .._utils import Array
 from ._garch11 import Garch11
-from ._likelihood import Likelihood
+from ._likelihood import ConditionalLikelihood
+from ._mean_starts import least_squares, other_mean_starts
 from ._plain import plain_fit
 from ._region import LEAST_OMEGA, Region
 from ._residuals import Residuals
 from ._sample import ScaledSample
 from ._spec import spec_of
-from ._whittle import first_step, regress, rival_starts
+from ._whittle import first_step
 
 #: (alpha, beta) on either side of the likelihood's two modes on hourly prices.
 _MODES = ((0.05, 0.93), (0.3, 0.4))
 
-#: Tolerances, in squared standard errors. The Newton step after the first squares the
-#: error; the second is close enough to rank the modes.
+#: Tolerances, in squared standard errors. A search that meets the precise one takes one
+#: more Newton step, which squares its error. The rough one is enough to rank the modes.
 _PRECISE, _ROUGH = 1e-6, 1e-1
 
 
 def fit_css(sample: ScaledSample, region: Region, guess: Array | None) -> Optimum:
     """Maximise the likelihood, from each likely mode of the variance and the mean."""
-    likelihood = Likelihood(sample)
+    likelihood = ConditionalLikelihood(sample)
     objective, residuals = likelihood.objective(), likelihood.residuals
 
     # Along a curved edge the steps converge only linearly.
     precise = _PRECISE / 1000 if region.curved else _PRECISE
 
-    def challenge(best: Optimum, start: Array) -> Optimum:
-        rival = best.value if best.converged else math.inf
-        found = solve(objective, [start], region, tol=_ROUGH, rival=rival)
+    def try_start(best: Optimum, start: Array) -> Optimum:
+        """Search roughly from ``start``, and finish only if that may beat ``best``."""
+        least = best.value if best.converged else math.inf
+        found = solve(objective, [start], region, tol=_ROUGH, rival=least)
         is_same = best.converged and np.abs(found.x - best.x).max() < 0.01
-        if found.value > rival + 1 or (is_same and found.value > rival - 0.01):
+        if found.value > least + 1 or (is_same and found.value > least - 0.01):
             return best
         return best_of([best, solve(objective, [found.x], region, tol=precise)])
 
     if guess is None:
-        guess = _VarianceStarts(
-            residuals, region, _mean_start(residuals, region)
-        ).best()
+        mean = _mean_start(residuals, region)
+        guess = _VarianceStarts(residuals, region, mean).best()
     best = solve(objective, [guess], region, tol=precise)
     for start in _VarianceStarts(residuals, region, best.x).others():
-        best = challenge(best, start)
-    for start in rival_starts(sample.spec, best.x):
-        best = challenge(best, start)
+        best = try_start(best, start)
+    for start in other_mean_starts(sample.spec, best.x):
+        best = try_start(best, start)
     if best.converged:
         return best
-    plain = _VarianceStarts(residuals, region, regress(residuals, region)[0]).best()
+    mean = least_squares(residuals, region)[0]
+    plain = _VarianceStarts(residuals, region, mean).best()
     return best_of([best, solve(objective, [best.x, plain], region, tol=precise)])
 
 
@@ -59,31 +61,27 @@ def css_covariance(
     sample: ScaledSample, point: Array, directions: Array, cov_type: str
 ) -> Array:
     """Return the covariance of the estimates along ``directions``."""
-    likelihood = Likelihood(sample)
+    likelihood = ConditionalLikelihood(sample)
     likelihood.loss(point)
     hessian, scores = likelihood.hessian(), likelihood.scores()
-    along = (directions.T @ m @ directions for m in (hessian, scores @ scores.T))
-    return covariance(next(along), next(along), cov_type)
+    outer = directions.T @ (scores @ scores.T) @ directions
+    return covariance(directions.T @ hessian @ directions, outer, cov_type)
 
 
 def _mean_start(residuals: Residuals, region: Region) -> Array:
     """Return least squares for a plain autoregression, and else Whittle's estimate."""
     spec = region.spec
-    if residuals.uses_fft or spec.form.ma or len(spec.factors) != 1:
-        return first_step(residuals, region, rough=True).x
-    (point, deviations), (_, _, lags, where) = (
-        regress(residuals, region),
-        spec.factors[0],
-    )
-    if not region.free[where].all():
-        return first_step(residuals, region, rough=True).x
-    past = np.zeros((len(lags), residuals.n))
-    for row, lag in zip(past, lags.tolist(), strict=True):
-        row[lag:] = deviations[:-lag]
-    gram = past @ past.T + 1e-9 * np.eye(len(lags))
-    point[where] = np.linalg.solve(gram, past @ deviations)
-    if region.is_stable(point):
-        return point
+    is_plain = len(spec.factors) == 1 and not (residuals.uses_fft or spec.form.ma)
+    if is_plain and region.free[spec.dynamics].all():
+        point, deviations = least_squares(residuals, region)
+        lags = spec.factors[0].lags.tolist()
+        past = np.zeros((len(lags), residuals.n))
+        for row, lag in zip(past, lags, strict=True):
+            row[lag:] = deviations[:-lag]
+        gram = past @ past.T + 1e-9 * np.eye(len(lags))
+        point[spec.dynamics] = np.linalg.solve(gram, past @ deviations)
+        if region.is_stable(point):
+            return point
     return first_step(residuals, region, rough=True).x
 
 
@@ -151,5 +149,5 @@ class _VarianceStarts:
 
 
 def _is_new(beta: float, others: list[float]) -> bool:
-    """Tell whether the memory 1 / (1 - beta) differs twofold from each other's."""
+    """Tell whether the memory, 1 / (1 - beta), differs twofold from all the others."""
     return all(abs(math.log((1.002 - beta) / (1.002 - x))) > 0.7 for x in others)

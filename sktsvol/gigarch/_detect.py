@@ -9,19 +9,21 @@ from .._optimize import Optimum, solve
 from .._utils import Array
 from ._filters import convolve, whiten
 from ._kernels import gegenbauer
-from ._likelihood import Likelihood
+from ._likelihood import ConditionalLikelihood
+from ._mean_starts import least_squares
 from ._region import Region
 from ._residuals import Residuals
 from ._sample import ScaledSample
 from ._spec import Spec, labels_of, spec_of
-from ._whittle import first_step, periodogram, regress
+from ._whittle import first_step, periodogram
 
-#: A period is sought this many Fourier spacings either side of its peak, in quarters.
-_REACH = 20
+#: A frequency is sought this many Fourier spacings either side of its peak, in steps of
+#: a quarter of a spacing.
+_SEARCH_WIDTH = 20
 
 
 class _LeastSquares:
-    """The mean equation, with factors at any more frequencies, by least squares."""
+    """Least-squares fits of the mean equation, with factors at further frequencies."""
 
     def __init__(
         self, spec: Spec, values: Array, names: tuple[str, ...], fixed: dict[str, float]
@@ -43,16 +45,21 @@ class _LeastSquares:
         return sample, Region(spec, sample.from_user(held), 1.0)
 
     def fit(self, frequencies: Array, guess: Array | None = None) -> Optimum:
-        """Minimise the sum of squares over all else."""
+        """Minimise the sum of squares over all parameters but the frequencies."""
         sample, region = self.at(frequencies)
-        likelihood = Likelihood(sample)
+        likelihood = ConditionalLikelihood(sample)
         if guess is None:
             guess = first_step(likelihood.residuals, region, rough=True).x
             guess[sample.spec.omega] = np.mean(likelihood.residuals(guess) ** 2)
         return solve(likelihood.objective(), [guess], region)
 
+    def error_power(self, frequencies: Array, point: Array) -> Array:
+        """Return the periodogram of the errors at ``point``."""
+        errors = Residuals(self.at(frequencies)[0])(point)
+        return periodogram(errors, with_pi=True)[1]
+
     def scan(self, frequencies: Array, point: Array, i: int, grid: Array) -> float:
-        """Return the best of ``grid`` for frequency ``i``, all else staying put."""
+        """Return the best value in ``grid`` for frequency ``i``, with all else held."""
         sample, _ = self.at(frequencies)
         spec, residuals = sample.spec, Residuals(sample)
         rest = residuals.y - residuals.explained(point)
@@ -79,10 +86,10 @@ def detect_periods(
 ) -> tuple[float, ...]:
     """Return the periods of ``spec``, and then ``count`` more, the longest first."""
     problem = _LeastSquares(spec, values, names, fixed)
-    frequencies, best, spacing, trends = _peaks(problem, count)
-    if trends:  # the sum of squares would lead each factor down to the trend
+    frequencies, best, spacing, has_trend = _peaks(problem, count)
+    if has_trend:  # the sum of squares would lead each factor down to the trend
         return spec.form.periods + _periods(np.sort(frequencies))
-    offsets = spacing * np.arange(-4 * _REACH, 4 * _REACH + 1) / 4
+    offsets = spacing * np.arange(-4 * _SEARCH_WIDTH, 4 * _SEARCH_WIDTH + 1) / 4
     # The sum of squares is rough in a frequency, so a grid comes before any descent.
     for i in range(count):
         grid = np.unique(_snap(frequencies[i] + offsets, spacing))
@@ -115,27 +122,25 @@ def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Optimum, float, b
     frequencies = np.empty(0)
     sample, region = problem.at(frequencies)
     residuals = Residuals(sample)
-    series, seen = regress(residuals, region)[1], np.flatnonzero(~residuals.missing)
+    series, seen = least_squares(residuals, region)[1], np.flatnonzero(~residuals.missing)
     grid, power = periodogram(series, with_pi=True)
     series = np.interp(np.arange(len(series)), seen, series[seen])
-    trends = _has_trend(series)
-    width, left = max(2, round(math.sqrt(len(sample.y)) / 4)), power
+    has_trend = _has_trend(series)
+    width = max(2, round(math.sqrt(len(sample.y)) / 4))  # ordinates beside a peak
+    residual_power = power
     if count > (most := max(1, len(grid) // (2 * width + 1) - len(problem.known))):
         raise ValueError(
             f"n_factors must be at most {most}, the number of separate peaks that "
             f"{len(sample.y)} rows can show; got {count}."
         )
-    clear = (np.abs(grid - problem.known[:, None]) > (width + 0.5) * grid[0]).all(
-        axis=0
-    )
-    if trends and 0 not in problem.known:
+    distances = np.abs(grid - problem.known[:, None])
+    clear = (distances > (width + 0.5) * grid[0]).all(axis=0)  # of every peak so far
+    if has_trend and 0 not in problem.known:
         frequencies, clear[:width] = np.zeros(1), False
     if len(frequencies) or len(problem.known):
         best = problem.fit(frequencies)
-        left = periodogram(Residuals(problem.at(frequencies)[0])(best.x), with_pi=True)[
-            1
-        ]
-    if trends:
+        residual_power = problem.error_power(frequencies, best.x)
+    if has_trend:
         # No stationary factor removes a trend, whose leakage hides the cycles. Without
         # the line through its ends, a cycle is what stands above its neighbours.
         series -= np.linspace(series[0], series[-1], len(series))
@@ -143,24 +148,26 @@ def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Optimum, float, b
         floor = ndimage.median_filter(power, 4 * width + 1, mode="mirror")
         prominence = power / np.maximum(floor, 1e-300)
     while len(frequencies) < count:
-        if trends:
-            left = prominence
-        # White noise passes this level once in a hundred samples.
-        noise = 2 / math.log(2) if trends else left[clear].mean()
-        stands = clear & (left > noise * math.log(100 * len(grid)))
-        height = (
-            np.where(stands, power, 0) if stands.any() else np.where(clear, left, -1)
-        )
-        j = int(height.argmax())
+        if has_trend:
+            residual_power = prominence
+        # The ordinates of white noise are exponential, so the largest passes this
+        # threshold once in a hundred samples. Their mean is the median over log 2, and
+        # a prominence gets twice that.
+        noise = 2 / math.log(2) if has_trend else residual_power[clear].mean()
+        significant = clear & (residual_power > noise * math.log(100 * len(grid)))
+        if significant.any():
+            j = int(np.where(significant, power, 0).argmax())
+        else:
+            j = int(np.where(clear, residual_power, -1).argmax())
         clear[max(j - width, 0) : j + width + 1] = False
-        frequencies = np.append(frequencies, _summit(series, j) if trends else grid[j])
+        peak = _refine_peak(series, j) if has_trend else grid[j]
+        frequencies = np.append(frequencies, peak)
         best = problem.fit(frequencies)
-        errors = Residuals(problem.at(frequencies)[0])(best.x)
-        left = periodogram(errors, with_pi=True)[1]
-    return frequencies, best, float(grid[0]), trends
+        residual_power = problem.error_power(frequencies, best.x)
+    return frequencies, best, float(grid[0]), has_trend
 
 
-def _summit(series: Array, j: int) -> float:
+def _refine_peak(series: Array, j: int) -> float:
     """Return where the periodogram is highest within a spacing of its entry ``j``."""
     spacing, t = 2 * math.pi / len(series), np.arange(len(series))
     tapered = (series - series.mean()) * np.hanning(len(series))

@@ -56,7 +56,7 @@ def fft_length(n: int) -> int:
 def convolve(kernel: Array, x: Array, skip: int = 0) -> Array:
     """Return sum_j kernel[j] x[t - j] for each t from ``skip`` to the end of ``x``."""
     n = len(x)
-    if n - skip <= 64:
+    if n - skip <= 64:  # so few sums are quicker than a transform
         padded = np.concatenate([np.zeros(n - skip - 1), x])
         return np.convolve(padded, kernel[:n], "valid")
     size = fft.next_fast_len(2 * n - 1 - skip, real=True)
@@ -66,7 +66,11 @@ def convolve(kernel: Array, x: Array, skip: int = 0) -> Array:
 
 
 def gap_values(kernel: Array, gaps: NDArray[np.intp], target: Array) -> Array:
-    """Return the values at the rows ``gaps`` whose filter is ``target`` there."""
+    """Return the inputs at the rows ``gaps`` that ``kernel`` turns into ``target``.
+
+    The system is lower triangular. A large one is solved in two halves, and the effect
+    of the first on the second is one convolution.
+    """
     if len(gaps) <= _DIRECT_GAPS:
         return solve_gaps(kernel, gaps, target)
     gaps, half = gaps - gaps[0], len(gaps) // 2
@@ -93,6 +97,7 @@ def close_gaps(kernel: Array, gaps: NDArray[np.intp], errors: Array) -> Array:
 
 def log_gain(frequencies: Array, pole: float) -> Array:
     """Return log |1 - 2 cos(pole) z + z^2|^2 on the unit circle; -inf at the pole."""
+    # As a product of sines, the difference of two cosines does not cancel near a pole.
     halves = np.sin((frequencies - pole) / 2) * np.sin((frequencies + pole) / 2)
     with np.errstate(divide="ignore"):
         return 2 * np.log(np.abs(4 * halves))

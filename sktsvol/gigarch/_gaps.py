@@ -1,8 +1,12 @@
 """What missing rows add to the error of later forecasts.
 
-Under a mean with memory, a missing row stands at its forecast, and later forecasts
-inherit the error of that stand-in. The state's ``gaps`` holds the rows since the oldest
-such error that still matters: the variance of each, and its kind as in ``spread_gaps``.
+Under a mean with memory, a missing row is replaced by its forecast, and later forecasts
+inherit the error of that replacement.
+
+A ``record`` has the shape (2, rows): each row's variance, and its kind. The kind is 0
+where the row's error is known, 1 where only its level is, which a seasonal difference
+allows, and 2 where neither is. The state's ``gaps`` is the record since the oldest
+unknown error that still matters.
 """
 
 import math
@@ -36,12 +40,17 @@ def inherited_variance(
     count: int | None = None,
     effects: Array | None = None,
 ) -> Array:
-    """Return the variance that the first ``count`` rows add to those from ``first``."""
+    """Return the variance that unknown errors add to the rows from ``first`` on.
+
+    Only the errors of the first ``count`` rows are counted; by default all are. Each
+    row of ``effects``, if given, receives the effect of one standardised error.
+    """
     kinds, n = record[1].astype(np.uint8), record.shape[1]
+    # The weights of the autoregressive and the moving-average form (Box and Jenkins).
     pi, psi = weights(spec, params, n), weights(spec, params, n, inverse=True)
     pi = pi[: np.flatnonzero(np.abs(pi) > 1e-12)[-1] + 1]
     season, own = spec.form.seasonal_diff, None
-    if count is None:
+    if count is None:  # find where the final run of missing rows begins
         count = n - int(np.argmax(np.append(kinds[::-1], 0) != 2))
         if n - count > _LONG_RUN:
             own = run_variance(

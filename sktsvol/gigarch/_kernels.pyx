@@ -20,6 +20,8 @@ cdef bint within(const Py_ssize_t[::1] lags, Py_ssize_t most) noexcept nogil:
 
 
 def gegenbauer(const double[::1] frequencies, const double[::1] d, Py_ssize_t n):
+    # The log of the product has the coefficients -2 sum_i d[i] cos(j frequency[i]) / j,
+    # so the weights follow from the recurrence for the exponential of a power series.
     # Each factor keeps one complex number that turns by its frequency. Multiplying
     # the quadratics out into one recurrence would lose all digits by n = 20,000.
     cdef Py_ssize_t k = d.shape[0], i, j
@@ -69,7 +71,7 @@ def divide(const double[::1] x, const Py_ssize_t[::1] lags, const double[::1] co
     cdef double[::1] out = quotient
     cdef double value = 0, coef
     with nogil:
-        if k == 1 and lags[0] == 1:  # two rows a step halve the wait for the last
+        if k == 1 and lags[0] == 1:  # two rows per step halve the serial chain
             coef = coefs[0]
             for t in range(0, n - 1, 2):
                 out[t] = x[t] - coef * value

@@ -22,7 +22,7 @@ def start_up(variance: float, order: int) -> Array:
     return (variance * _EXPECTED).repeat(order, axis=1)
 
 
-class Likelihood:
+class ConditionalLikelihood:
     """Joins the errors of the mean equation to the compiled variance equation.
 
     ``hessian`` and ``scores`` are at the point that ``loss`` was last given.

@@ -39,9 +39,10 @@ _PER_MAD = 1.4826
 
 
 def is_guarded(spec: Spec, y: Array) -> bool:
-    """Tell a GARCH model of returns; a level such as a power price has real spikes.
+    """Tell whether these rules apply, as they do to a GARCH model of returns.
 
-    Returns cross their mean about every other row, and levels stay on one side of it.
+    A level such as a power price has real spikes. Returns cross their median about
+    every other row, while levels stay on one side of it for long.
     """
     form = spec.form
     if not form.garch[0] or form.periods or form.seasonal_diff:
@@ -80,7 +81,7 @@ def screen_rows(spec: Spec, values: Array) -> tuple[Array, slice]:
 
 
 def _find_outliers(sizes: Array) -> list[int]:
-    """Return the sizes that are extreme for the sample and for both of their sides."""
+    """Find the absolute deviations that are extreme overall and among neighbours."""
     limits, outliers = sizes / (OUTLIER * _PER_MAD), []
     for i in np.flatnonzero(limits > np.median(sizes)).tolist():
         sides = sizes[max(i - _NEIGHBOURS, 0) : i], sizes[i + 1 : i + 1 + _NEIGHBOURS]
@@ -96,6 +97,7 @@ def _find_break(sizes: Array, outliers: list[int]) -> int | None:
     calm[outliers] = np.median(squares)
     total = np.append(0.0, calm.cumsum())
     rows = np.arange(5 * _NEIGHBOURS, len(sizes))
+    # A sharp jump is judged by the mean square of all earlier rows and of the last 20.
     limits = JUMP**2 * np.maximum(
         total[rows] / rows, (total[rows] - total[rows - 20]) / 20
     )
@@ -118,7 +120,7 @@ def first_jump(errors: Array, volatility: Array, usual: float) -> int:
 
 
 def age_jumps(state: State, errors: Array) -> None:
-    """Let the observed ones of these rows pass since the jumps that ``state`` holds."""
+    """Age the jumps in ``state`` by the observed rows, and forget them after twenty."""
     if "jumps" in state:
         passed = int(np.count_nonzero(~np.isnan(errors)))
         jumps = [(age + passed, *rest) for age, *rest in state.pop("jumps")]

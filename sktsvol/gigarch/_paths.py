@@ -30,11 +30,10 @@ def follow_paths(
     """Yield each row's mean and volatility; ``values`` holds the rows' regressors."""
     spec, horizon = process.spec, len(values)
     forecasts = process.filter_mean(values, state)[0].tolist()
-    (intercept, coefs), past = (
-        process.variance_equation(values, state),
-        state["variance"],
-    )
+    intercept, coefs = process.variance_equation(values, state)
+    past = state["variance"]
     intercepts = np.broadcast_to(intercept, horizon).tolist()
+    # What the rows already seen add to the variance of each of the next few.
     settled = [
         (coefs[:, k:] * past[:, k:][:, ::-1]).sum() for k in range(spec.garch_order)
     ]
@@ -64,7 +63,10 @@ def add_gap_errors(
     law: Distribution,
     rng: np.random.Generator,
 ) -> Iterator[PathStep]:
-    """Add to each path a draw of what the errors of recent missing rows do to it."""
+    """Add to each path a draw of what the errors of recent missing rows do to it.
+
+    ``effects`` has the shape (unknown errors, horizon).
+    """
     effects = np.zeros((np.count_nonzero(state["gaps"][1]), horizon))
     process.inherited(state, horizon, effects)
     effects = effects[effects.any(axis=1)]

@@ -17,9 +17,6 @@ from ._spec import Factor, Spec
 #: The least intercept of the variance, over the variance of the series.
 LEAST_OMEGA = 1e-10
 
-#: The range of an estimated nu. The upper end is arch's, so its optimum is inside.
-NU_RANGE = StudentT.bounds["nu"]
-
 _STABLE = "each factor of ar and ma has its roots outside the unit circle"
 _BOTH_SIGNS = np.array([[1.0], [-1.0]])
 
@@ -40,17 +37,18 @@ class LinearRule(NamedTuple):
 class Region(Constraints):
     """The constraints on a model's points.
 
-    ``held`` is a point with the fixed values, and NaN for the others. ``drivers``
-    are the values that the constant and the regressors of the variance take.
+    ``held`` is a point with the fixed values, and NaN for the others. ``cap`` is the
+    limit on the persistence. ``regressors`` has a row for each set of values that the
+    constant and the regressors of the variance take; the intercept is positive at all.
     """
 
     def __init__(
-        self, spec: Spec, held: Array, cap: float, drivers: Array | None = None
+        self, spec: Spec, held: Array, cap: float, regressors: Array | None = None
     ) -> None:
-        self.spec, self.cap, self._drivers = spec, cap, drivers
+        self.spec, self.cap, self._regressors = spec, cap, regressors
         free, known, blocks, limits = np.isnan(held), np.nan_to_num(held), [], []
         self._texts: list[str] = []
-        for rule in _rules(spec, cap, drivers):
+        for rule in _rules(spec, cap, regressors):
             weights = np.atleast_2d(rule.weights)
             rows = np.zeros((len(weights), spec.size))
             rows[:, rule.where] = weights
@@ -75,9 +73,9 @@ class Region(Constraints):
         """Return all constraints, as linear at ``point``, and the slack in each."""
         rows, slack = [self.A], [self.slack(point)]
         for factor in self._curved:
-            room, slopes = near_roots(factor, point[factor.where])
+            room, gradient = near_roots(factor, point[factor.where])
             block = np.zeros((len(room), self.spec.size))
-            block[:, factor.where] = -slopes
+            block[:, factor.where] = -gradient
             rows.append(block[:, self.slots])
             slack.append(room)
         if not self._curved:
@@ -107,9 +105,9 @@ class Region(Constraints):
             centre = point.copy()
             centre[self.slots[moving]] = self._inner_point()[moving]
             room = np.maximum(self.slack(centre)[outside], 0)
-            point = centre + 0.95 * (room / (room - slack[outside])).min() * (
-                point - centre
-            )
+            # Go from the centre towards the guess, 95% of the way to the first edge.
+            share = 0.95 * (room / (room - slack[outside])).min()
+            point = centre + share * (point - centre)
         if self.spec.factors and not self.is_stable(point):
             arma = slice(self.spec.d.stop, self.spec.omega)
             point[arma] = np.where(self.free, 0.0, self.held)[arma]
@@ -121,7 +119,7 @@ class Region(Constraints):
         """Return the region in which only the entries ``where`` leave ``point``."""
         held = point.copy()
         held[where] = self.held[where]
-        return Region(self.spec, held, self.cap, self._drivers)
+        return Region(self.spec, held, self.cap, self._regressors)
 
     def _inner_point(self) -> Array:
         """Find free entries with slack in every constraint that allows any."""
@@ -172,8 +170,9 @@ def _largest_root(x: Array, factor: Factor, coefs: Array, free: Mask) -> float:
     return np.abs(np.roots(polynomial_of(factor, coefs))).max()
 
 
-def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[LinearRule]:
+def _rules(spec: Spec, cap: float, regressors: Array | None) -> Iterator[LinearRule]:
     for i, period in enumerate(spec.form.periods, spec.d.start):
+        # The limit of stationarity, halved where the factor's two roots coincide.
         limit = 0.25 if period in (2, math.inf) else 0.5
         text = f"|d[{period:g}]| is at most {limit}"
         yield LinearRule([i], _BOTH_SIGNS, limit, limit / 500, text)
@@ -185,11 +184,11 @@ def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[LinearRule
         yield LinearRule(factor.where, rows, 1.0, 1e-4, _STABLE)
         if len(powers) > 1:
             yield LinearRule([factor.where.stop - 1], _BOTH_SIGNS, 1.0, 1e-4, _STABLE)
-    if drivers is None:
+    if regressors is None:
         yield LinearRule([spec.omega], -1.0, 0.0, LEAST_OMEGA, "omega is not negative")
     else:
         text = "omega plus the variance regressors' terms is negative in no row"
-        yield LinearRule(spec.intercept, -drivers, 0.0, LEAST_OMEGA, text)
+        yield LinearRule(spec.intercept, -regressors, 0.0, LEAST_OMEGA, text)
     for lag, i in enumerate(range(spec.alpha.start, spec.alpha.stop), 1):
         yield LinearRule([i], -1.0, 0.0, 0.0, f"alpha[{lag}] is not negative")
         if spec.form.leverage:
@@ -200,16 +199,16 @@ def _rules(spec: Spec, cap: float, drivers: Array | None) -> Iterator[LinearRule
     for lag, i in enumerate(range(spec.beta.start, spec.beta.stop), 1):
         yield LinearRule([i], -1.0, 0.0, 0.0, f"beta[{lag}] is not negative")
     if cap > 1:
-        yield LinearRule(
-            spec.beta, np.ones(spec.form.garch[1]), 1.0, 0.0, "sum(beta) <= 1"
-        )
+        text = "the sum of beta is at most 1"
+        yield LinearRule(spec.beta, np.ones(spec.form.garch[1]), 1.0, 0.0, text)
     if cap < math.inf:
         text = f"alpha + gamma / 2 + beta is at most max_persistence={cap:g}"
         yield LinearRule(slice(None), spec.persistence, cap, 0.0, text)
     if spec.form.student:
-        text = "nu is above 2"
-        yield LinearRule(spec.nu, 1.0, 0.5, 0.5 - 1 / NU_RANGE[0], text)
-        yield LinearRule(spec.nu, -1.0, 0.0, 1 / NU_RANGE[1], text)
+        text = "nu is above 2"  # a point holds 1 / nu
+        low, high = StudentT.bounds["nu"]
+        yield LinearRule(spec.nu, 1.0, 0.5, 0.5 - 1 / low, text)
+        yield LinearRule(spec.nu, -1.0, 0.0, 1 / high, text)
     if spec.form.skewed:
         margin = 1 - SkewT.bounds["lambda"][1]
         yield LinearRule(spec.skew, _BOTH_SIGNS, 1.0, margin, "|lambda| is below 1")

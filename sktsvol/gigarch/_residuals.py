@@ -17,9 +17,10 @@ from ._sample import ScaledSample
 
 
 class Residuals:
-    """Call it at a point; its other methods are then at that point.
+    """The errors at a point, by a call; the other methods then use that point.
 
-    ``slopes`` below are the derivatives of some function in each error, 0 at gaps.
+    ``error_gradient``, of shape (n,), is the derivative of some function, such as the
+    log likelihood, in each error. It is 0 at gaps.
     """
 
     def __init__(self, sample: ScaledSample) -> None:
@@ -61,15 +62,15 @@ class Residuals:
             return point[self.spec.regression] @ self.design
         return point[0] if self.spec.form.constant else 0.0
 
-    def gradient(self, slopes: Array) -> Array:
-        """Return ``jacobian() @ slopes`` in a few passes, if ``uses_fft``."""
+    def gradient(self, error_gradient: Array) -> Array:
+        """Return ``jacobian() @ error_gradient`` in a few passes, if ``uses_fft``."""
         spec, gradient = self.spec, np.empty(self.spec.omega)
         if self._fills:  # the transpose of filling gaps is filling them backwards
-            slopes, back = slopes.copy(), self.n - 1 - self.gaps[::-1]
-            ahead = self._to_rows(fft.rfft(slopes[::-1], self._size) * self._kernel_fft)
-            slopes[self.gaps[::-1]] = gap_values(self._kernel, back, -ahead[back])
-        self._slopes, self._slopes_fft = slopes, fft.rfft(slopes, self._size)
-        spectrum = self._slopes_fft.copy()  # Parseval's identity saves transforms back
+            error_gradient, back = error_gradient.copy(), self.n - 1 - self.gaps[::-1]
+            ahead = self._to_rows(fft.rfft(error_gradient[::-1], self._size) * self._kernel_fft)
+            error_gradient[self.gaps[::-1]] = gap_values(self._kernel, back, -ahead[back])
+        self._error_gradient, self._error_gradient_fft = error_gradient, fft.rfft(error_gradient, self._size)
+        spectrum = self._error_gradient_fft.copy()  # Parseval's identity saves transforms back
         spectrum[1 : (self._size + 1) // 2] *= 2
         through = self._kernel_fft.conj()
         through *= spectrum
@@ -79,11 +80,11 @@ class Residuals:
             gradient[spec.d] = _inner(self._logs_fft, spectrum) / self._size
         for _, sign, lags, where in spec.factors:
             quotient = divide(self.errors, lags, sign * self.point[where])
-            gradient[where] = [-(slopes[k:] @ quotient[:-k]) for k in lags.tolist()]
+            gradient[where] = [-(error_gradient[k:] @ quotient[:-k]) for k in lags.tolist()]
         return gradient
 
     def jacobian(self, out: Array | None = None) -> Array:
-        """Return the derivative of each error, a row for each parameter of the mean."""
+        """Return the errors' derivatives, of shape (parameters of the mean, n)."""
         spec, point = self.spec, self.point
         rows = np.empty((spec.omega, self.n)) if out is None else out
         for i, regressor in enumerate(self.design):
@@ -108,19 +109,20 @@ class Residuals:
             rows[:, self.gaps] = 0.0
         return rows
 
-    def hessian(self, slopes: Array, jacobian: Array) -> Array:
-        """Return the sum of the errors' second derivatives, weighted by ``slopes``.
+    def hessian(self, error_gradient: Array, jacobian: Array) -> Array:
+        """Return the errors' second derivatives, summed with ``error_gradient``.
 
         With J the Jacobian, the derivative in a and b is L_a J_b + L_b J_a plus
         (m - 2) L_a L_b e, with any gaps closed again. Here m is 0 within an AR factor,
         2 within an MA factor, and 1 otherwise. Each L_a is applied once, transposed,
-        to the slopes. If ``uses_fft``, those are the ones last given to ``gradient``.
+        to ``error_gradient``. If ``uses_fft``, the one last given to ``gradient`` is
+        used.
         """
         spec, dynamics = self.spec, self.spec.dynamics
-        backwards = (self._slopes if self.uses_fft else slopes)[::-1].copy()
+        backwards = (self._error_gradient if self.uses_fft else error_gradient)[::-1].copy()
         adjoint = np.zeros((spec.omega - dynamics.start, self.n))
         for i in range(len(spec.form.periods)):
-            adjoint[i] = self._to_rows(self._logs_fft[i].conj() * self._slopes_fft)
+            adjoint[i] = self._to_rows(self._logs_fft[i].conj() * self._error_gradient_fft)
         for _, sign, lags, where in spec.factors:
             quotient = divide(backwards, lags, sign * self.point[where])[::-1]
             for i, lag in enumerate(lags.tolist(), where.start - dynamics.start):
@@ -159,4 +161,5 @@ def _inner(spectra: Array, other: Array) -> Array:
 
 
 def _combine(coefs: Array, spectra: Array) -> Array:
+    """Return ``coefs @ spectra`` as a product of real arrays."""
     return np.dot(coefs, spectra.view(float)).view(complex)

@@ -31,27 +31,28 @@ def has_stable_roots(factor: Factor, coefs: Array) -> bool:
 
 
 def near_roots(factor: Factor, coefs: Array) -> tuple[Array, Array]:
-    """Return how far the complex roots near the circle are outside its margin.
+    """Return the slack of each complex root near the unit circle, and its gradient.
 
-    The distance is in log |root|, and comes with its slope in each coefficient. The
-    roots are found by Newton's method from the dips of the factor's gain, since all
-    the roots of a yearly lag would take minutes.
+    The slack, of shape (roots,), is the factor's degree times log |root|, less the
+    margin. The gradient in the coefficients has the shape (roots, lags). The roots are
+    found by Newton's method from the local minima of the factor's gain, since all the
+    roots of a yearly lag would take minutes.
     """
     powers = powers_of(factor)
-    if np.abs(coefs).sum() < 0.5:
+    if np.abs(coefs).sum() < 0.5:  # the gain is then above 1/2 on the whole circle
         return np.zeros(0), np.zeros((0, len(coefs)))
     size = fft.next_fast_len(max(32 * int(powers[-1]), 1024), real=True)
     gain = np.abs(fft.rfft(polynomial_of(factor, coefs), size))
     dips = 1 + np.flatnonzero((gain[1:-1] <= gain[:-2]) & (gain[1:-1] < gain[2:]))
     logs = 2j * np.pi / size * dips
     with np.errstate(all="ignore"):
-        for _ in range(12):
+        for _ in range(12):  # in the log of the root
             waves = factor.sign * np.exp(np.outer(logs, powers))
             value, slope = 1 + waves @ coefs, waves @ (coefs * powers)
             logs = logs - value / slope
         found = (np.abs(value) < 1e-9) & (np.abs(np.sin(logs.imag)) > 1e-7)
-    slopes = -(waves[found] / slope[found, None]).real * powers[-1]
-    return logs.real[found] * powers[-1] - _MARGIN, slopes
+    gradient = -(waves[found] / slope[found, None]).real * powers[-1]
+    return logs.real[found] * powers[-1] - _MARGIN, gradient
 
 
 def push_out(factor: Factor, coefs: Array) -> Array:

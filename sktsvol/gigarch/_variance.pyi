@@ -6,7 +6,7 @@ def variance_path(
     """Extend ``past``: rows of squared errors, downside squares and variances.
 
     ``coefs`` has the rows alpha, gamma and beta. ``intercept`` has one entry, or one
-    a row. A NaN error counts at its expected square. ``standardised`` errors are
+    per row. A NaN error counts at its expected square. ``standardised`` errors are
     first multiplied by their volatility.
     """
 
@@ -25,7 +25,8 @@ class GarchLikelihood:
     jacobian : ndarray of shape (n_mean, n)
         The errors' derivatives, which the caller writes before ``hessian``.
     variance, variance_jacobian : ndarray of shape (n,) and (parameters, n)
-        Written by ``evaluate``; by ``hessian`` and ``scores``, but for the shapes.
+        ``evaluate`` writes the first. ``hessian`` and ``scores`` write the second,
+        which has no rows for the shapes.
     """
 
     error_gradient: Array

@@ -102,15 +102,17 @@ cdef inline void accumulate(
 cdef class GarchLikelihood:
     # Rows are padded with missing ones to the length ``n``, a multiple of LANES. The
     # first ``n_inner`` parameters, all but the shapes, are those that move h.
+    # ``backcast`` is the value of every pre-sample square and variance. ``J`` and ``D``
+    # are the derivatives of the errors and of h, of shape (n_mean, n) and (n_inner, n).
     cdef Py_ssize_t n, n_rows, n_observed, n_mean, n_design, n_inner, size, order, depth
     cdef Py_ssize_t counts[3]  # of alphas, gammas and betas
     cdef int n_shapes
     cdef bint gaps
-    cdef double initial_variance, level, nu, nu_gradient
+    cdef double initial_variance, backcast, nu, nu_gradient
     cdef double shape_hessian[4]
     cdef double[:, ::1] design, coefs, carry, news, terms, J, D
     cdef double[::1] e, e_down, seen, missing, ones, adjoint, through_h, w
-    cdef double[::1] start_weights, level_gradient
+    cdef double[::1] start_weights, backcast_gradient
     cdef readonly object error_gradient, jacobian, variance, variance_jacobian
 
     def __init__(
@@ -157,7 +159,7 @@ cdef class GarchLikelihood:
         self.adjoint = np.zeros(n + self.order)
         self.coefs, self.carry = np.zeros((3, self.order)), np.zeros((2, self.order))
         self.start_weights = np.zeros(self.order)
-        self.level_gradient = np.zeros(n_mean + 1)
+        self.backcast_gradient = np.zeros(n_mean + 1)
 
     def evaluate(self, const double[::1] errors, const double[::1] point):
         if errors.shape[0] != self.n_rows or point.shape[0] != self.size:
@@ -233,11 +235,12 @@ cdef class GarchLikelihood:
                 self.coefs[kind, j] = x[j]
             x += self.counts[kind]
         for j in range(self.order - 1, -1, -1):
-            self.carry[0, j] = self.coefs[2, j]  # of an observed row; of a missing one
+            # The weight of h at lag j + 1, if that row was observed, and if missing.
+            self.carry[0, j] = self.coefs[2, j]
             self.carry[1, j] = self.coefs[0, j] + self.coefs[1, j] / 2
             self.carry[1, j] += self.coefs[2, j]
             later += self.carry[1, j]
-            self.start_weights[j] = later  # of the start-up level in row j
+            self.start_weights[j] = later  # of the backcast in row j
 
     cdef void carry_forward(self, double *rows, Py_ssize_t count) noexcept nogil:
         """Turn direct changes in h, of shape (count, n), into total ones."""
@@ -260,12 +263,13 @@ cdef class GarchLikelihood:
         cdef double *square = &self.news[0, order]
         cdef double *downside = &self.news[1, order]
         cdef double *h = &self.news[2, order]
-        self.level = self.initial_variance
-        if isnan(self.level):
-            self.level = 0
-            self.cross(1.0 / self.n_observed, e, e, &self.seen[0], 1, &self.level)
+        self.backcast = self.initial_variance
+        if isnan(self.backcast):
+            self.backcast = 0
+            self.cross(1.0 / self.n_observed, e, e, &self.seen[0], 1, &self.backcast)
         for j in range(1, order + 1):
-            square[-j], downside[-j], h[-j] = self.level, self.level / 2, self.level
+            square[-j] = h[-j] = self.backcast
+            downside[-j] = self.backcast / 2
         for t in range(n):
             square[t], h[t] = e[t] * e[t], intercept[0]
         for t in range(n if self.counts[1] else 0):
@@ -278,7 +282,7 @@ cdef class GarchLikelihood:
                 add_scaled(n, self.coefs[kind, j], &self.news[kind, order - 1 - j], h)
         for j in range(self.counts[2]):
             for t in range(min(j + 1, n)):
-                h[t] += self.coefs[2, j] * self.level
+                h[t] += self.coefs[2, j] * self.backcast
         self.carry_forward(h, 1)
         for t in range(self.n_rows, n):
             h[t] = 1
@@ -294,7 +298,7 @@ cdef class GarchLikelihood:
         cdef const double *e = &self.e[0]
         cdef const double *ones = &self.ones[0]
         cdef const double *direct = self.term(D_E)
-        cdef double through_level = 0, alpha, both
+        cdef double through_backcast = 0, alpha, both
         memcpy(a, self.term(D_H), n * sizeof(double))
         if self.depth == 1 and not self.gaps:
             accumulate(n, self.carry[0, 0], a + n - 1, -1)
@@ -313,9 +317,9 @@ cdef class GarchLikelihood:
             g[i] *= -self.nu * self.nu
         # ``through_h`` is twice the derivative in each squared error, through later h.
         for j in range(self.order if isnan(self.initial_variance) else 0):
-            through_level += 2 * a[j] * self.start_weights[j] / self.n_observed
+            through_backcast += 2 * a[j] * self.start_weights[j] / self.n_observed
         for t in range(n):
-            through_h[t] = through_level
+            through_h[t] = through_backcast
         for j in range(self.counts[0]):
             alpha = 2 * self.coefs[0, j]
             both = alpha + 2 * self.coefs[1, j]
@@ -329,18 +333,20 @@ cdef class GarchLikelihood:
         cdef Py_ssize_t n = self.n, bytes = n * sizeof(double), i, j, t, kind
         cdef const double *e = &self.e[0]
         cdef const double *down = &self.e_down[0]
-        cdef double *level = &self.level_gradient[0]
+        cdef double *d_backcast = &self.backcast_gradient[0]
         cdef double *row
         cdef const double *J = &self.J[0, 0]
         cdef double alpha, gamma
-        memset(level, 0, self.n_mean * sizeof(double))
+        memset(d_backcast, 0, self.n_mean * sizeof(double))
         if isnan(self.initial_variance):
-            self.cross(2.0 / self.n_observed, e, &self.ones[0], J, self.n_mean, level)
+            self.cross(
+                2.0 / self.n_observed, e, &self.ones[0], J, self.n_mean, d_backcast
+            )
         for i in range(self.n_mean):
             row, J = &self.D[i, 0], &self.J[i, 0]
             memset(row, 0, bytes)
             for j in range(min(self.order, n)):
-                row[j] += level[i] * self.start_weights[j]
+                row[j] += d_backcast[i] * self.start_weights[j]
                 alpha, gamma = 2 * self.coefs[0, j], 2 * self.coefs[1, j]
                 for t in range(n - 1 - j):
                     row[t + 1 + j] += (alpha * e[t] + gamma * down[t]) * J[t]
@@ -385,7 +391,7 @@ cdef class GarchLikelihood:
                 for m in range(j + 1):
                     before += share * self.adjoint[m]
                 for m in range(k):
-                    H[i, m] += before * self.level_gradient[m]
+                    H[i, m] += before * self.backcast_gradient[m]
                 i += 1
         for j in range(self.n_shapes):
             self.cross(1, self.term(D_HN + j), ones, D, inner, &H[inner + j, 0])

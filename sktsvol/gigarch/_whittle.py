@@ -1,7 +1,6 @@
 """The two-step Whittle estimator: the mean's spectrum, then that of squared errors."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +10,8 @@ from .._optimize import Optimum, PythonObjective, best_of, covariance, solve
 from .._utils import Array
 from ..distributions import StudentT
 from ._filters import convolve, log_gain, spectral_shape, weights
-from ._likelihood import Likelihood, start_up
+from ._likelihood import ConditionalLikelihood, start_up
+from ._mean_starts import least_squares, other_mean_starts
 from ._region import LEAST_OMEGA, Region
 from ._residuals import Residuals
 from ._sample import ScaledSample
@@ -30,11 +30,13 @@ def periodogram(x: Array, with_pi: bool = False) -> tuple[Array, Array]:
     return 2 * math.pi / n * np.arange(1, len(power) + 1, dtype=float), power
 
 
-class Whittle:
+class WhittleLikelihood:
     """Whittle's log likelihood of a spectral shape, with the scale profiled out.
 
     The log of the shape is ``-point[spec.d] @ gains``, plus ``sign * log |P|^2`` for
-    each polynomial P = 1 + sum_i point[where[i]] * side * z ** lags[i].
+    each polynomial P = 1 + sum_i point[where[i]] * side * z ** lags[i]. ``gains`` has
+    the shape (periods, frequencies). The ordinate at each pole is left out, since the
+    spectrum is infinite there.
     """
 
     def __init__(
@@ -88,8 +90,8 @@ class Whittle:
             self._parts, self._values, strict=True
         ):
             weight = excess / square
-            slopes = cosines @ (real * weight) + sines @ (imaginary * weight)
-            gradient[where] -= 2 * sign * slopes
+            weighted = cosines @ (real * weight) + sines @ (imaginary * weight)
+            gradient[where] -= 2 * sign * weighted
         return float(len(ratio) * np.log(self._scale) + logs.sum()), gradient
 
     def misses_a_cycle(self, point: Array) -> bool:
@@ -111,57 +113,15 @@ class Whittle:
 
     def information(self, point: Array) -> Array:
         """Return the information of a Gaussian series with the last spectrum."""
-        slopes = np.zeros((self._size, len(self._power)))
-        slopes[self._d] = -self._gains
+        scores = np.zeros((self._size, len(self._power)))  # of the log spectrum
+        scores[self._d] = -self._gains
         for (sign, where, cosines, sines), (real, imaginary, square) in zip(
             self._parts, self._values, strict=True
         ):
-            slopes[where] += (cosines * real + sines * imaginary) * (2 * sign / square)
-        slopes -= slopes.sum(axis=1, keepdims=True) / len(self._power)
-        return slopes @ slopes.T
-
-
-def regress(residuals: Residuals, region: Region) -> tuple[Array, Array]:
-    """Fit the constant and regressors by least squares; return a point and the rest.
-
-    The point has no dynamics and a unit variance, unless they are fixed otherwise.
-    """
-    spec, seen = region.spec, ~residuals.missing
-    point = np.zeros(spec.size)
-    point[spec.omega], point[spec.nu] = 1.0, 1 / 8
-    point = region.enter(point)
-    coefs, free = point[spec.regression], region.free[spec.regression]
-    rest = residuals.y - residuals.explained(point)
-    if free[spec.exog].any() or (free.any() and not free.all()):
-        design = residuals.design[free]
-        coefs[free] = np.linalg.lstsq(design[:, seen].T, rest[seen])[0]
-        rest -= coefs[free] @ design
-    rest[residuals.gaps] = 0.0
-    return point, rest
-
-
-def rival_starts(spec: Spec, point: Array) -> Iterator[Array]:
-    """Yield ``point`` with its persistence explained in the other usual ways.
-
-    Long memory and a first AR lag compete, so the likelihood often has a mode for
-    each. With AR and MA terms at lag 1, it has modes where their roots nearly cancel.
-    """
-    first = {f.name: f.where for f in spec.factors if f.lags[0] == 1}
-    if "ar" in first and spec.form.periods:
-        rival, short = point.copy(), point[first["ar"]].sum() > 0.5
-        shift = (0.3 if short else -0.3) / len(spec.frequencies)
-        rival[spec.d] += shift * np.cos(spec.frequencies)
-        rival[first["ar"]] = 0.0
-        rival[first["ar"].start] = 0.1 if short else 0.9
-        yield rival
-    for root in (0.9, -0.9, 0.99, -0.99) if len(first) == 2 else ():
-        rival = point.copy()
-        rival[first["ar"]] = rival[first["ma"]] = 0.0
-        rival[first["ar"].start], rival[first["ma"].start] = (
-            root,
-            -root * (1 + abs(root)) / 2,
-        )
-        yield rival
+            scores[where] += (cosines * real + sines * imaginary) * (2 * sign / square)
+        # Centring them profiles out the scale.
+        scores -= scores.sum(axis=1, keepdims=True) / len(self._power)
+        return scores @ scores.T
 
 
 def first_step(
@@ -175,7 +135,7 @@ def first_step(
     Missing rows are interpolated at first, and then stand at their forecasts.
     """
     spec, gaps = region.spec, residuals.gaps
-    point, deviations = regress(residuals, region)
+    point, deviations = least_squares(residuals, region)
     if not region.free[spec.dynamics].any():
         return Optimum(point, 0.0, np.zeros(spec.size, dtype=bool))
     region = region.restricted(spec.dynamics, point)
@@ -188,13 +148,13 @@ def first_step(
         seen = np.flatnonzero(~residuals.missing)
         deviations[gaps] = np.interp(gaps, seen, deviations[seen])
     if rough:
-        return solve(Whittle(spec, deviations).objective(), [usual], region, tol=1.0)
-    for padded in (False, True):
-        whittle = Whittle(spec, deviations, padded=padded)
+        return solve(WhittleLikelihood(spec, deviations).objective(), [usual], region, tol=1.0)
+    for padded in (False, True):  # the finer grid sees a cycle that sits on a pole
+        whittle = WhittleLikelihood(spec, deviations, padded=padded)
         objective = whittle.objective()
         best = solve(objective, guesses, region)
-        rivals = [solve(objective, [x], region) for x in rival_starts(spec, best.x)]
-        best = best_of([best, *rivals])
+        others = other_mean_starts(spec, best.x)
+        best = best_of([best, *(solve(objective, [x], region) for x in others)])
         if padded or not whittle.misses_a_cycle(best.x):
             break
     for _ in range(50 if len(gaps) else 0):
@@ -202,7 +162,7 @@ def first_step(
         forecasts = residuals.filled - residuals.explained(point)
         deviations[gaps], before = forecasts[gaps], best.x
         best = solve(
-            Whittle(spec, deviations, padded=padded).objective(), [before], region
+            WhittleLikelihood(spec, deviations, padded=padded).objective(), [before], region
         )
         if np.abs(best.x - before).max() < 1e-5:
             break
@@ -219,7 +179,7 @@ def fit_whittle(sample: ScaledSample, region: Region, guess: Array | None) -> Op
     inner = region.restricted(slice(spec.alpha.start, spec.beta.stop), point)
     if len(inner.slots):
         squares = np.nan_to_num(errors**2 - mean_square)
-        objective, optima = Whittle(spec, squares, of_squares=True).objective(), []
+        objective, optima = WhittleLikelihood(spec, squares, of_squares=True).objective(), []
         for alpha, beta in [(0.09, 0.81), (0.25, 0.25)]:
             point[spec.alpha] = alpha / spec.form.garch[0]
             point[spec.beta] = beta / max(spec.form.garch[1], 1)
@@ -254,35 +214,38 @@ def whittle_covariance(
     paper's Theorem 3.3, 2 W^-1 + W^-1 V W^-1, written in the time domain: e^2 - h is a
     martingale difference, so the fourth cumulants in V reduce to one sum over the rows.
     """
-    spec, likelihood = sample.spec, Likelihood(sample)
+    spec, likelihood = sample.spec, ConditionalLikelihood(sample)
     likelihood.loss(point)
     hessian, scores = likelihood.hessian(), likelihood.scores()
     residuals, kernel = likelihood.residuals, likelihood.kernel
     errors, seen, k = residuals.errors, ~residuals.missing, spec.omega
-    # Each parameter has an equation, a sum of one term per row, and a row of slopes.
-    equations, slopes = scores, np.zeros_like(hessian)
-    slopes[spec.nu] = hessian[spec.nu]
+    # Each parameter has an estimating equation, a sum of one term per row. ``jacobian``
+    # is minus their derivatives in the parameters, of shape (parameters, parameters).
+    equations, jacobian = scores, np.zeros_like(hessian)
+    jacobian[spec.nu] = hessian[spec.nu]
 
     regressors, dynamics = residuals.design * seen, -kernel.jacobian[spec.dynamics]
+    # The regression is by ordinary least squares, so an error acts on it through all
+    # the later rows that the error enters.
     response = weights(spec, point, len(errors), inverse=True)
     for i, row in enumerate(regressors):
         equations[i] = convolve(response, row[::-1].copy())[::-1]
     equations[spec.dynamics] = dynamics
-    slopes[spec.regression, spec.regression] = regressors @ regressors.T
-    slopes[spec.dynamics, spec.dynamics] = dynamics @ dynamics.T
-    spread = math.sqrt(errors @ errors / sample.n_observed)
-    equations[:k] *= spread if cov_type == "hessian" else np.where(seen, errors, spread)
+    jacobian[spec.regression, spec.regression] = regressors @ regressors.T
+    jacobian[spec.dynamics, spec.dynamics] = dynamics @ dynamics.T
+    sigma = math.sqrt(errors @ errors / sample.n_observed)
+    equations[:k] *= sigma if cov_type == "hessian" else np.where(seen, errors, sigma)
 
     own = slice(k, spec.nu.start)
     regressors = kernel.variance_jacobian[own] * seen
     equations[own] = regressors * (errors**2 - kernel.variance)
-    slopes[own, own] = regressors @ regressors.T
+    jacobian[own, own] = regressors @ regressors.T
     outer = equations @ equations.T
     if cov_type == "hessian":
         outer[:k, k:], outer[k:, :k] = 0.0, 0.0
-    slopes, outer = (directions.T @ matrix @ directions for matrix in (slopes, outer))
-    result = covariance(slopes, outer)
+    jacobian, outer = (directions.T @ matrix @ directions for matrix in (jacobian, outer))
+    result = covariance(jacobian, outer)
     # A variance that is not identified leaves the errors of the mean as they are.
     mean = np.ix_(*[directions[:k].any(axis=0)] * 2)
-    result[mean] = covariance(slopes[mean], outer[mean])
+    result[mean] = covariance(jacobian[mean], outer[mean])
     return result

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 from sktsvol import GIGARCH
-from sktsvol.gigarch._likelihood import Likelihood
+from sktsvol.gigarch._likelihood import ConditionalLikelihood
 from sktsvol.gigarch._sample import ScaledSample
 from sktsvol.gigarch._spec import saved_spec
-from sktsvol.gigarch._whittle import Whittle
+from sktsvol.gigarch._whittle import WhittleLikelihood
 
 from . import twins
 
@@ -67,7 +67,7 @@ def test_the_docstring_formula(name, gaps):
 def check_derivatives(model, X, llf):
     spec = saved_spec(model.fitted_.estimate.extras)
     sample = ScaledSample(spec, X.to_numpy(), model.initial_variance)
-    likelihood, point = Likelihood(sample), sample.from_user(model.params_.to_numpy())
+    likelihood, point = ConditionalLikelihood(sample), sample.from_user(model.params_.to_numpy())
     expected = differences(likelihood.loss, point)
     value, gradient = likelihood.loss(point)
     assert -value - sample.n_observed * np.log(sample.unit) == pytest.approx(llf, 1e-12)
@@ -111,7 +111,7 @@ def test_whittle_gradients(of_squares):
     X = frame([])
     model = held("long", X)
     spec, point = saved_spec(model.fitted_.estimate.extras), model.params_.to_numpy()
-    loss = Whittle(spec, X["y"].to_numpy(), of_squares).loss
+    loss = WhittleLikelihood(spec, X["y"].to_numpy(), of_squares).loss
     assert_allclose(loss(point)[1], differences(loss, point)[0], 1e-6, 1e-6)
 
 
