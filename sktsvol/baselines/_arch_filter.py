@@ -3,7 +3,9 @@
 The state is that after the last observed row, with the count ``"gap"`` of missing rows
 since. A row after a gap is then forecast exactly as the step of a forecast that it is.
 ``"wait"`` counts the observed rows to come up to the first that moves the variance:
-``arch`` holds rows back for the lags of the mean.
+``arch`` holds rows back for the lags of the mean. ``"recent"`` is a moving average of
+squared errors, which sets the bounds on the variance. ``"pending"`` is described in
+``_arch_recursion.py``, and ``"lags"`` holds the last returns.
 """
 
 from collections.abc import Generator
@@ -22,11 +24,11 @@ _N_PATHS = 10_000
 
 
 class ArchFilter:
-    """A fit's forecasts; ``first_held`` is the first row held at a bound, or -1."""
+    """A fit's forecasts; ``first_clipped`` is the first row at a bound, or -1."""
 
     def __init__(self, estimate: Estimate) -> None:
         self.extras = extras = estimate.extras
-        self.unit, self.first_held = extras["unit"], -1
+        self.unit, self.first_clipped = extras["unit"], -1
         params = rescale(extras["options"], estimate.params, 1 / self.unit)
         self.recursion = ArchRecursion.build(extras["options"], params)
         # A second-stage law leaves the forecasts of the variance as arch makes them.
@@ -42,21 +44,24 @@ class ArchFilter:
         wait = len(lags) + 1
         return {"lags": lags, "pending": pending, "recent": 1.0, "gap": 0, "wait": wait}
 
-    def run(self, y: Array, state: State, wanted: bool) -> tuple[Prediction, State]:
-        """Return the one-step forecasts of ``y``, if ``wanted``, and the next state."""
+    def run(self, y: Array, state: State, predict: bool) -> tuple[Prediction, State]:
+        """Return the one-step forecasts of ``y``, if ``predict``, and the next state."""
         model, n_before, wait = self.recursion, state["gap"], state["wait"]
         y = np.append(np.full(n_before, np.nan), y / self.unit)
         mean, filled = model.filter_mean(state["lags"], y)
         resid, variance, n = y - mean, np.empty(len(y)), len(y)
         seen = np.flatnonzero(~np.isnan(y))
+        # The rows before ``start`` are held back, and those from ``end`` are missing.
         start = 0 if not wait else seen[wait - 1] if len(seen) >= wait else n
         end = max(start, seen[-1] + 1 if len(seen) else 0)
         pending, recent = state["pending"].copy(), state["recent"]
         if start:
             self._filter(np.zeros(1), pending.copy(), recent, variance[:1], 0)
             variance[:start] = variance[0]
+        # The kernel alone is exact across a gap, unless the mean has lags or the
+        # recursion is not in the variance.
         gaps = []
-        if len(model.ar) or (wanted and model.power != 2):
+        if len(model.ar) or (predict and model.power != 2):
             edges = np.concatenate([[start - 1], seen[seen >= start], [n]])
             long = np.flatnonzero(np.diff(edges) > 1)
             gaps = [*zip(edges[long] + 1, edges[long + 1] + 1, strict=True)]
@@ -65,7 +70,7 @@ class ArchFilter:
         for first, stop in gaps:
             if len(model.ar) and stop <= n:  # that row's error includes the others'
                 resid[stop - 1] /= np.sqrt(model.squared_response(stop - first).sum())
-            if wanted and model.power != 2:
+            if predict and model.power != 2:
                 part = slice(at, first)
                 recent = self._filter(resid[part], pending, recent, variance[part], at)
                 ahead = self._expect(pending, recent, first, min(stop, n) - first)
@@ -79,11 +84,11 @@ class ArchFilter:
             "gap": int(n - end),
             "wait": max(wait - len(seen), 0),
         }
-        if wanted:
+        if predict:
             self._filter(resid[end:], pending.copy(), recent, variance[end:], end)
-        if self.first_held >= 0:
-            self.first_held = max(self.first_held - n_before, 0)
-        if not wanted:
+        if self.first_clipped >= 0:
+            self.first_clipped = max(self.first_clipped - n_before, 0)
+        if not predict:
             return Prediction(), after
         for first, ahead in simulated:
             variance[first : first + len(ahead)] = ahead
@@ -131,8 +136,8 @@ class ArchFilter:
         ratio = _arch_kernels.WIDEST_RATIO
         least = max(min(recent, 1) / ratio, _arch_kernels.LEAST_VARIANCE)
         bounded = np.fmin(variance, max(recent, 1) * ratio).clip(least)
-        if (is_held := bounded != variance).any():
-            self._note_held(first + int(is_held.argmax()))
+        if (is_clipped := bounded != variance).any():
+            self._note_clipped(first + int(is_clipped.argmax()))
         return bounded
 
     def _filter(
@@ -140,7 +145,7 @@ class ArchFilter:
     ) -> float:
         """Run the kernel over the rows from ``at``; return ``recent`` after them."""
         model, (rise, fall) = self.recursion, self.extras["moments"]
-        recent, held = _arch_kernels.filter_variance(
+        recent, clipped = _arch_kernels.filter_variance(
             model.omega,
             model.power,
             model.weights,
@@ -151,9 +156,9 @@ class ArchFilter:
             recent,
             variance,
         )
-        if held >= 0:
-            self._note_held(at + held)
+        if clipped >= 0:
+            self._note_clipped(at + clipped)
         return recent
 
-    def _note_held(self, row: int) -> None:
-        self.first_held = int(row if self.first_held < 0 else min(self.first_held, row))
+    def _note_clipped(self, row: int) -> None:
+        self.first_clipped = int(row if self.first_clipped < 0 else min(self.first_clipped, row))

@@ -5,7 +5,7 @@ and optimiser. Its ``fit`` is not called, because that swaps the warning filters
 whole process, which is unsafe on threads, and cannot hold a parameter.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ class ArchLikelihood:
     def __init__(self, spec: ArchSpec, y: Array) -> None:
         self.spec, p = spec, spec.hold_back
         self.y = y[p:]
-        self.regressors = np.ones((len(self.y), spec.cuts[0]))
+        self.regressors = np.ones((len(self.y), spec.splits[0]))
         for column, lag in enumerate(spec.lags, 1):
             lags = range(1, lag + 1) if spec.options["mean"] == "har" else [lag]
             lagged = np.column_stack([y[p - k : len(y) - k] for k in lags])
@@ -35,11 +35,11 @@ class ArchLikelihood:
         # The constraints are matrix @ x >= least.
         parts = spec.process, spec.family
         pairs = [part.constraints() for part in parts]
-        sizes = np.diff([*spec.cuts, len(spec.names)])
+        sizes = np.diff([*spec.splits, len(spec.names)])
         blocks = [
             np.reshape(a, (len(b), k)) for (a, b), k in zip(pairs, sizes, strict=True)
         ]
-        self.matrix = linalg.block_diag(np.empty((0, spec.cuts[0])), *blocks)
+        self.matrix = linalg.block_diag(np.empty((0, spec.splits[0])), *blocks)
         self.least = np.concatenate([b for _, b in pairs])
 
     def loss(self, x: Array) -> float:
@@ -50,12 +50,11 @@ class ArchLikelihood:
         """Return each row's term of the log likelihood."""
         shape, resid, variance = self._arguments(x)
         sd, ones = np.sqrt(variance), np.ones(len(resid))
-        return self.spec.family.loglikelihood(shape, resid / sd, ones, True) - np.log(
-            sd
-        )
+        standardised = self.spec.family.loglikelihood(shape, resid / sd, ones, True)
+        return standardised - np.log(sd)
 
     def _arguments(self, x: Array) -> tuple[Array, Array, Array]:
-        first, second = self.spec.cuts
+        first, second = self.spec.splits
         resid = self.y - self.regressors.dot(x[:first])
         return x[second:], resid, self._variance(x[first:second], resid)
 
@@ -97,18 +96,24 @@ class ArchLikelihood:
 
         if not free.any():
             return complete(x[free]), ""
-        return self._search(complete, x[free], free, len(self.y), 1e-10, 1e-8)
+        return self._search(
+            complete, x[free], free, divisor=len(self.y), tol=1e-10, slack=1e-8
+        )
 
     def _search(
         self,
-        complete: Any,
+        complete: Callable[[Array], Array],
         start: Array,
         free: Mask,
         divisor: int = 1,
         tol: float | None = None,
         slack: float = 0.0,
     ) -> tuple[Array, str]:
-        """Search over the ``free`` entries, which ``complete`` makes a whole vector."""
+        """Search over the ``free`` entries, which ``complete`` makes a whole vector.
+
+        The loss is divided by ``divisor``, and each constraint is eased by ``slack``.
+        The defaults are those of ``arch``.
+        """
 
         def margins(z: Array) -> Array:
             x = complete(z)
@@ -152,8 +157,9 @@ class ArchLikelihood:
             parts = information(scores, x[free])
         except ValueError:  # a step left the region in which arch can evaluate
             return np.full((free.sum(),) * 2, np.nan)
-        scale = derivatives(lambda full: self.spec.rescale(full, unit), x[free])
-        return scale[free] @ covariance(*parts) @ scale[free].T
+        # The delta method, from unit variance to the units of the data.
+        jacobian = derivatives(lambda full: self.spec.rescale(full, unit), x[free])
+        return jacobian[free] @ covariance(*parts) @ jacobian[free].T
 
 
 def _put(x: Array, where: Mask, values: Array) -> Array:

@@ -163,7 +163,7 @@ class ArchModel(VolatilityForecaster):
                 f"got n_samples={len(y)}."
             )
         # Where the search stops depends on the last bits of the data, and those on the
-        # units; so it is shown nine decimals.
+        # units. Rounding to nine decimals gives the same fit in any units.
         likelihood, warm = ArchLikelihood(spec, np.round(y / unit, 9)), None
         if start and start.extras["options"] == spec.options:
             warm = spec.rescale(np.array(list(start.params.values())), 1 / unit)
@@ -186,7 +186,7 @@ class ArchModel(VolatilityForecaster):
         )
         model = _complete(estimate, spec, x)
         estimate.final = model.run(rows.values[:, 0], estimate.initial, False)[1]
-        estimate.failure = failure or _describe_held(model, rows)
+        estimate.failure = failure or _describe_clipping(model, rows)
         for note in _notes(estimate):
             warn(note, DataWarning)
         return estimate
@@ -269,11 +269,11 @@ def _complete(estimate: Estimate, spec: ArchSpec, x: Array) -> ArchFilter:
 
 
 def _run(
-    estimate: Estimate, rows: Rows, state: State, wanted: bool
+    estimate: Estimate, rows: Rows, state: State, predict: bool
 ) -> tuple[Prediction, State]:
     model = ArchFilter(estimate)
-    found = model.run(rows.values[:, 0], state, wanted)
-    if not estimate.failure and (problem := _describe_held(model, rows)):
+    found = model.run(rows.values[:, 0], state, predict)
+    if not estimate.failure and (problem := _describe_clipping(model, rows)):
         warn(
             f"ArchModel has failed: {problem}. Fit it to more rows, or choose another "
             "vol.",
@@ -282,10 +282,10 @@ def _run(
     return found
 
 
-def _describe_held(model: ArchFilter, rows: Rows) -> str:
-    if model.first_held < 0:
+def _describe_clipping(model: ArchFilter, rows: Rows) -> str:
+    if model.first_clipped < 0:
         return ""
-    where = rows.describe(np.arange(len(rows)) == model.first_held)
+    where = rows.describe(np.arange(len(rows)) == model.first_clipped)
     return (
         f"its variance explodes or vanishes, first in {where}, and the volatility is "
         "held within a factor of 100 of that of the data"

@@ -68,9 +68,9 @@ class ArchRecursion(NamedTuple):
 
     def persistence(self, moments: list[float]) -> float:
         """Return the sum over the lags of what a unit of h adds, on average."""
-        rise, fall, _, memory, _ = self.weights.sum(axis=1)
+        rise, fall, _, beta, _ = self.weights.sum(axis=1)
         news = moments[0] * rise + moments[1] * fall if self.power else 0.0
-        return float(memory + news)
+        return float(beta + news)
 
     def start(self, h: float) -> Array:
         """Return ``pending`` if every earlier row stood at the start-up value ``h``."""
@@ -93,7 +93,8 @@ class ArchRecursion(NamedTuple):
         self, lags: Array, pending: Array, horizon: int, n_paths: int
     ) -> Generator[tuple[Array, Array], Array, None]:
         """Yield the mean and volatility of each path's row, and be sent its error."""
-        rise, fall, cross, memory, offset = self.weights
+        rise, fall, cross, beta, offset = self.weights
+        # The part of each row's h that all paths share.
         known = np.zeros(horizon + len(pending))
         known[: len(pending)] = pending
         known += self.omega + np.append(0, offset.cumsum()).take(
@@ -102,7 +103,7 @@ class ArchRecursion(NamedTuple):
         means = self.filter_mean(lags, np.full(horizon + 1, np.nan))[0]
         sizes, falls, crosses, memories, surprises = (
             _LaggedSum(w[:horizon], n_paths)
-            for w in (rise, fall - rise, cross, memory, self.ar)
+            for w in (rise, fall - rise, cross, beta, self.ar)
         )
         for row in range(horizon + 1):
             h = np.full(n_paths, known[row])

@@ -10,7 +10,7 @@ from .._utils import Array, Range, State, check_choice, check_int, check_real
 from ..distributions import Distribution, GeneralizedError, Normal, SkewT, StudentT
 
 #: The settings that each volatility process reads; ``arch`` ignores the others.
-_READS = {
+_PROCESS_SETTINGS = {
     "garch": "p o q power",
     "arch": "p",
     "egarch": "p o q",
@@ -49,7 +49,7 @@ def read_options(model: Any) -> State:
             "mean", _lower(model.mean), ("constant", "zero", "ar", "har")
         ),
         "lags": _check_lags("lags", model.lags),
-        "vol": check_choice("vol", _lower(model.vol), _READS),
+        "vol": check_choice("vol", _lower(model.vol), _PROCESS_SETTINGS),
         "p": _check_lags("p", model.p),
         "o": check_int("o", model.o, 0, limit="lag"),
         "q": check_int("q", model.q, 0, limit="lag"),
@@ -59,7 +59,7 @@ def read_options(model: Any) -> State:
     }
     defaults = {"p": 1, "o": 0, "q": 1, "power": 2.0, "truncation": 1000}
     for name, default in defaults.items():
-        is_read = name in _READS[options["vol"]].split()
+        is_read = name in _PROCESS_SETTINGS[options["vol"]].split()
         if not is_read and options[name] not in (0, default):
             raise ValueError(
                 f"{name}={options[name]} has no effect with vol={model.vol!r}."
@@ -76,7 +76,7 @@ class ArchSpec:
         from arch import univariate
 
         self.options, vol = options, options["vol"]
-        orders = {name: options[name] for name in _READS[vol].split()}
+        orders = {name: options[name] for name in _PROCESS_SETTINGS[vol].split()}
         process = getattr(univariate, vol.upper(), univariate.ConstantVariance)
         with _CONSTRUCTING:
             self.process = process(orders["p"]) if vol == "harch" else process(**orders)
@@ -87,12 +87,13 @@ class ArchSpec:
         )
         process_names = self.process.parameter_names()
         self.names = [*mean_names, *process_names, *self.family.parameter_names()]
-        self.cuts = [len(mean_names), len(mean_names) + len(process_names)]
+        # Where the parameters of the process, and those of the distribution, begin.
+        self.splits = [len(mean_names), len(mean_names) + len(process_names)]
         self.hold_back = max(self.lags, default=0)
 
     def bounds(self, resid: Array) -> Array:
         """Return ``arch``'s bounds for a search on these residuals, (parameters, 2)."""
-        mean = [(-np.inf, np.inf)] * self.cuts[0]
+        mean = [(-np.inf, np.inf)] * self.splits[0]
         ends = mean + self.process.bounds(resid) + self.family.bounds(resid)
         return np.array(ends, dtype=float)
 
@@ -116,7 +117,7 @@ class ArchSpec:
 
     def distribution(self, x: Array) -> Distribution:
         """Return the law of the standardised errors."""
-        shape, family = x[self.cuts[1] :].tolist(), _FAMILIES[self.options["dist"]]
+        shape, family = x[self.splits[1] :].tolist(), _FAMILIES[self.options["dist"]]
         if family == "SkewStudent":  # arch's search may end on a skew of 1
             return SkewT(shape[0], min(max(shape[1], -1 + 1e-9), 1 - 1e-9))
         laws = {"StudentsT": StudentT, "GeneralizedError": GeneralizedError}
@@ -125,7 +126,7 @@ class ArchSpec:
     def half_moments(self, x: Array, power: float) -> list[float]:
         """Return the means of ``|z|**power`` times ``z > 0``, and times ``z < 0``."""
         if power == 2:
-            fall = float(self.family.partial_moment(2, 0.0, x[self.cuts[1] :]))
+            fall = float(self.family.partial_moment(2, 0.0, x[self.splits[1] :]))
             return [1 - fall, fall]
         # The trapezoidal rule in log z. It ends at z = 50, since under heavy tails the
         # moment may be infinite.
@@ -135,7 +136,7 @@ class ArchSpec:
 
     def simulate_errors(self, x: Array, n: int, rng: np.random.Generator) -> Array:
         """Let ``arch`` draw the errors of a new series, from a variance of 1."""
-        _, process, shape = np.split(x, self.cuts)
+        _, process, shape = np.split(x, self.splits)
         shocks = type(self.family)(seed=rng).simulate(shape)
         return self.process.simulate(process, n, shocks, 0, 1.0)[0]
 
@@ -155,8 +156,8 @@ def rescale(
         if name in params:
             params[name] *= unit**power
     if options["vol"] == "egarch":
-        memory = sum(v for name, v in params.items() if name.startswith("beta"))
-        params["omega"] += (1 - memory) * 2 * np.log(unit)
+        beta = sum(v for name, v in params.items() if name.startswith("beta"))
+        params["omega"] += (1 - beta) * 2 * np.log(unit)
     elif "omega" in params:
         params["omega"] *= unit ** params.get("delta", float(options["power"]))
     return params

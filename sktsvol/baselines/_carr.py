@@ -119,9 +119,7 @@ class CARR(BarForecaster):
             )
         first = float(seen.mean())
         params, at_bound, failure = _fit_recursion(ranges / first, fixed, first)
-        returns, _, extras["last_close"] = returns_and_anchors(
-            rows.values, np.nan, "close"
-        )
+        returns, extras["last_close"] = rows.returns()
         scaled = returns / expected_ranges(ranges, _theta(params), first)[:-1]
         params["c"] = fixed.get("c") or fit_variance_ratio(scaled)
         return Estimate(
@@ -141,8 +139,14 @@ class CARR(BarForecaster):
             rows.values, state["close"], estimate.extras["anchor"]
         )
         path = expected_ranges(_ranges(rows), _theta(estimate.params), state["range"])
-        found = _describe(path[:-1], estimate, anchors)
-        found.actual = returns
+        expected = path[:-1]
+        found = Prediction(
+            np.zeros(len(rows)),
+            expected * np.sqrt(estimate.params["c"]),
+            returns,
+            low=anchors * np.exp(-expected / 2),
+            high=anchors * np.exp(expected / 2),
+        )
         return found, {"close": close, "range": float(path[-1])}
 
     def filter_paths(
@@ -172,9 +176,9 @@ class CARR(BarForecaster):
         n = future.horizon
         moves, ranks = draw_unit_ranges(n, rng)
         omega, alpha, beta, c = (estimate.params[name] for name in (*_RECURSION, "c"))
-        path, level = np.empty(n), estimate.initial["range"]
+        path, expected = np.empty(n), estimate.initial["range"]
         for t, shock in enumerate((moves[:, 0] - moves[:, 1]).tolist()):
-            path[t], level = level, omega + (alpha * shock + beta) * level
+            path[t], expected = expected, omega + (alpha * shock + beta) * expected
         returns = path * np.sqrt(c) * estimate.distribution.ppf(ranks)
         return assemble_bars(
             moves * path[:, None], returns, estimate.extras["last_close"]
@@ -208,15 +212,6 @@ def _ranges(rows: Rows) -> Array:
     return np.log(rows.values[:, 1] / rows.values[:, 2])
 
 
-def _describe(path: Array, estimate: Estimate, anchors: Array) -> Prediction:
-    return Prediction(
-        np.zeros(len(path)),
-        path * np.sqrt(estimate.params["c"]),
-        low=anchors * np.exp(-path / 2),
-        high=anchors * np.exp(path / 2),
-    )
-
-
 def _theta(params: Mapping[str, float]) -> list[float]:
     return [params[name] for name in _RECURSION]
 
@@ -230,7 +225,9 @@ def _fit_recursion(
     n = np.count_nonzero(ranges > 0)
     room = max(_MAX_PERSISTENCE - held, 0)
     free = np.array([name not in fixed for name in _RECURSION])
-    share = bool(free[1:].all())  # then beta is searched as a share of what is left
+    # If both are free, beta is searched as a share of what alpha leaves of the limit on
+    # the persistence, so that plain bounds keep their sum below it.
+    share = bool(free[1:].all())
 
     def natural(x: Array) -> dict[str, float]:
         beta = x[2] * (room - x[1]) if share else x[2]

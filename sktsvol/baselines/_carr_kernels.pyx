@@ -11,7 +11,7 @@ from libc.math cimport log
 cdef double LARGEST_RANGE = 20.0
 
 
-cdef inline double multiple(double w, double h) noexcept nogil:
+cdef inline double stand_in(double w, double h) noexcept nogil:
     """Return the multiple of the expected range h that stands in for w, or 0."""
     if not w > 0:
         return 1
@@ -26,7 +26,7 @@ def expected_ranges(const double[:] ranges, theta, double h):
     omega, alpha, beta = theta
     with nogil:
         for t in range(ranges.shape[0]):
-            path[t], m = h, multiple(ranges[t], h)
+            path[t], m = h, stand_in(ranges[t], h)
             h = omega + alpha * (m * h if m else ranges[t]) + beta * h
         path[ranges.shape[0]] = h
     return np.asarray(path)
@@ -41,7 +41,7 @@ def quasi_likelihood(const double[:] ranges, theta, double h):
     omega, alpha, beta = theta
     with nogil:
         for t in range(ranges.shape[0]):
-            w, m = ranges[t], multiple(ranges[t], h)
+            w, m = ranges[t], stand_in(ranges[t], h)
             if w > 0:
                 total -= log(h) + w / h
                 for i in range(3):
@@ -62,5 +62,5 @@ def step_paths(const double[:, :] moves, theta, double[::1] h):
     with nogil:
         for i in range(h.shape[0]):
             w = moves[i, 0] - moves[i, 1]
-            m = multiple(w, h[i])
+            m = stand_in(w, h[i])
             h[i] = omega + alpha * (m * h[i] if m else w) + beta * h[i]

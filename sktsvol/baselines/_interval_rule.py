@@ -14,7 +14,6 @@ from .._utils import (
     assemble_bars,
     draw_unit_ranges,
     fit_variance_ratio,
-    returns_and_anchors,
     variance_ratio_equation,
 )
 from ..base import (
@@ -68,7 +67,7 @@ class IntervalRule(BarForecaster):
         return centers
 
     def traits(self) -> Traits:
-        return Traits("bars", second_stage=("c",), min_rows=10)
+        return Traits("bars", second_stage=("c",))
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
@@ -93,7 +92,7 @@ class IntervalRule(BarForecaster):
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
         centers, radii, after = self._run(estimate, rows, state)
-        returns, _, close = returns_and_anchors(rows.values, state["close"], "close")
+        returns, close = rows.returns(state["close"])
         centers = self.place_centers(np.exp(centers), rows, state["close"])
         found = Prediction(
             np.zeros(len(rows)),

@@ -128,7 +128,7 @@ class _Repeater(Forecaster):
     ) -> Report:
         calendar, sigma2 = estimate.extras["calendar"], estimate.params["sigma2"]
         mean, ages, _ = _repeat(calendar, rows, estimate.initial)
-        resid, level = rows.values - mean, mean.shape[1] == 1
+        resid, is_series = rows.values - mean, mean.shape[1] == 1
         used = ~np.isnan(resid + ages)
         with np.errstate(divide="ignore", invalid="ignore"):
             llf = -np.log(2 * np.pi * np.e * sigma2 * ages[used]).sum() / 2
@@ -136,9 +136,9 @@ class _Repeater(Forecaster):
         return Report(
             llf=llf,
             nobs=int(used.any(axis=1).sum()),
-            resid=resid[:, 0] if level else resid,
+            resid=resid[:, 0] if is_series else resid,
             method="Gaussian random walk",
-            std_resid=standard[:, 0] if level else None,
+            std_resid=standard[:, 0] if is_series else None,
             facts={
                 "Season": f"{calendar['season']} rows",
                 "Start-up": "the training mean, until a value is seen",
@@ -148,8 +148,9 @@ class _Repeater(Forecaster):
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
         mean, ages, _ = _repeat(estimate.extras["calendar"], rows, estimate.initial)
         excess = (rows.values - mean) ** 2 / ages - estimate.params["sigma2"]
-        by_row = np.nansum(excess, axis=1) / np.isfinite(excess).sum()
-        return np.array([[by_row @ by_row]])
+        # The bins of a row are correlated, so the sandwich sums them first.
+        influence = np.nansum(excess, axis=1) / np.isfinite(excess).sum()
+        return np.array([[influence @ influence]])
 
 
 def _steps_ahead(estimate: Estimate, state: State, future: Future) -> Steps:

@@ -76,11 +76,11 @@ class ShapingFilter(VolatilityForecaster):
         from statsmodels.tsa.statespace.sarimax import SARIMAX
 
         rows, params = self.fitted_.read(X), self.fitted_.estimate.params
-        unit, keep = params["long_run_volatility"], math.exp(-params["rate"])
+        unit, phi = params["long_run_volatility"], math.exp(-params["rate"])
         x = (rows.values[:, 0] / unit) ** 2 - 1
         model = SARIMAX(x, order=(1, 0, 0), measurement_error=True)
-        shape = [keep, params["noise"], params["signal"] * (1 - keep**2)]
-        variance = 1 + model.smooth(shape, return_ssm=True).smoothed_state[0]
+        values = [phi, params["noise"], params["signal"] * (1 - phi**2)]
+        variance = 1 + model.smooth(values, return_ssm=True).smoothed_state[0]
         return rows.label(unit * np.sqrt(np.maximum(variance, 0.01)), "volatility")
 
     @property
@@ -112,6 +112,7 @@ class ShapingFilter(VolatilityForecaster):
         overlap, size, total = curves @ found[1:], (curves**2).sum(1), found[0] + 1e-12
         signals = np.clip(overlap / size, 1e-9 * total, 0.9 * total)
         signals[:] = fixed.get("signal", signals)
+        # Each rate has its least-squares signal; this is its loss, less a constant.
         best = np.argmin(signals * (signals * size - 2 * overlap))
         params = {
             "long_run_volatility": unit,
@@ -156,10 +157,11 @@ class ShapingFilter(VolatilityForecaster):
 
 def _as_garch(params: Mapping[str, float]) -> tuple[float, float, float]:
     """Return the steady-state filter as the omega, alpha and beta of a GARCH(1,1)."""
-    keep, lost = math.exp(-params["rate"]), -math.expm1(-2 * params["rate"])
+    # The AR(1) coefficient, and the innovations' share 1 - phi^2 of the signal.
+    phi, share = math.exp(-params["rate"]), -math.expm1(-2 * params["rate"])
     ratio = params["signal"] / params["noise"]
-    # The Riccati equation p = keep^2 p / (1 + p) + ratio lost, in units of the noise.
-    half = lost * (1 - ratio) / 2
-    p = math.sqrt(half * half + ratio * lost) - half
+    # The Riccati equation p = phi^2 p / (1 + p) + ratio share, in units of the noise.
+    half = share * (1 - ratio) / 2
+    p = math.sqrt(half * half + ratio * share) - half
     omega = -math.expm1(-params["rate"]) * params["long_run_volatility"] ** 2
-    return omega, keep * p / (1 + p), keep / (1 + p)
+    return omega, phi * p / (1 + p), phi / (1 + p)
