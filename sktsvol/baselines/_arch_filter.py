@@ -24,7 +24,7 @@ _N_PATHS = 10_000
 
 
 class ArchFilter:
-    """A fit's forecasts; ``first_clipped`` is the first row at a bound, or -1."""
+    """A fit's forecasts; ``first_clipped`` is the first clipped row, or -1."""
 
     def __init__(self, estimate: Estimate) -> None:
         self.extras = extras = estimate.extras
@@ -45,7 +45,10 @@ class ArchFilter:
         return {"lags": lags, "pending": pending, "recent": 1.0, "gap": 0, "wait": wait}
 
     def run(self, y: Array, state: State, predict: bool) -> tuple[Prediction, State]:
-        """Return the one-step forecasts of ``y``, if ``predict``, and the next state."""
+        """Return the forecasts of ``y``, empty unless ``predict``, and the next state.
+
+        Each is made one step ahead, or after a gap from the last observed row.
+        """
         model, n_before, wait = self.recursion, state["gap"], state["wait"]
         y = np.append(np.full(n_before, np.nan), y / self.unit)
         mean, filled = model.filter_mean(state["lags"], y)
@@ -161,4 +164,6 @@ class ArchFilter:
         return recent
 
     def _note_clipped(self, row: int) -> None:
-        self.first_clipped = int(row if self.first_clipped < 0 else min(self.first_clipped, row))
+        self.first_clipped = int(
+            row if self.first_clipped < 0 else min(self.first_clipped, row)
+        )

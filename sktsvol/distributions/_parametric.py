@@ -189,7 +189,9 @@ class SkewT(Distribution):
         guess, (low, high) = len(z) * np.diag([2.0, 0.6]), _NU_BOUNDS
         objective = PythonObjective(2, loss, information=lambda x: guess)
         constraints = _skewt_constraints(fixed.get("nu"), fixed.get("lambda"))
-        inverse, skew = solve(objective, [np.array([1 / 8, 0.0])], constraints).x.tolist()
+        inverse, skew = solve(
+            objective, [np.array([1 / 8, 0.0])], constraints
+        ).x.tolist()
         # An estimate on a bound must equal it exactly, for base to flag it.
         nu = {1 / low: low, 1 / high: high}.get(inverse, 1 / inverse)
         return cls(fixed.get("nu", nu), skew)

@@ -122,7 +122,10 @@ def _peaks(problem: _LeastSquares, count: int) -> tuple[Array, Optimum, float, b
     frequencies = np.empty(0)
     sample, region = problem.at(frequencies)
     residuals = Residuals(sample)
-    series, seen = least_squares(residuals, region)[1], np.flatnonzero(~residuals.missing)
+    series, seen = (
+        least_squares(residuals, region)[1],
+        np.flatnonzero(~residuals.missing),
+    )
     grid, power = periodogram(series, with_pi=True)
     series = np.interp(np.arange(len(series)), seen, series[seen])
     has_trend = _has_trend(series)

@@ -67,10 +67,19 @@ class Residuals:
         spec, gradient = self.spec, np.empty(self.spec.omega)
         if self._fills:  # the transpose of filling gaps is filling them backwards
             error_gradient, back = error_gradient.copy(), self.n - 1 - self.gaps[::-1]
-            ahead = self._to_rows(fft.rfft(error_gradient[::-1], self._size) * self._kernel_fft)
-            error_gradient[self.gaps[::-1]] = gap_values(self._kernel, back, -ahead[back])
-        self._error_gradient, self._error_gradient_fft = error_gradient, fft.rfft(error_gradient, self._size)
-        spectrum = self._error_gradient_fft.copy()  # Parseval's identity saves transforms back
+            ahead = self._to_rows(
+                fft.rfft(error_gradient[::-1], self._size) * self._kernel_fft
+            )
+            error_gradient[self.gaps[::-1]] = gap_values(
+                self._kernel, back, -ahead[back]
+            )
+        self._error_gradient, self._error_gradient_fft = (
+            error_gradient,
+            fft.rfft(error_gradient, self._size),
+        )
+        spectrum = (
+            self._error_gradient_fft.copy()
+        )  # Parseval's identity saves transforms back
         spectrum[1 : (self._size + 1) // 2] *= 2
         through = self._kernel_fft.conj()
         through *= spectrum
@@ -80,7 +89,9 @@ class Residuals:
             gradient[spec.d] = _inner(self._logs_fft, spectrum) / self._size
         for _, sign, lags, where in spec.factors:
             quotient = divide(self.errors, lags, sign * self.point[where])
-            gradient[where] = [-(error_gradient[k:] @ quotient[:-k]) for k in lags.tolist()]
+            gradient[where] = [
+                -(error_gradient[k:] @ quotient[:-k]) for k in lags.tolist()
+            ]
         return gradient
 
     def jacobian(self, out: Array | None = None) -> Array:
@@ -119,10 +130,14 @@ class Residuals:
         used.
         """
         spec, dynamics = self.spec, self.spec.dynamics
-        backwards = (self._error_gradient if self.uses_fft else error_gradient)[::-1].copy()
+        backwards = (self._error_gradient if self.uses_fft else error_gradient)[
+            ::-1
+        ].copy()
         adjoint = np.zeros((spec.omega - dynamics.start, self.n))
         for i in range(len(spec.form.periods)):
-            adjoint[i] = self._to_rows(self._logs_fft[i].conj() * self._error_gradient_fft)
+            adjoint[i] = self._to_rows(
+                self._logs_fft[i].conj() * self._error_gradient_fft
+            )
         for _, sign, lags, where in spec.factors:
             quotient = divide(backwards, lags, sign * self.point[where])[::-1]
             for i, lag in enumerate(lags.tolist(), where.start - dynamics.start):

@@ -148,7 +148,9 @@ def first_step(
         seen = np.flatnonzero(~residuals.missing)
         deviations[gaps] = np.interp(gaps, seen, deviations[seen])
     if rough:
-        return solve(WhittleLikelihood(spec, deviations).objective(), [usual], region, tol=1.0)
+        return solve(
+            WhittleLikelihood(spec, deviations).objective(), [usual], region, tol=1.0
+        )
     for padded in (False, True):  # the finer grid sees a cycle that sits on a pole
         whittle = WhittleLikelihood(spec, deviations, padded=padded)
         objective = whittle.objective()
@@ -162,7 +164,9 @@ def first_step(
         forecasts = residuals.filled - residuals.explained(point)
         deviations[gaps], before = forecasts[gaps], best.x
         best = solve(
-            WhittleLikelihood(spec, deviations, padded=padded).objective(), [before], region
+            WhittleLikelihood(spec, deviations, padded=padded).objective(),
+            [before],
+            region,
         )
         if np.abs(best.x - before).max() < 1e-5:
             break
@@ -179,7 +183,10 @@ def fit_whittle(sample: ScaledSample, region: Region, guess: Array | None) -> Op
     inner = region.restricted(slice(spec.alpha.start, spec.beta.stop), point)
     if len(inner.slots):
         squares = np.nan_to_num(errors**2 - mean_square)
-        objective, optima = WhittleLikelihood(spec, squares, of_squares=True).objective(), []
+        objective, optima = (
+            WhittleLikelihood(spec, squares, of_squares=True).objective(),
+            [],
+        )
         for alpha, beta in [(0.09, 0.81), (0.25, 0.25)]:
             point[spec.alpha] = alpha / spec.form.garch[0]
             point[spec.beta] = beta / max(spec.form.garch[1], 1)
@@ -243,7 +250,9 @@ def whittle_covariance(
     outer = equations @ equations.T
     if cov_type == "hessian":
         outer[:k, k:], outer[k:, :k] = 0.0, 0.0
-    jacobian, outer = (directions.T @ matrix @ directions for matrix in (jacobian, outer))
+    jacobian, outer = (
+        directions.T @ matrix @ directions for matrix in (jacobian, outer)
+    )
     result = covariance(jacobian, outer)
     # A variance that is not identified leaves the errors of the mean as they are.
     mean = np.ix_(*[directions[:k].any(axis=0)] * 2)

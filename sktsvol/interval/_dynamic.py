@@ -87,7 +87,11 @@ class DynamicVariance(VarianceLaw):
     def log_variances(self, sample: BarSample, params: Params, first: float) -> Array:
         """Run the recursion."""
         return filter_levels(
-            sample.moves, sample.leverage_returns, to_theta(params), first, sample.likelihood_code
+            sample.moves,
+            sample.leverage_returns,
+            to_theta(params),
+            first,
+            sample.likelihood_code,
         )
 
     def training_log_variances(self, sample: BarSample, params: Params) -> Array:
@@ -140,7 +144,13 @@ class DynamicVariance(VarianceLaw):
         f, means = state["level"], [state[name] for name in _MEANS]
         likelihood_code = LIKELIHOODS.index(self.extras["likelihood"])
         paths = ScorePaths(
-            n_paths, to_theta(params), likelihood_code, params["c"] / 100, scale, f, means
+            n_paths,
+            to_theta(params),
+            likelihood_code,
+            params["c"] / 100,
+            scale,
+            f,
+            means,
         )
 
         def convexity(row: int) -> float:

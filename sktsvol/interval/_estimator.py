@@ -40,7 +40,13 @@ from ..exceptions import DataWarning
 from ._dynamic import DynamicVariance
 from ._extremes import summarise_extremes
 from ._laws import ConstantVariance, InverseGammaVariance, Params, VarianceLaw
-from ._sample import LIKELIHOODS, BarSample, initial_screen_state, read_sample, read_training
+from ._sample import (
+    LIKELIHOODS,
+    BarSample,
+    initial_screen_state,
+    read_sample,
+    read_training,
+)
 from ._screen import SPIKE_MULTIPLE
 from ._simulate import simulate_model
 
@@ -342,7 +348,10 @@ class IntervalMLE(BarForecaster):
     ) -> tuple[Prediction, State]:
         law, params = _unpack(estimate)
         sample = read_sample(rows.values, state, estimate.extras)
-        log_variances, mu = law.log_variances(sample, params, state["level"]), params["mu"]
+        log_variances, mu = (
+            law.log_variances(sample, params, state["level"]),
+            params["mu"],
+        )
         variances, sigma = law.moments(sample, params, log_variances)
         scales, anchors = sample.scales, sample.previous
         errors = sample.returns / scales - mu
@@ -401,7 +410,9 @@ class IntervalMLE(BarForecaster):
         sample = read_training(rows.values, estimate.extras)
         # The density of a bar that was divided by a scale has that scale's Jacobian.
         # It has two dimensions under a one-sided likelihood, and otherwise three.
-        jacobian = (2 if sample.likelihood_code else 3) * np.log(sample.scales[sample.counted]).sum()
+        jacobian = (2 if sample.likelihood_code else 3) * np.log(
+            sample.scales[sample.counted]
+        ).sum()
         return Report(
             llf=law.scores(sample, params)[0] - jacobian,
             nobs=int(sample.counted.sum()),
@@ -447,7 +458,10 @@ class IntervalMLE(BarForecaster):
         self.drift = "mu" in fit.estimate.params
         for state in (fit.estimate.initial, fit.state["model"]):
             mean_square = float(state["c"] * np.exp(state["level"]))
-            added = initial_screen_state() | {"mean_square": mean_square, "thin_share": 0.0}
+            added = initial_screen_state() | {
+                "mean_square": mean_square,
+                "thin_share": 0.0,
+            }
             state.update(added | state)
 
     @property

@@ -1,6 +1,8 @@
 from .._utils import Array
 
-def log_densities(bars: Array, likelihood: int, mu: float, variance: float) -> Array: ...
+def log_densities(
+    bars: Array, likelihood: int, mu: float, variance: float
+) -> Array: ...
 def mixture_log_densities(
     bars: Array, likelihood: int, mu: float, alpha: float, beta: float, digamma: float
 ) -> Array: ...

@@ -214,7 +214,12 @@ class InverseGammaVariance(VarianceLaw):
         # By Fisher's identity a bar's score is that of its variance v, averaged over v
         # given the bar. So it needs only E[1 / v] and E[log v].
         terms, precision, mean_log = mixture_log_densities(
-            sample.bars(), sample.likelihood_code, mu, alpha, beta, special.digamma(alpha + 1.5)
+            sample.bars(),
+            sample.likelihood_code,
+            mu,
+            alpha,
+            beta,
+            special.digamma(alpha + 1.5),
         ).T
         scores = [
             np.log(beta) - special.digamma(alpha) - mean_log,

@@ -6,8 +6,8 @@ from scipy import special
 from .._utils import Array, State, assemble_bars
 from ..distributions import Distribution
 from ._dynamic import to_theta
-from ._laws import SHORTFALL, Params
 from ._kernels import draw_bars, draw_dynamic
+from ._laws import SHORTFALL, Params
 from ._sample import LIKELIHOODS
 
 

@@ -67,7 +67,10 @@ def test_the_docstring_formula(name, gaps):
 def check_derivatives(model, X, llf):
     spec = saved_spec(model.fitted_.estimate.extras)
     sample = ScaledSample(spec, X.to_numpy(), model.initial_variance)
-    likelihood, point = ConditionalLikelihood(sample), sample.from_user(model.params_.to_numpy())
+    likelihood, point = (
+        ConditionalLikelihood(sample),
+        sample.from_user(model.params_.to_numpy()),
+    )
     expected = differences(likelihood.loss, point)
     value, gradient = likelihood.loss(point)
     assert -value - sample.n_observed * np.log(sample.unit) == pytest.approx(llf, 1e-12)
