@@ -13,6 +13,7 @@ from ._passing import (
 from ._walk import (
     all_or_nothing,
     check_estimator,
+    members,
     overrides,
     require_model,
     split_steps,
@@ -28,6 +29,7 @@ __all__ = [
     "check_row_count",
     "check_same_rows",
     "join_rows",
+    "members",
     "overrides",
     "pass_through",
     "require_model",

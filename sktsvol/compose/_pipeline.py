@@ -5,11 +5,19 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
-from sklearn import pipeline
+from sklearn import get_config, pipeline
+from sklearn.utils.metadata_routing import process_routing
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._steps import all_or_nothing, join_rows, pass_through, split_steps, update_steps
+from .._steps import (
+    all_or_nothing,
+    join_rows,
+    members,
+    pass_through,
+    split_steps,
+    update_steps,
+)
 from .._utils import Array, Data, Seed, check_bool, public
 from ..base import CausalEstimator
 from ._pipeline_memory import (
@@ -175,8 +183,9 @@ class Pipeline(pipeline.Pipeline):
         Series, DataFrame or ndarray
             One row for each row of ``X``.
         """
-        if params and not restart:
+        if params and not restart and self._rows_seen is None:
             return super().transform(X, **params)
+        params = self._route("transform", params)
         return self._on_rows("transform", X, restart=restart, **params)
 
     @_model_has("predict")
@@ -193,8 +202,9 @@ class Pipeline(pipeline.Pipeline):
         Series, DataFrame or ndarray
             What the last step's ``predict`` gives.
         """
-        if params and not restart:
+        if params and not restart and self._rows_seen is None:
             return super().predict(X, **params)
+        params = self._route("predict", params)
         return self._on_rows("predict", X, restart=restart, **params)
 
     @_model_has("score")
@@ -225,8 +235,13 @@ class Pipeline(pipeline.Pipeline):
         """
         if sample_weight is not None:
             params["sample_weight"] = sample_weight
-        if not restart and (params or hasattr(self[-1], "scoring")):
+        is_search = hasattr(self[-1], "scoring")
+        if (params or is_search) and not restart and self._rows_seen is None:
             return super().score(X, y, **params)
+        params = self._route("score", params)
+        if is_search and not restart:  # which scores by its own rule
+            rows = self._through(members(self)[:-1], X, restart)
+            return self[-1].score(rows, y, **params)
         return self._on_rows("score", X, y, restart=restart, **params)
 
     @_model_has("score_samples")
@@ -480,6 +495,19 @@ class Pipeline(pipeline.Pipeline):
     def _remember(self, X: Data) -> None:
         is_needed = needs_memory(self)
         self._rows_seen = copy.deepcopy(as_rows(X, None)) if is_needed else None
+
+    def _route(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        """Return the metadata for the last step; no other step may ask for any."""
+        if not params or not get_config()["enable_metadata_routing"]:
+            return params
+        routed, last = process_routing(self, method, **params), self.steps[-1][0]
+        for name, methods in routed.items():
+            if name != last and any(methods.values()):
+                raise ValueError(
+                    f"Metadata cannot be routed to the step {name!r} here, since the "
+                    "pipeline restarts it or gives it earlier rows too."
+                )
+        return dict(routed.get(last, {}).get(method, {}))
 
     def _through(self, steps: list[Any], X: Data, restart: bool) -> Data:
         """Return what ``steps`` make of ``X``, after any earlier rows that are kept."""

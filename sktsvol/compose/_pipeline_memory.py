@@ -10,7 +10,7 @@ import pandas as pd
 
 from .._steps import pass_through, split_steps, take_rows, walk
 from .._time import History, Layout, Rows
-from .._utils import Data, Table
+from .._utils import Data, Table, as_dates
 from ..base import CausalEstimator, Forecaster
 
 
@@ -70,9 +70,9 @@ def future_regressors(
         )
     if len(given) != horizon:
         raise ValueError(f"exog must have {horizon} row(s); got {len(given)}.")
-    if index is None and given.index.dtype.kind != "M":
-        index = _next_dates(seen, horizon)
-    given = given if index is None else given.set_axis(pd.Index(index))
+    if as_dates(given.index) is None:  # the model checks dates that exog does have
+        index = _next_dates(seen, horizon) if index is None else index
+        given = given if index is None else given.set_axis(pd.Index(index))
     # The series itself is NaN in these rows, so no regressor can depend on it.
     blank = given.reindex(columns=known or [seen.name])
     steps, model = split_steps(pipeline)

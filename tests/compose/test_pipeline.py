@@ -175,3 +175,29 @@ def test_a_panel_may_be_the_last_step():
     expected = Smoother().fit(RETURNS[:300]).update(RETURNS[300:]).forecast_risk()
     assert_allclose(pipe.forecast_risk().loc["b"], expected, 1e-6)
     assert list(pipe.estimators_) == ["a", "b"]
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_do_not_make_a_step_forget_the_earlier_rows(routing):
+    weights = np.append(1.0, np.zeros(19))
+    with sklearn.config_context(enable_metadata_routing=routing):
+        model = Smoother()
+        if routing:
+            model.set_score_request(sample_weight=True)
+        pipe = make_pipeline(FunctionTransformer(log_difference), model)
+        found = pipe.fit(BARS[:300]).score(BARS[300:], sample_weight=weights)
+    assert found == pytest.approx(Smoother().fit(RETURNS[:300]).score(RETURNS[300:301]))
+
+
+def test_a_search_as_the_last_step_scores_the_first_new_row():
+    search = GridSearchCV(Smoother(), {"dist": ["t"]}, cv=RollingWindowSplit(200, 60))
+    pipe = make_pipeline(FunctionTransformer(log_difference), search).fit(BARS[:300])
+    expected = Smoother(dist="t").fit(RETURNS[:300]).score(RETURNS[300:])
+    assert pipe.score(BARS[300:]) == pytest.approx(expected)
+
+
+def test_regressors_of_other_dates_are_refused():
+    X = pd.DataFrame({"y": RETURNS, "x": np.cos(np.arange(320.0))})[1:]
+    pipe = make_pipeline(FunctionTransformer(), sv.GIGARCH(exog="x")).fit(X[:300])
+    with pytest.raises(ValueError, match="exog must have the dates"):
+        pipe.forecast(2, index=X.index[300:302], exog=X[305:307][["x"]])
