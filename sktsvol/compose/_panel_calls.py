@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from .._utils import Data, State, format_label, warn
+from .._utils import Data, State, check_rng, format_label, warn
 from .._utils._each import pass_on_warnings, run_each, series_index, show_names
 from .._utils._many import holds_many, read_many
 from ..exceptions import DataWarning
@@ -63,8 +63,9 @@ def forecast_each(
     names = list(series)
     each: dict[Any, State] = {name: dict(options) for name in names}
     # A shared generator would advance in this process, but not between workers.
-    if isinstance(rng := options.get("random_state"), np.random.Generator):
-        seeds = rng.integers(2**63, size=len(names)).tolist()
+    rng = options.get("random_state")
+    if isinstance(rng, np.random.Generator | np.random.RandomState):
+        seeds = check_rng(rng).integers(2**63, size=len(names)).tolist()
         for name, seed in zip(names, seeds, strict=True):
             each[name]["random_state"] = seed
     is_shared = not holds_many(exog) or (

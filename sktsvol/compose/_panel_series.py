@@ -16,6 +16,7 @@ from .._utils import Data, Mask, State, Table
 from .._utils._many import LONGEST_GAP, count_trailing, observed_rows, with_dates
 from .._utils._parallel import explain
 from ..base import CausalEstimator
+from ..base._reading import choose_columns
 from ._pipeline import Pipeline
 
 #: A series that starts after the fit gets its model at this many observed rows.
@@ -141,6 +142,9 @@ def update_series(
     if series.model is None:
         return _fit_new(template, latest, series, data, observed)
     head, pending = _split_missing(data, observed)
+    if head is None and series.pending is None:
+        # Missing rows that the model would refuse must not stay, and fail every call.
+        _copy(series.model).update(pending)
     return PanelSeries(
         series.model if head is None else _copy(series.model).update(head), pending
     )
@@ -184,9 +188,18 @@ def _as_rows(data: Data) -> Data:
 
 
 def _observed(template: Any, data: Data) -> Mask:
+    """Flag the rows in which the series itself has a value, whatever its regressors."""
     if not np.ndim(data):
         raise TypeError(f"X must be a sequence of rows; got {data!r}.")
-    return observed_rows(data, getattr(split_steps(template)[1], "column", None))
+    steps, model = split_steps(template)
+    if np.ndim(data) == 2 and not steps and isinstance(model, CausalEstimator):
+        traits = model.traits()
+        named = traits.regressors or {"exog": getattr(model, "exog", None)}
+        if any(names is not None for names in named.values()):
+            table, column = Table(data), getattr(model, "column", None)
+            layout = choose_columns(table, traits, column, named)
+            return observed_rows(table.take(layout.taken[: layout.n_modelled]))
+    return observed_rows(data, getattr(model, "column", None))
 
 
 def _split_missing(data: Data, observed: Mask) -> tuple[Data, Data]:

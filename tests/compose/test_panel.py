@@ -1,3 +1,4 @@
+import copy
 import pickle
 
 import joblib
@@ -208,3 +209,35 @@ def test_workers_and_skops_change_nothing():
     saved = skops.dumps(panel.set_params(n_jobs=None))
     loaded = skops.loads(saved, trusted=skops.get_untrusted_types(data=saved))
     assert_frame_equal(loaded.forecast_risk(2, n_paths=200), expected)
+
+
+def test_old_rows_are_refused_even_if_they_are_all_missing():
+    panel = Panel(garch()).fit(WIDE[:400])
+    with pytest.raises(ValueError, match="must start after"):
+        panel.update(WIDE[390:395].assign(a=np.nan))
+    assert len(panel.update(WIDE[400:]).forecast()) == 3
+
+
+@pytest.mark.parametrize("column", [None, 0, "y"])
+def test_a_series_has_ended_even_if_its_regressors_go_on(column):
+    X = pd.DataFrame({"y": WIDE["a"][:300], "x": WIDE["c"]})
+    panel = Panel(GIGARCH(dist="normal", column=column, exog="x")).fit({"a": X})
+    assert panel.origins_.item() == X.index[299]
+
+
+def test_workers_do_not_change_the_draws_of_a_random_state():
+    def risk(n_jobs):
+        panel = Panel(garch(), n_jobs).fit(WIDE)
+        rng = np.random.RandomState(0)
+        return panel.forecast_risk(2, n_paths=200, random_state=rng)
+
+    expected = risk(None)
+    with joblib.parallel_config(backend=CopyingBackend()):
+        assert_frame_equal(risk(2), expected)
+
+
+class CopyingBackend(joblib.parallel.ThreadingBackend):
+    """Gives each task its own copy of the arguments, as a process would."""
+
+    def submit(self, func, callback=None):
+        return super().submit(copy.deepcopy(func), callback)
