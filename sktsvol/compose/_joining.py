@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._time import History, Layout, Rows, check_same_clock, local_times, to_index
-from .._utils import Data, Table, collect_warnings, warn
+from .._utils import Data, Mask, Table, collect_warnings, warn
 from .._utils._each import SeriesOutcome, pass_on_warnings, show_names
 from .._utils._many import LONGEST_GAP, ManySeries
 from ..base import Forecaster, Traits
@@ -52,6 +52,7 @@ def join_again(
 
     parts = _read_each(_known_series(many, earlier), read)
     rows = _join_rows_by_time(parts, history.layout, _holds_dates(recent))
+    _check_dates_match(recent, rows)
     if len(rows) > LONGEST_GAP and (absent := [k for k in earlier if k not in parts]):
         warn(
             f"X lacks {show_names(absent)}, which is taken to be shut in all its "
@@ -59,6 +60,18 @@ def join_again(
             DataWarning,
         )
     return rows
+
+
+def _check_dates_match(recent: Rows, rows: Rows) -> None:
+    """Refuse new rows of daily series that stamp one date at different instants."""
+    if len(rows) < 2 or rows.clock != recent.clock or _holds_dates(rows):
+        return
+    if _is_daily(recent) and not _is_daily(rows):
+        raise ValueError(
+            "X must have one row per date, as in fit, but repeats a date in "
+            f"{rows.describe(_repeats_a_date(rows))}. Give every series the same time "
+            "of day."
+        )
 
 
 def _known_series(many: ManySeries, known: Mapping[Any, Any]) -> dict[Any, Data]:
@@ -188,13 +201,35 @@ def _join_rows_by_time(
 
 def _differ_in_time_of_day(parts: Mapping[Any, Rows]) -> bool:
     """Tell whether the series are daily, and stamp a date at different instants."""
-    marks = set()
-    for rows in parts.values():
-        if rows.stamps is None or rows.stamps.dtype.kind != "M":
-            return False
-        last = local_times(rows.stamps[-1:], rows.clock)[0]
-        marks.add((rows.clock, (last - last.astype("M8[D]")) / np.timedelta64(1, "s")))
-    return len(marks) > 1 and all(np.diff(_dates(x)).all() for x in parts.values())
+    first, *others = parts.values()
+    if not all(map(_has_datetimes, parts.values())):
+        return False
+    others = [
+        rows
+        for rows in others
+        if rows.clock != first.clock or not np.array_equal(rows.stamps, first.stamps)
+    ]
+    if not others or not all(map(_is_daily, [first, *others])):
+        return False
+    if any(rows.clock != first.clock for rows in others):
+        return True
+    stamps: Any = [rows.stamps for rows in (first, *others)]
+    local = local_times(np.unique(np.concatenate(stamps)), first.clock)
+    return not np.diff(local.astype("M8[D]")).all()
+
+
+def _has_datetimes(rows: Rows) -> bool:
+    return rows.stamps is not None and rows.stamps.dtype.kind == "M"
+
+
+def _is_daily(rows: Rows) -> bool:
+    """Tell whether the rows are dated, and no two fall on one local date."""
+    return _has_datetimes(rows) and not _repeats_a_date(rows).any()
+
+
+def _repeats_a_date(rows: Rows) -> Mask:
+    dates = _dates(rows)
+    return np.append(False, dates[1:] == dates[:-1])
 
 
 def _holds_dates(rows: Rows) -> bool:
@@ -213,7 +248,7 @@ def _to_dates(name: Any, rows: Rows) -> Rows:
     if rows.stamps is None or rows.stamps.dtype.kind != "M":
         return rows
     dates = _dates(rows)
-    if (repeats := np.append(False, dates[1:] == dates[:-1])).any():
+    if (repeats := _repeats_a_date(rows)).any():
         raise ValueError(
             f"The series {name!r} must have one row per date, as in fit, but repeats a "
             f"date in {rows.describe(repeats)}."

@@ -253,3 +253,24 @@ def test_correlations_and_likelihood_agree_with_multiarch():
     gain = float(re.search(r"gain: +(\S+)", model.summary().as_text())[1])
     llf = gain + sum(margin.results_.llf for margin in model.estimators_.values())
     assert llf == pytest.approx(peer.loglik, rel=2e-4)
+
+
+def test_daily_series_are_matched_by_date_if_any_stamps_differ():
+    X = book()
+    late = X.index + pd.Timedelta(hours=21)
+    summer = pd.to_timedelta(1 * (X.index.month % 11 > 3), "h")
+    summer = summer.where(X.index < X.index[-1], pd.Timedelta(0))
+    stamped = {
+        "a": X["a"].set_axis(late),
+        "b": X["b"].set_axis(late - summer),  # New York's close, in UTC
+    }
+    expected = Portfolio(gjr()).fit(X[["a", "b"]]).forecast_risk()
+    assert_frame_equal(Portfolio(gjr()).fit(stamped).forecast_risk(), expected)
+
+
+def test_an_early_close_is_not_another_day():
+    X = book().shift(freq="16h")
+    model = Portfolio(gjr()).fit(X[:-1])
+    tonight = dict(X[-1:].items()) | {"a": X["a"][-1:].shift(freq="-3h")}
+    with pytest.raises(ValueError, match="one row per date"):
+        model.update(tonight)
