@@ -1,6 +1,7 @@
 """``Combination``: a weighted mean of several models' forecasts."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,12 +9,8 @@ import pandas as pd
 from sklearn.utils import Bunch
 from sklearn.utils.metaestimators import available_if
 
-from .._utils import (
-    Array,
-    State,
-    format_number,
-    public,
-)
+from .._time import History
+from .._utils import Array, State, format_number, public
 from ..base import (
     Block,
     Estimate,
@@ -166,10 +163,13 @@ class Combination(Composed):
     def named_estimators_(self) -> Bunch:
         """Fitted copies of the members by name, as in ``estimators_``."""
         fit, found = self.fitted_, Bunch()
-        rows, n_train = fit.history.head(fit.history.n_kept), fit.history.n_train
+        rows = fit.history.head(fit.history.n_kept)
+        # The members were given stale rows as missing, and a row for each absent one.
+        fed = replace(fit, history=History(rows)).training_rows().fed
+        n_train = len(fit.training_rows().fed)
         given = {c.name: c for c in fit.model.list_members()}
         for member in members_of(fit.estimate):
-            model = member.updated_copy(rows, n_train)
+            model = member.updated_copy(fed, n_train)
             found[member.name] = as_given(given[member.name], model, rows)
         return found
 

@@ -25,6 +25,11 @@ class Composed(VolatilityForecaster):
         candidates = self.list_members()
         takes = {c.takes for c in candidates}
         traits = [c.model.traits() for c in candidates]
+        if "many" in takes:
+            raise TypeError(
+                f"{type(self).__name__} takes models of one series, and not a "
+                "Portfolio; make it the Portfolio's estimator instead."
+            )
         kind: Any = "bars" if "bars" in takes else "any"
         if not all(is_volatility_model(c.model) for c in candidates):
             if takes - {"series", "curves"}:

@@ -89,7 +89,7 @@ class Deseasonalized(Wrapper, Composed):
     column : str or int, optional
         The series, if ``X`` has several columns and ``estimator`` does not name it.
     fixed_params : dict, optional
-        Values for ``estimator`` to hold, by the labels of ``params_``.
+        Values for ``estimator`` to hold besides its own, by the labels of ``params_``.
 
     Attributes
     ----------
@@ -204,9 +204,11 @@ class Deseasonalized(Wrapper, Composed):
         candidate = self.list_members()[0]
         if self.fixed_params is not None:
             model = copy_settings(candidate.model)
-            candidate = candidate._replace(
-                model=model.set_params(fixed_params=self.fixed_params)
-            )
+            fixed_params, own = self.fixed_params, getattr(model, "fixed_params", None)
+            if hasattr(own, "keys") and hasattr(fixed_params, "keys"):
+                fixed_params = {**own, **fixed_params}
+            model.set_params(fixed_params=fixed_params)
+            candidate = candidate._replace(model=model)
         with collect_warnings() as caught:
             member = candidate.fit(adjusted)
         for warning in caught:  # fit repeats the one on convergence

@@ -112,7 +112,8 @@ class Candidate(NamedTuple):
             columns = (
                 columns if find_setting(self.model, "measure") is not None else [0]
             )
-        as_returns = holds == "closes" and (takes != "any" or bool(self.log_returns))
+        takes_prices = self.log_returns is None and takes in ("any", "closes")
+        as_returns = holds == "closes" and not takes_prices
         taken, categories = [whole.taken[i] for i in columns], []
         settings = {
             setting: whole.regressors.get(f"{self.name}__{setting}", [])
@@ -248,7 +249,7 @@ class Member(NamedTuple):
     ) -> tuple[Rows, float]:
         """Return its part of the rows, and the last close."""
         values = rows.values
-        if self.columns != list(range(values.shape[1])) or self.as_returns:
+        if self.as_returns or self.columns != list(range(values.shape[1])):
             values = values.take(self.columns, axis=1)
         if self.as_returns:
             values[:, 0], close = rows.returns(close)

@@ -1,7 +1,6 @@
 """From the members' forecasts to a combination's."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -23,9 +22,8 @@ def with_states(estimate: Estimate, state: State) -> Iterator[tuple[Member, Stat
 
 def weights_of(estimate: Estimate) -> Array:
     """Return the weights of the members that were fitted."""
-    return np.array(
-        [estimate.params[f"weight[{m.name}]"] for m in members_of(estimate)]
-    )
+    params, members = estimate.params, estimate.extras["members"]
+    return np.array([params[f"weight[{saved['name']}]"] for saved in members])
 
 
 def filter_members(
@@ -74,15 +72,19 @@ def error_scales(found: list[Prediction], weights: Array) -> State:
 
 def mix(estimate: Estimate, found: list[Prediction]) -> Prediction:
     """Return the weighted mean of the members' means, and of their variances."""
-    weights, extras = weights_of(estimate), estimate.extras
-    used = np.flatnonzero(weights).tolist()  # or a NaN of no weight would spread
+    weights, extras = weights_of(estimate).tolist(), estimate.extras
+    used = [i for i, w in enumerate(weights) if w]  # or a NaN of no weight would spread
 
-    def pooled(spreads: Sequence[Any]) -> Array:
-        return extras["spread"] * np.sqrt(
-            sum(weights[i] * spreads[i] ** 2 for i in used)
-        )
+    def weighted_mean(values: Sequence[Array]) -> Array:
+        total = weights[used[0]] * values[used[0]]
+        for i in used[1:]:
+            total += weights[i] * values[i]
+        return total
 
-    mean: Any = sum(weights[i] * found[i].mean for i in used)
+    def pooled(spreads: Sequence[Array]) -> Array:
+        return extras["spread"] * np.sqrt(weighted_mean([x * x for x in spreads]))
+
+    mean = weighted_mean([p.mean for p in found])
     mixed = Prediction(mean, actual=found[0].actual)
     if all(len(p.volatility) for p in found):
         mixed.volatility = pooled([p.volatility for p in found])

@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from sktsvol import GIGARCH, HAR, FunctionalAR, IntervalMLE
+from sktsvol import GIGARCH, HAR, FunctionalAR, IntervalMLE, Portfolio
 from sktsvol.baselines import Naive, SeasonalNaive
 from sktsvol.compose import Combination
 from sktsvol.exceptions import DataWarning
@@ -210,3 +210,43 @@ def test_a_member_that_cannot_be_fitted_is_left_out_with_a_warning():
 def test_bad_settings_are_named(members, weights, error, message):
     with pytest.raises(error, match=message):
         Combination(members, weights).fit(samples.bars())
+
+
+def test_the_copies_of_the_members_step_over_stale_rows_as_they_did():
+    returns = samples.returns()
+    returns[np.random.default_rng(0).random(len(returns)) < 0.4] = 0.0
+    members = [Smoother(zeros="keep"), GIGARCH(zeros="keep")]
+    model = Combination(members, zeros="missing").fit(returns[:400])
+    model.update(returns[400:])
+    variances = [m.forecast()["volatility"].item() ** 2 for m in model.estimators_]
+    expected = model.forecast()["volatility"].item() ** 2
+    assert model.weights_ @ variances == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("make", [samples.bars, samples.prices])
+def test_a_member_that_takes_closes_is_given_closes(make):
+    class OfCloses(Smoother):
+        def traits(self):
+            return super().traits()._replace(takes="closes")
+
+        def estimate_params(self, rows, fixed, start):
+            assert rows.layout.holds == "closes"
+            return super().estimate_params(returns_of(rows), fixed, start)
+
+        def filter_rows(self, estimate, rows, state):
+            rows = returns_of(rows)
+            found, state = super().filter_rows(estimate, rows, state)
+            found.actual = rows.values[:, 0]
+            return found, state
+
+    def returns_of(rows):
+        return rows.with_values(rows.returns()[0])
+
+    X = make()
+    expected = OfCloses().fit(X).predict_volatility(X)
+    assert_allclose(Combination([OfCloses()]).fit(X).predict_volatility(X), expected)
+
+
+def test_a_portfolio_is_refused_as_a_member():
+    with pytest.raises(TypeError, match="not a Portfolio"):
+        Combination([Portfolio()]).fit({"a": samples.returns()})

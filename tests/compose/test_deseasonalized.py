@@ -134,3 +134,9 @@ def test_bad_input_is_named():
         Deseasonalized(HAR(), timezone="Mars").fit(bars)
     with pytest.raises(TypeError, match="volatility model"):
         Deseasonalized(Naive()).fit(bars["close"])
+
+
+def test_its_fixed_parameters_join_those_of_the_model():
+    inner = GIGARCH(fixed_params={"nu": 7.0, "mu": 1e-4})
+    model = Deseasonalized(inner, fixed_params={"mu": 0.0}).fit(market(60)[0])
+    assert model.params_[["nu", "mu"]].tolist() == [7.0, 0.0]
