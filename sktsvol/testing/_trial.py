@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from sklearn.base import clone
 
 from .._utils import Array, Data
+from .._utils._many import with_dates
 
 #: Rows held out of the fit, unless that is more than a quarter of the data.
 _TEST_ROWS = 60
@@ -20,6 +21,7 @@ class Trial:
 
     def __init__(self, estimator: Any, X: Data) -> None:
         self.estimator = estimator
+        X = with_dates(X)
         self.X = X if isinstance(X, pd.Series | pd.DataFrame) else np.asarray(X, float)
         if len(self.X) < 80:
             raise ValueError(f"X must have at least 80 rows; got {len(self.X)}.")
@@ -54,11 +56,12 @@ class Trial:
         layout, X = self._fitted.fitted_.history.layout, X.copy()
         columns = layout.taken[: layout.n_modelled]
         where: Any = slice(start, stop)
+        # A column of integers could hold neither NaN nor a multiple.
+        if isinstance(X, pd.DataFrame):
+            X = X.astype(dict.fromkeys(X.columns[columns], float))
+        else:
+            X = X.astype(float)
         if X.ndim == 2:
-            if isinstance(X, pd.DataFrame) and X.shape[1] > layout.n_columns:
-                labels = layout.taken_labels[: layout.n_modelled]  # past a date column
-                columns = X.columns.get_indexer(labels)
-                X = X.astype(dict.fromkeys(labels, float))
             where = where, columns
         cells = by_position(X)
         cells[where] = change(np.asarray(cells[where], dtype=float))
