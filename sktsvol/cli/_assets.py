@@ -15,7 +15,7 @@ from ..exceptions import DataWarning
 from ..io._file import Options, opened
 from ._arguments import READER_OPTIONS, given_options
 from ._data import checked_bars, infer_kind, rows_per_day
-from ._messages import describe_error, reword
+from ._messages import ReportError, ReportWarning, describe_error, reword
 
 #: No holiday is longer; an asset without a price for longer has no risk for tomorrow.
 _LONGEST_CLOSURE = pd.Timedelta(days=14)
@@ -30,7 +30,7 @@ def for_asset(name: str, failures: dict[str, str]) -> Iterator[None]:
         except (ValueError, OSError, ImportError, ArithmeticError) as error:
             failures[name] = reword(describe_error(error))
     for warning in caught:
-        warn(f"{name}: {warning}", type(warning))
+        warn(f"{name}: {reword(warning)}", ReportWarning)
 
 
 def read_assets(
@@ -50,7 +50,7 @@ def read_assets(
             found = _read_file(path, label, arguments)
         for name, X in (found or {label: None}).items():
             if name in assets:
-                raise ValueError(f"Each asset must come once, but {name} comes twice.")
+                raise ReportError(f"Each asset must come once, but {name} comes twice.")
             assets[name] = None
             if X is not None:
                 with for_asset(name, failures):
@@ -85,7 +85,7 @@ def _read_file(path: str, label: str, arguments: Namespace) -> dict[str, pd.Data
 
 def _daily_asset(X: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
     if not 0.9 < rows_per_day(X.index) < 1.1:
-        raise ValueError("The report needs one dated row per trading day.")
+        raise ReportError("The report needs one dated row per trading day.")
     if X.index.tz is not None or (X.index != X.index.normalize()).any():
         X = X.set_axis(X.index.tz_localize(None).normalize())  # markets share dates
     if X.shape[1] == len(OHLC):
@@ -93,12 +93,14 @@ def _daily_asset(X: pd.DataFrame, arguments: Namespace) -> pd.DataFrame:
     series = X.iloc[:, 0]
     if (arguments.data or infer_kind(series, quiet=True)) != "returns":
         if len(bad := series[series <= 0]):
-            raise ValueError(
+            raise ReportError(
                 f"Prices must be positive, but it is {bad.iloc[0]:g} on "
                 f"{format_label(bad.index[0])}."
             )
         return series.to_frame("close")
-    if series.abs().median() > 0.1:  # no asset moves by a tenth on a typical day
+    # No asset moves by a tenth on an average day. The median of a thinly traded one is
+    # zero in any unit, and the cap keeps a bad tick from deciding.
+    if series.abs().clip(upper=1).mean() > 0.1:
         warn("Its returns are taken to be in percent.", DataWarning)
         series = series / 100
     return series.to_frame("return")
@@ -112,17 +114,17 @@ def read_weights(texts: list[str] | None, names: list[str]) -> dict[str, float] 
     labels = [label.strip() for label, _, _ in pairs]
     if not any(labels):
         if len(labels) != len(names):
-            raise ValueError(
+            raise ReportError(
                 f"--weights must give {len(names)} number(s), for {', '.join(names)}; "
                 f"got {len(labels)}."
             )
         labels = names
     if unknown := [label for label in labels if label not in names]:
-        raise ValueError(
+        raise ReportError(
             f"--weights names {unknown[0]!r}, which is none of {', '.join(names)}."
         )
     if wrong := [name for name in names if labels.count(name) != 1]:
-        raise ValueError(f"--weights must give {wrong[0]} one weight, which may be 0.")
+        raise ReportError(f"--weights must give {wrong[0]} one weight, which may be 0.")
     weights = {}
     for label, (_, _, number) in zip(labels, pairs, strict=True):
         unit = 100 if number.endswith("%") else 1
@@ -131,5 +133,5 @@ def read_weights(texts: list[str] | None, names: list[str]) -> dict[str, float] 
         except ValueError:
             weights[label] = math.nan
         if not math.isfinite(weights[label]):
-            raise ValueError(f"--weights must be numbers; got {number!r} for {label}.")
+            raise ReportError(f"--weights must be numbers; got {number!r} for {label}.")
     return weights

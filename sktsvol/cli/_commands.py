@@ -7,7 +7,6 @@ import pandas as pd
 
 from .._utils import check_int, check_probabilities, check_real, format_number
 from ..base import Block
-from ..preprocessing import LogReturns
 from ._arguments import given_options, refuse_unused
 from ._catalogue import MODELS
 from ._compare import compare_models
@@ -46,10 +45,7 @@ def _fitted(arguments: Namespace) -> tuple[Any, Dataset, dict[str, Any]]:
     share_settings([choice], arguments)
     estimator, X = build_model(choice, dataset), dataset.X
     if takes_log_returns(choice, dataset):
-        returns = LogReturns().fit_transform(X[dataset.column])
-        X = returns.iloc[1:].rename(f"{dataset.column} log return")
-        if dataset.future is not None:
-            X = X.to_frame().join(dataset.X.iloc[:, 1:])
+        X = dataset.log_returns().X.squeeze("columns")
     estimator.fit(X)
     facts = {"model": MODELS[choice.key].title, "data": dataset.kind}
     return estimator, dataset, facts | {"converged": estimator.converged_}

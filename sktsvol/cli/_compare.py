@@ -26,14 +26,15 @@ _TRAINING_DAYS = 1456
 
 def compare_models(arguments: Namespace) -> CommandResult:
     """Rank the models by their rolling forecasts of the file."""
-    dataset, options = (
-        load_dataset(arguments),
-        given_options(arguments, BACKTEST_OPTIONS),
+    dataset = load_dataset(arguments)
+    options, about = given_options(arguments, BACKTEST_OPTIONS), dataset.describe()
+    if dataset.kind == "prices" and dataset.future is not None:
+        dataset = dataset.log_returns()  # as a step, it would take the regressors' too
+    day_ahead = bool(
+        arguments.day_ahead
+        or any(choice.key == "day-ahead" for choice in arguments.choices)
+        or (arguments.holidays and not arguments.choices)
     )
-    day_ahead = arguments.day_ahead or any(
-        c.key == "day-ahead" for c in arguments.choices
-    )
-    day_ahead = bool(day_ahead or (arguments.holidays and not arguments.choices))
     defaults = (
         _day_ahead_schedule(dataset) if day_ahead else _schedule(options, dataset)
     )
@@ -52,7 +53,7 @@ def compare_models(arguments: Namespace) -> CommandResult:
     title = f"Forecast comparison: {dataset.source}"
     return CommandResult(
         title,
-        dataset.describe(),
+        about,
         lambda: [
             result.summary(),
             result.best_model.summary(),

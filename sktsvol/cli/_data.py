@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ..datasets import load_sp500
 from ..exceptions import DataWarning
 from ..io._file import Options, opened
 from ..io._words import field_of
-from ..preprocessing import check_bars, to_curves
+from ..preprocessing import LogReturns, check_bars, to_curves
 from ._arguments import (
     CURVE_OPTIONS,
     READER_OPTIONS,
@@ -48,6 +48,15 @@ class Dataset:
     def column(self) -> str:
         """The label of the one series."""
         return "close" if self.kind == "bars" else self.X.columns[0]
+
+    def log_returns(self) -> "Dataset":
+        """Return the log returns of bars or prices, beside any regressors."""
+        returns = LogReturns().fit_transform(self.X[self.column]).iloc[1:]
+        X = returns.to_frame(f"{self.column} log return")
+        if self.future is not None:
+            X = X.join(self.X.iloc[:, 1:])
+        proxy = None if self.proxy is None else self.proxy.iloc[1:]
+        return replace(self, X=X, kind="returns", proxy=proxy)
 
     def describe(self) -> str:
         """Say what was modelled, since it may have been worked out."""

@@ -36,16 +36,26 @@ _REWORDINGS = [
 ]
 
 
+class ReportError(ValueError):
+    """A mistake in the risk report's own words, in which X may be an asset's name."""
+
+
+class ReportWarning(UserWarning):
+    """A warning in the risk report's own words, which are not changed either."""
+
+
 def reword(message: object) -> str:
     """Return a message on one line, with flags for arguments, and no ``X``."""
     text = " ".join(str(message).split())
+    if isinstance(message, ReportError | ReportWarning):
+        return text
     for pattern, replacement in _REWORDINGS:
         text = re.sub(pattern, replacement, text)  # type: ignore[call-overload]
     return text
 
 
-def describe_error(error: Exception) -> str:
+def describe_error(error: Exception) -> object:
     """Return what went wrong, without an operating system's error number."""
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    return str(error)
+    return error

@@ -1,7 +1,6 @@
 """Estimators from their names and settings, and the ones that suit a dataset."""
 
 from argparse import Namespace
-from collections import Counter
 from typing import Any
 
 from ..compose import make_pipeline
@@ -106,12 +105,15 @@ def share_settings(choices: list[ModelChoice], arguments: Namespace) -> None:
 
 def build_named(choices: list[ModelChoice], dataset: Dataset) -> dict[str, Any]:
     """Return the estimators of a comparison by name, each able to take the dataset."""
-    found, seen = {}, Counter[str]()
+    found: dict[str, Any] = {}
     for choice in choices:
-        name = choice.name or MODELS[str(choice.key)].title
-        seen[name] += 1
+        name = title = choice.name or MODELS[str(choice.key)].title
+        number = 1
+        while name in found:
+            number += 1
+            name = f"{title} ({number})"
         estimator = build_model(choice, dataset, rolling=True)
         if takes_log_returns(choice, dataset):
             estimator = make_pipeline(LogReturns(), estimator)
-        found[name if seen[name] == 1 else f"{name} ({seen[name]})"] = estimator
+        found[name] = estimator
     return found

@@ -10,12 +10,13 @@ from sklearn.base import clone
 
 from .._utils import check_int, check_level, collect_warnings, format_label, warn
 from ..compose import Portfolio
-from ..exceptions import ConvergenceWarning, DataWarning
+from ..exceptions import ConvergenceWarning
 from ..metrics import value_at_risk_test
 from ._arguments import ModelChoice
 from ._assets import for_asset, read_assets, read_weights
 from ._catalogue import MODELS
 from ._data import Dataset
+from ._messages import ReportError, ReportWarning
 from ._models import build_model, takes_log_returns
 from ._output import CommandResult
 from ._risk_report import FIGURES, TOTAL, RiskReport
@@ -25,6 +26,10 @@ INCOMPLETE = 3
 
 #: The days that the traffic light counts, and the fewest before them to fit on.
 _YEAR, _MIN_TRAINING_DAYS = 250, 100
+
+
+#: Weights whose sizes add up to more than this are probably in percent or in money.
+_MAX_LEVERAGE = 10
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ def report_risk(arguments: Namespace) -> CommandResult:
                 row |= query.breaches(estimator, X, X.index)
                 rows[name], usable[name] = {"date": format_label(X.index[-1])} | row, X
     if not rows:
-        raise ValueError(" ".join(f"{name}: {why}" for name, why in failures.items()))
+        raise ReportError(" ".join(f"{name}: {why}" for name, why in failures.items()))
     table, notes = pd.DataFrame.from_dict(rows, orient="index"), []
     if len(assets) > 1 or weights is not None:
         if weights is None:
@@ -95,11 +100,17 @@ def report_risk(arguments: Namespace) -> CommandResult:
                 f"The total is incomplete: it lacks {', '.join(lacking)}, with a "
                 f"weight of {sum(abs(weights[name]) for name in lacking):.0%}."
             )
+        if (leverage := sum(map(abs, weights.values()))) > _MAX_LEVERAGE:
+            notes.append(
+                f"The weights add up to {leverage:,.0f} times the book's value. "
+                "They are shares of it, so write 0.6 or 60%."
+            )
+            warn(notes[-1], ReportWarning)
         held = {name: weights[name] for name in usable}
         with for_asset(TOTAL, failures):
             table = _add_book(table, query, Portfolio(estimator, held), usable)
     for name, why in failures.items():
-        warn(f"{name} is left out. {why}", DataWarning)
+        warn(f"{name} is left out. {why}", ReportWarning)
     report = RiskReport(
         table.rename_axis("asset"),
         MODELS[str(choice.key)].title,
@@ -137,7 +148,7 @@ def _add_book(
 ) -> pd.DataFrame:
     """Add each asset's weight and contributions, and a last row for the total."""
     if TOTAL in assets:
-        raise ValueError(f"No asset may be called {TOTAL!r}; rename its file.")
+        raise ReportError(f"No asset may be called {TOTAL!r}; rename its file.")
     with collect_warnings() as caught:
         fitted = clone(book).fit(assets)
     for warning in caught:

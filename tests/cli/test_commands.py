@@ -270,3 +270,25 @@ def test_one_negative_price_is_explained(run, data):
     prices.to_csv("x.csv")
     err = run("fit x.csv --model gigarch --set ar=1")[2]
     assert re.search(f"levels.*-1 on {prices.index[200].date()}.*--data levels", err)
+
+
+def test_regressors_of_prices_are_compared_as_they_are(run, data):
+    x = pd.Series(20 + np.cos(np.arange(len(data.prices))), data.prices.index, name="x")
+    returns = np.log(data.prices).diff()
+    pd.concat([data.prices, x], axis=1).to_csv("p.csv")
+    pd.concat([returns, x], axis=1)[1:].to_csv("r.csv")
+    line = "--exog x --model gigarch --model har --refit-every 200 --format json"
+    found, expected = (
+        [
+            model["qlike"]
+            for model in json.loads(run(f"compare {name} {line}")[1])["models"]
+        ]
+        for name in ("p.csv", "r.csv")
+    )
+    assert found == pytest.approx(expected)
+
+
+def test_no_model_is_lost_to_a_name_that_repeats(run):
+    models = " ".join(f"--model naive --name '{name}'" for name in ("A", "A (2)", "A"))
+    found = json.loads(run(f"compare load.csv {models} --format json")[1])["models"]
+    assert sorted(model["model"] for model in found) == ["A", "A (2)", "A (3)"]

@@ -100,3 +100,26 @@ def test_a_file_with_a_column_for_each_asset(risk):
 def test_mistakes(risk, line, words):
     status, out, err = risk(line)
     assert (status, out) == (2, "") and words in err
+
+
+def test_an_asset_called_x_keeps_its_name(risk):
+    Path("X.csv").write_text("no prices here")
+    assert "warning: X is left out" in risk(f"A.csv X.csv {QUICK}")[2]
+    assert "for A, X; got 1" in risk("A.csv X.csv --weights 1")[2]
+
+
+def test_weights_that_look_like_percent_or_money_are_pointed_out(risk):
+    _, out, err = risk(f"A.csv B.csv {QUICK} --weights 60,40")
+    assert "100 times the book's value" in err and "100 times" in out
+    assert "times" not in risk(f"A.csv B.csv {QUICK} --weights 2,-1")[2]
+
+
+def test_percent_is_recognised_in_returns_that_are_mostly_zero(risk):
+    y = RETURNS["A"].rename("return")
+    y = y.where(np.random.default_rng(0).random(len(y)) < 0.4, 0.0)
+    y.to_csv("decimal.csv"), (100 * y).to_csv("percent.csv")
+    decimal, percent = (
+        table(risk(f"{name}.csv {QUICK} --data returns --format csv")[1])
+        for name in ("decimal", "percent")
+    )
+    assert_allclose(percent["volatility_1d"], decimal["volatility_1d"], 1e-4)
