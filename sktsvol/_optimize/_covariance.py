@@ -39,5 +39,12 @@ def covariance(hessian: Array, outer: Array, cov_type: str = "sandwich") -> Arra
     if np.linalg.cond(matrix / units) > 1e12:
         return np.full_like(matrix, np.nan)
     inverse = np.linalg.inv(matrix / units) / units
-    result = inverse @ outer @ inverse.T if cov_type == "sandwich" else inverse
+    result = inverse
+    if cov_type == "sandwich":
+        result = inverse @ outer @ inverse.T
+        # If the other equations settle a parameter exactly, the terms of its variance
+        # cancel, and what is left is rounding error of either sign.
+        terms = np.abs(inverse) @ np.abs(outer) @ np.abs(inverse).T
+        exact = np.abs(np.diag(result)) < 1e-12 * np.diag(terms)
+        result[exact], result[:, exact] = 0.0, 0.0
     return (result + result.T) / 2

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import joblib
+import numpy as np
 import pytest
 import skops.io
 from numpy.testing import assert_allclose, assert_array_equal
@@ -46,6 +47,9 @@ def test_a_released_file_still_opens(path):
         if (path.parent.name, path.stem, name) == ("format-1", "interval", "forecast"):
             # That release's low and high past the first step were wrong.
             expected[1:, 4:] = found[name][1:, 4:]
+        if name == "bse":
+            # These were rounding error in a variance of zero, and are now NaN.
+            expected[expected < 1e-7 * np.abs(model.params_.to_numpy())] = np.nan
         # Standard errors are finite differences, so processors differ sooner there.
         rtol = 1e-3 if name == "bse" else 1e-9
         assert_allclose(found[name], expected, rtol=rtol, atol=1e-14, err_msg=name)
