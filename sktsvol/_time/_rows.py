@@ -189,7 +189,7 @@ class Rows:
         return describe_rows(self.index, bad, most)
 
     def label(self, values: Array, names: Any) -> Data:
-        """Return one output a row: pandas on this index, or else an array.
+        """Return one output per row: pandas on this index, or else an array.
 
         ``names`` is the name of a 1-D output or the columns of a 2-D one.
         """

@@ -28,7 +28,8 @@ from ._checks import (
 from ._dates import as_dates
 from ._diagnostics import chain_diagnostics, residual_tests
 from ._files import write_whole
+from ._labels import describe_rows, format_label
 from ._public import public
-from ._table import LARGEST, Table, describe_rows, format_label
+from ._table import LARGEST, Table
 from ._text import Block, csv_text, format_number
 from ._typing import Array, Columns, Data, Mask, Seed, State

@@ -9,16 +9,15 @@ from ._typing import Array
 def residual_tests(z: Array, lags: int = 10) -> dict[str, tuple[float, float]]:
     """Return the Ljung-Box, ARCH-LM and Jarque-Bera statistics, with their p-values.
 
-    They equal statsmodels', which take many times as long as a fit.
+    They are those of Ljung and Box (1978), Engle (1982) and Jarque and Bera (1980), and
+    equal statsmodels', which take many times as long as a fit.
     """
     z = z[np.isfinite(z)]
     n, lags = len(z), max(1, min(lags, len(z) // 5))
     names = [f"Ljung-Box ({lags} lags)", f"ARCH-LM ({lags} lags)", "Jarque-Bera"]
     statistics = np.full(3, np.nan)
     if n >= 5 and np.ptp(z * z) > 0:
-        z = (
-            z / np.abs(z).max()
-        )  # the statistics have no units, and this cannot overflow
+        z = z / np.abs(z).max()  # the statistics have no units; this stops overflow
         centred, steps = z - z.mean(), np.arange(1, lags + 1)
         squares = centred * centred
         variance = squares.mean()

@@ -13,9 +13,7 @@ def write_whole(path: str | os.PathLike[str], text: str) -> None:
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         if target.exists() and not (target.is_file() or target.is_dir()):
-            raise OSError(
-                errno.EINVAL, "Not an ordinary file"
-            )  # never replace a device
+            raise OSError(errno.EINVAL, "Not an ordinary file")  # such as a device
         draft.write_text(text, "utf-8")
         if target.is_file():
             shutil.copymode(target, draft)

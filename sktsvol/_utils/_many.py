@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ._bars import OHLC
+from ._containers import from_polars, is_one_row, split_dates
 from ._dates import as_dates
-from ._table import Table, _from_polars, _is_one_row, _split_dates, describe_rows
+from ._labels import describe_rows
+from ._table import Table
 from ._typing import Data, Mask
 
 #: A series that has been missing for more rows than this has ended, until it resumes.
@@ -122,7 +124,7 @@ def with_dates(X: Data) -> Data:
     """Return a table as pandas, with any dates as its index; an array stays one."""
     X = _to_pandas(X)
     if isinstance(X, pd.DataFrame):
-        X, times, position = _split_dates(X)
+        X, times, position = split_dates(X)
         if position is not None:
             X = X.iloc[:, np.arange(X.shape[1]) != position]
     elif not isinstance(X, pd.Series) or (times := as_dates(X.index)) is None:
@@ -150,8 +152,8 @@ def count_trailing(observed: Mask) -> int:
 
 def _to_pandas(X: Data) -> Data:
     if type(X).__module__.startswith("polars"):
-        return _from_polars(X)
-    if isinstance(X, pd.Series) and _is_one_row(X):
+        return from_polars(X)
+    if isinstance(X, pd.Series) and is_one_row(X):
         return X.to_frame().T.infer_objects()
     return X
 

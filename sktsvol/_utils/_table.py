@@ -6,33 +6,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils import check_array
 
 from ._checks import check_limit
+from ._containers import as_array, flatten_columns, from_polars, is_one_row, split_dates
 from ._dates import as_dates
-from ._typing import Array, Data, Mask
+from ._labels import describe_rows
+from ._typing import Array, Data
 
 #: Larger values are refused, so that their squares and sums stay finite.
 LARGEST = 1e100
 
-
-def describe_rows(index: pd.Index | None, bad: Mask, most: int = 1) -> str:
-    """Say how many rows are flagged in ``bad`` and which come first."""
-    where = np.flatnonzero(bad)
-    if index is None:
-        first = ", ".join(f"row {i}" for i in where[:most])
-    else:
-        first = ", ".join(map(format_label, index[where[:most]]))
-    if len(where) == 1:
-        return f"1 row, at {first}"
-    return f"{len(where)} rows, first at {first}"
-
-
-def format_label(label: Any) -> str:
-    """Write an index label as a person would: midnight is just the date."""
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
-        return str(label.date())
-    return str(label)
+#: The labels of an array, and of a Series without a name.
+_UNNAMED = (None, [None])
 
 
 class Table:
@@ -60,8 +45,8 @@ class Table:
         self.times: pd.Index | None = None
         self.date_position: int | None = None
         if not isinstance(X, np.ndarray) and type(X).__module__.startswith("polars"):
-            X = _from_polars(X)
-        if isinstance(X, pd.Series) and _is_one_row(X):
+            X = from_polars(X)
+        if isinstance(X, pd.Series) and is_one_row(X):
             X = X.to_frame().T.infer_objects()
         if isinstance(X, pd.Series):
             self.ndim, self.n_columns, self.labels = 1, 1, [X.name]
@@ -69,11 +54,12 @@ class Table:
             self.times = self.index if dates is None else dates
         elif isinstance(X, pd.DataFrame):
             self.index = X.index
-            X, self.times, self.date_position = _split_dates(X)
+            X, self.times, self.date_position = split_dates(X)
             self.ndim, self.n_columns = 2, X.shape[1]
-            self.labels = (_flatten(X.columns) if flatten else X.columns).tolist()
+            columns = flatten_columns(X.columns) if flatten else X.columns
+            self.labels = columns.tolist()
         else:
-            X = _as_array(X, name)
+            X = as_array(X, name)
             self.ndim = X.ndim
             X = X[:, None] if X.ndim == 1 else X
             self.n_columns = X.shape[1]
@@ -253,99 +239,3 @@ class Table:
                 f"{describe_rows(self.times, bad)}: {column.iloc[bad.argmax()]!r}."
             )
         return numbers.to_numpy(np.float64, na_value=np.nan)
-
-
-_UNNAMED = (None, [None])
-_DATE_NAMES = ("date", "datetime", "ds", "time", "timestamp")
-
-
-def _as_array(X: Data, name: str) -> Array:
-    if isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(np.float64), np.nan)
-    if isinstance(X, np.ndarray) and X.dtype.kind in "mM":
-        raise TypeError(f"{name} must hold real numbers; got {X.dtype}.")
-    if type(X) is not np.ndarray or X.dtype != np.float64:
-        if X is None or np.isscalar(X):
-            raise TypeError(f"{name} must be a sequence of rows; got {X!r}.")
-        _check_equal_lengths(X, name)
-        X = check_array(
-            X,
-            dtype=np.float64,
-            ensure_2d=False,
-            allow_nd=True,
-            ensure_all_finite=False,
-            ensure_min_samples=0,
-            ensure_min_features=0,
-            input_name=name,
-        )
-    if X.ndim not in (1, 2):
-        raise ValueError(f"{name} must have 1 or 2 dimensions; got shape {X.shape}.")
-    return X
-
-
-def _check_equal_lengths(X: Data, name: str) -> None:
-    nested = isinstance(X, list | tuple) or getattr(X, "dtype", None) == np.dtype("O")
-    if nested and getattr(X, "ndim", 1) == 1 and len(X) and np.ndim(X[0]) == 1:
-        lengths = np.array([np.size(row) for row in X])
-        if (bad := lengths != lengths[0]).any():
-            raise ValueError(
-                f"{name} must have rows of equal length, but differs from the "
-                f"{lengths[0]} values of row 0 in {describe_rows(None, bad)}. Mark an "
-                "absent bin with NaN, or let sktsvol.preprocessing.to_curves cut a "
-                "dated series into curves."
-            )
-
-
-def _from_polars(X: Data) -> pd.Series | pd.DataFrame:
-    """Convert column by column, which unlike ``to_pandas`` needs no pyarrow."""
-
-    def convert(column: Data) -> pd.Series:
-        series = pd.Series(column.to_numpy(), name=column.name or None)
-        zone = getattr(column.dtype, "time_zone", None)
-        return series.dt.tz_localize("UTC").dt.tz_convert(zone) if zone else series
-
-    if not hasattr(X, "get_columns"):
-        return convert(X)
-    frame = pd.DataFrame({column.name: convert(column) for column in X.get_columns()})
-    frame, times, _ = _split_dates(frame)
-    return frame.set_axis(times)
-
-
-def _is_one_row(X: pd.Series) -> bool:
-    """Tell ``frame.iloc[i]``, which is named by its date, from a time series."""
-    dated = pd.DatetimeIndex | pd.PeriodIndex
-    return isinstance(X.name, pd.Timestamp | pd.Period) and not isinstance(
-        X.index, dated
-    )
-
-
-def _split_dates(X: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index, int | None]:
-    """Return the data and the times of a frame, and where any date column is left."""
-    if (times := as_dates(X.index)) is not None:
-        return X, times, None
-    kinds = [dtype.kind for dtype in X.dtypes]
-    found = {
-        i: dates
-        for i, kind in enumerate(kinds)
-        if kind not in "biufcm" and (dates := as_dates(X.iloc[:, i])) is not None
-        if not isinstance(dates, pd.TimedeltaIndex)
-    }
-    if X.index.dtype.kind in "iu" and kinds.count("M") == 1:
-        i = kinds.index("M")
-        return X.iloc[:, np.arange(len(kinds)) != i], found[i], None
-    if len(found) > 1:  # such as a trade date and an expiry
-        found = {
-            i: x for i, x in found.items() if str(X.columns[i]).lower() in _DATE_NAMES
-        }
-    if len(found) != 1:
-        return X, X.index, None
-    position, times = found.popitem()
-    return X, times, position
-
-
-def _flatten(columns: pd.Index) -> pd.Index:
-    """Drop the levels that tell no columns apart, such as yfinance's one ticker."""
-    for level in reversed(range(columns.nlevels if columns.nlevels > 1 else 0)):
-        if columns.nlevels > 1 and columns.get_level_values(level).nunique() == 1:
-            columns = columns.droplevel(level)
-    return columns
