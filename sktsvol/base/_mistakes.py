@@ -1,7 +1,7 @@
 """Warnings of data that can be modelled, but is probably not what was meant.
 
-They are given when ``X`` is read, so once for a whole backtest or combination. No
-series of the benchmark panel raises them for a move that really happened.
+They are given when ``X`` is read, so once for a whole backtest or combination. The
+thresholds are such that no real move in the benchmark panel raises one.
 """
 
 import math
@@ -13,7 +13,7 @@ from .._time import Rows, local_times
 from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
 from ._records import Traits
-from ._scan import describe_moves
+from ._scan import describe_moves, find_beyond
 from ._stale import looks_like_levels
 
 #: Percent is 100 times decimals, and a crisis moves about 10 times as much as a calm.
@@ -26,8 +26,11 @@ _SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 #: any move of the second size is suspect.
 _JUMP, _ABSURD = 12.0, 30.0
 
-#: The standard deviation of normal returns over their mean size.
-_SD_PER_SIZE = 1.25
+#: The standard deviation of normal returns over their mean size, and their median size.
+_SD_PER_SIZE, _SD_PER_MAD = 1.25, 1.48
+
+#: Only this many of the first jumps are examined; one is enough for a warning.
+_MOST_SUSPECTS = 100
 
 _DAY = np.timedelta64(1, "D")
 
@@ -71,7 +74,7 @@ def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
             _warn_of_units(subject, change[1], "the earlier ones")
             return
     sd = _SD_PER_SIZE * mean_size
-    jumps = largest > min(_JUMP, n / 8) * sd or _wild_extremes(rows, sd).any()
+    jumps = largest > _jump_limit(n) * sd or _wild_extremes(rows, sd).any()
     if jumps and _warn_of_jumps(rows, returns, 0):
         return
     if is_volatility and not traits.daily_pattern:
@@ -97,10 +100,8 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
         and rows.clock == history.clock
         and rows.stamps[0] > history.last
     )
-    close, recent_rows = (
-        np.nan,
-        slice(max(history.n_kept - _NEIGHBOURS, 0), history.n_kept),
-    )
+    close = np.nan
+    recent_rows = slice(max(history.n_kept - _NEIGHBOURS, 0), history.n_kept)
     if follows and holds != "values":
         closes = history.values[recent_rows, 3 if holds == "bars" else 0]
         close = next((x for x in closes[::-1] if x == x), np.nan)
@@ -140,7 +141,7 @@ def warn_of_target(name: str, rows: Rows, y: Any) -> None:
         given = np.empty((len(rows), 0))
     for ours in (rows.endog, rows.endog[:, -1:], rows.returns()[0][:, None]):
         if given.shape == ours.shape and np.allclose(
-            given[1:], ours[1:], 1e-6, 0, True
+            given[1:], ours[1:], rtol=1e-6, atol=0, equal_nan=True
         ):
             return
     warn(
@@ -151,7 +152,10 @@ def warn_of_target(name: str, rows: Rows, y: Any) -> None:
 
 
 def _find_unit_change(y: Array) -> tuple[int, float] | None:
-    """Find where the typical size of ``y``, which has no zeros, jumps and stays."""
+    """Return where, and by what ratio, the typical size of ``y`` changes for good.
+
+    ``y`` has no zeros. The result is None if no change is as large as one of units.
+    """
     size, count = 10, len(y) // 10
     if count < 4:
         return None
@@ -165,9 +169,8 @@ def _find_unit_change(y: Array) -> tuple[int, float] | None:
     best = int(np.abs(steps).argmax())
     if abs(steps[best]) < np.log(_UNIT_CHANGE):
         return None
-    return len(y) - (count - int(middle[best])) * size + size // 2, np.exp(
-        steps[best].clip(-700, 700)
-    )
+    position = len(y) - (count - int(middle[best])) * size + size // 2
+    return position, np.exp(steps[best].clip(-700, 700))
 
 
 def _warn_of_units(subject: str, ratio: float, reference: str) -> None:
@@ -181,40 +184,31 @@ def _warn_of_units(subject: str, ratio: float, reference: str) -> None:
 
 def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
     """Warn of splits and bad ticks; ``returns`` has ``n_before`` rows before these."""
-    sizes = np.abs(returns)
-    moves = sizes[:: len(sizes) // 20_000 + 1]  # enough of a long series for its scale
-    moves = moves[moves > 0]
-    if len(moves) < 10:
+    # Some of a long series are enough for its scale.
+    sizes = np.abs(returns[:: len(returns) // 20_000 + 1])
+    sizes = sizes[sizes > 0]
+    if len(sizes) < 10:
         return False
-    overall = _SD_PER_SIZE * moves.mean()
+    overall_sd, least_sd = _SD_PER_SIZE * sizes.mean(), _SD_PER_MAD * np.median(sizes)
     is_log = rows.layout.holds != "values"
-    is_split, is_tick = np.zeros(len(rows), bool), _wild_extremes(rows, overall)
-    suspects = np.flatnonzero(sizes[n_before:] > min(_JUMP, len(moves) / 8) * overall)
-    if rows.layout.holds == "bars":
-        # The gap tells a split's ratio so sharply that three for two shows too.
-        gaps = returns[n_before:] - np.log(rows.values[:, 3] / rows.values[:, 0])
-        for i in np.flatnonzero(np.abs(gaps) > max(0.35, _JUMP * overall))[
-            :100
-        ].tolist():
-            distance = np.abs(abs(gaps[i]) - np.log([1.5, *_SPLITS])).min()
-            beside = returns[max(n_before + i - 1, 0) : n_before + i + 2]
-            undone = (np.abs(beside + gaps[i]) < abs(gaps[i]) / 3).any()
-            is_split[i] = distance < min(overall, 0.05) and not undone
-    least_sd = 1.48 * np.median(moves)
-    for i in (n_before + suspects[:100]).tolist():
-        near = sizes[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1]
-        near = np.sort(near[near > 0])[:-2]
+    is_split = _split_gaps(rows, returns, n_before, overall_sd)
+    is_tick = _wild_extremes(rows, overall_sd)
+    limit = _jump_limit(len(sizes)) * overall_sd
+    for row in find_beyond(returns[n_before:], limit, _MOST_SUSPECTS):
+        i = n_before + row
+        size = abs(returns[i])
+        near = np.abs(returns[max(i - _NEIGHBOURS, 0) : i + _NEIGHBOURS + 1])
+        near = np.sort(near[near > 0])[:-2]  # without the jump and its reversal
         sd = max(_SD_PER_SIZE * near.mean() if len(near) else 0.0, least_sd)
-        if sizes[i] < _JUMP * sd:
+        if size < _JUMP * sd:
             continue
-        beside = np.nan_to_num(returns[[max(i - 1, 0), min(i + 1, len(returns) - 1)]])
-        undone = (
-            np.abs(beside + returns[i]).min() < 4 * sd and sizes[i] > 1.5 * _JUMP * sd
-        )
+        adjacent = np.nan_to_num(returns[[max(i - 1, 0), min(i + 1, len(returns) - 1)]])
+        net = np.abs(adjacent + returns[i]).min()
+        undone = net < 4 * sd and size > 1.5 * _JUMP * sd
         if not undone and _is_split(returns[i], sd, is_log):
-            is_split[i - n_before] = True
-        elif undone or sizes[i] > _ABSURD * sd or (is_log and sizes[i] > np.log(4)):
-            is_tick[i - n_before] = True
+            is_split[row] = True
+        elif undone or size > _ABSURD * sd or (is_log and size > np.log(4)):
+            is_tick[row] = True
     if is_split.any():
         warn(
             f"X jumps by the ratio of a stock split in {rows.describe(is_split, 3)}. "
@@ -229,6 +223,28 @@ def _warn_of_jumps(rows: Rows, returns: Array, n_before: int) -> bool:
             DataWarning,
         )
     return bool(is_split.any() or is_tick.any())
+
+
+def _jump_limit(n: int) -> float:
+    """Return the least jump among ``n`` moves, whose scale the jump itself inflates."""
+    return min(_JUMP, n / 8)
+
+
+def _split_gaps(rows: Rows, returns: Array, n_before: int, sd: float) -> Mask:
+    """Flag the bars that open at a split's ratio to the last close, and stay there.
+
+    The opening gap gives the ratio so sharply that three for two shows too.
+    """
+    is_split = np.zeros(len(rows), dtype=bool)
+    if rows.layout.holds != "bars":
+        return is_split
+    gaps = returns[n_before:] - np.log(rows.values[:, 3] / rows.values[:, 0])
+    for i in find_beyond(gaps, max(0.35, _JUMP * sd), _MOST_SUSPECTS):
+        distance = np.abs(abs(gaps[i]) - np.log([1.5, *_SPLITS])).min()
+        adjacent = returns[max(n_before + i - 1, 0) : n_before + i + 2]
+        undone = (np.abs(adjacent + gaps[i]) < abs(gaps[i]) / 3).any()
+        is_split[i] = distance < min(sd, 0.05) and not undone
+    return is_split
 
 
 def _is_split(move: float, sd: float, is_log: bool) -> bool:

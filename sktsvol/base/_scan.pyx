@@ -70,6 +70,18 @@ def describe_moves(const double[:] returns):
     return n, low, sizes / n, largest, autocorrelation, ratio
 
 
+def find_beyond(const double[:] values, double limit, Py_ssize_t most):
+    """Return the positions of the first ``most`` values above ``limit`` in size."""
+    cdef Py_ssize_t t
+    cdef list found = []
+    for t in range(values.shape[0]):
+        if fabs(values[t]) > limit:
+            found.append(t)
+            if len(found) >= most:
+                break
+    return found
+
+
 def find_range(const double[:, :] values):
     """Return the lowest and highest value, and the number of rows that have one."""
     cdef Py_ssize_t t, j, n = 0

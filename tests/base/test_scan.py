@@ -8,7 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from sktsvol.base._scan import are_tidy_bars, count_zeros, describe_moves, find_range
+from sktsvol.base._scan import (
+    are_tidy_bars,
+    count_zeros,
+    describe_moves,
+    find_beyond,
+    find_range,
+)
 
 pytestmark = pytest.mark.kernel
 
@@ -49,6 +55,12 @@ def test_describe_moves(seed, n, level):
         ],
         atol=1e-6,
     )
+
+
+@given(st.integers(0, 999), st.integers(0, 60), st.integers(1, 20))
+def test_find_beyond(seed, n, most):
+    y = series(seed, 2 * n)[::2]
+    assert find_beyond(y, 1.0, most) == np.flatnonzero(np.abs(y) > 1)[:most].tolist()
 
 
 @given(st.integers(0, 999), st.integers(1, 3))
