@@ -48,13 +48,12 @@ def stacked_covariance(
     """Return the covariance of the free parameters of all stages together.
 
     The distribution's parameters ``shape`` are fitted to residuals that depend on the
-    others, so their scores are stacked under the model's equations. A parameter with
-    no equation gets NaN.
+    others, so their scores are stacked under the model's equations, and the sandwich of
+    the whole system allows for both stages (Newey and McFadden 1994, section 6). A
+    parameter with no equation gets NaN.
     """
-    free, known = (
-        estimate.free,
-        {*model.estimating_equations(estimate, rows)[0], *shape},
-    )
+    free = estimate.free
+    known = {*model.estimating_equations(estimate, rows)[0], *shape}
     labels = [label for label in free if label in known]
 
     def equations(x: Array) -> Array:

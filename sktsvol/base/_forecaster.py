@@ -257,7 +257,7 @@ class Forecaster(CausalEstimator):
             return float(scores[seen].mean())
         weights = np.asarray(sample_weight, dtype=float)
         if weights.shape != scores.shape or not (
-            weights.min() >= 0 < weights[seen].sum() < np.inf
+            weights.min() >= 0 and 0 < weights[seen].sum() < np.inf
         ):
             raise ValueError(
                 f"sample_weight must hold {len(scores)} finite weights that are not "

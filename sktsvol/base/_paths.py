@@ -21,13 +21,13 @@ class TrainingShocks(NamedTuple):
 
     Attributes
     ----------
-    cuts : ndarray of shape (n - 1,)
+    thresholds : ndarray of shape (n - 1,)
         The standardised returns at which one row gives way to the next.
     measures : ndarray of shape (n, m)
         The rows' measures over their forecast volatility.
     """
 
-    cuts: Array
+    thresholds: Array
     measures: Array
 
     @classmethod
@@ -40,14 +40,14 @@ class TrainingShocks(NamedTuple):
         return cls(law.ppf(np.arange(1, len(measures)) / len(measures)), measures)
 
     def beside(self, z: Array, volatility: Any, shift: Any = 0) -> Array:
-        """Return the measures of rows with these returns, or of rows ``shift`` on."""
-        rows = find_ranks(self.cuts, np.ascontiguousarray(z))
+        """Return the measures of the rows ranked as ``z`` is, or ``shift`` higher."""
+        rows = find_ranks(self.thresholds, np.ascontiguousarray(z))
         rows += shift
         scales = np.broadcast_to(np.asarray(volatility, dtype=float), rows.shape)
         return scale_rows(np.ascontiguousarray(self.measures), rows, scales)
 
 
-def drive(
+def draw_steps(
     model: PathFilter,
     law: Distribution,
     shocks: TrainingShocks | None,

@@ -225,7 +225,7 @@ def read_exog(exog: Data, layout: Layout, n: int) -> tuple[Array, pd.Index | Non
         )
     values = table.take(taken, layout.categories)
     if len(values) != n:
-        raise ValueError(f"exog must have {n} row(s), one a step; got {len(values)}.")
+        raise ValueError(f"exog must have {n} row(s), one per step; got {len(values)}.")
     if (missing := np.isnan(values)).any():
         k = int(missing.any(axis=0).argmax())
         raise ValueError(

@@ -154,7 +154,7 @@ class Results(LikelihoodModelResults):
         return cov
 
     @cached_property
-    def _plain(self) -> _ArrayResults:
+    def _unlabelled(self) -> _ArrayResults:
         params, cov = self.params.to_numpy(), self.normalized_cov_params
         plain = _ArrayResults(self.model, params, cov)
         plain.df_resid = self.df_resid
@@ -174,42 +174,30 @@ class Results(LikelihoodModelResults):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided normal p-values against zero."""
-        return pd.Series(self._columns(0.05)[:, 3], self.params.index, name="pvalues")
+        return pd.Series(self._inference(0.05)[:, 3], self.params.index, name="pvalues")
 
     def cov_params(self, *args: Any, **kwargs: Any) -> Data:
         """Return the covariance of the estimates; arguments are statsmodels'."""
         if args or kwargs:
-            return self._plain.cov_params(*args, **kwargs)
+            return self._unlabelled.cov_params(*args, **kwargs)
         names = self.params.index
         return pd.DataFrame(self.normalized_cov_params, names, names, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return normal intervals or, for a sampler, equal-tailed posterior ones."""
-        return pd.DataFrame(self._columns(alpha)[:, 4:], self.params.index)
+        return pd.DataFrame(self._inference(alpha)[:, 4:], self.params.index)
 
-    def _columns(self, alpha: float) -> Array:
+    def _inference(self, alpha: float) -> Array:
         """Return each estimate, its error, z, p-value and the ends of its interval."""
-        alpha, posterior = check_real("alpha", alpha, 0, 1), self._posterior
-        values, errors = (
-            self.params.to_numpy(),
-            np.sqrt(np.diag(self.normalized_cov_params)),
-        )
+        alpha, posterior = check_real("alpha", alpha, 0, 1), self._posterior or {}
+        values = self.params.to_numpy()
+        errors = np.sqrt(np.diag(self.normalized_cov_params))
         z, half = values / errors, -special.ndtri(alpha / 2) * errors
-        table = np.column_stack(
-            [
-                values,
-                errors,
-                z,
-                2 * special.ndtr(-np.abs(z)),
-                values - half,
-                values + half,
-            ]
-        )
-        for name in (posterior or {}).keys() & self._estimate.free:
+        p = 2 * special.ndtr(-np.abs(z))
+        table = np.column_stack([values, errors, z, p, values - half, values + half])
+        for name in posterior.keys() & self._estimate.free:
             row = self.params.index.get_loc(name)
-            table[row, 4:] = np.quantile(
-                (posterior or {})[name], [alpha / 2, 1 - alpha / 2]
-            )
+            table[row, 4:] = np.quantile(posterior[name], [alpha / 2, 1 - alpha / 2])
         return table
 
     @property
@@ -218,20 +206,21 @@ class Results(LikelihoodModelResults):
 
     def t_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
         """Test linear restrictions one at a time, such as ``"rho = 1"``."""
-        return self._plain.t_test(r_matrix, *args, **kwargs)
+        return self._unlabelled.t_test(r_matrix, *args, **kwargs)
 
     def wald_test(self, r_matrix: Any, *args: Any, **kwargs: Any) -> Any:
         """Test linear restrictions jointly; the result does not depend on the units."""
         if not args and kwargs.get("cov_p") is None and kwargs.get("invcov") is None:
             # statsmodels takes the rank of the restrictions' covariance as it stands,
             # and so drops a restriction on a small number. Take it of the correlations.
-            cov = np.atleast_2d(self._plain.cov_params(self._restrictions(r_matrix)))
+            matrix = self._restrictions(r_matrix)
+            cov = np.atleast_2d(self._unlabelled.cov_params(matrix))
             units = np.sqrt(np.outer(np.diag(cov), np.diag(cov)))
             if (units > 0).all():
                 kwargs["invcov"] = np.linalg.pinv(cov / units) / units
                 if kwargs.get("df_constraints") is None:
                     kwargs["df_constraints"] = np.linalg.matrix_rank(cov / units)
-        return self._plain.wald_test(r_matrix, *args, **kwargs)
+        return self._unlabelled.wald_test(r_matrix, *args, **kwargs)
 
     def _restrictions(self, r_matrix: Any) -> Array:
         """Return the matrix of restrictions, in any form that statsmodels reads."""
@@ -286,7 +275,7 @@ class Results(LikelihoodModelResults):
         blocks += report.blocks
         if report.std_resid is not None:
             tests = self._residual_tests
-            cells = [[format_number(s), _p(p)] for s, p in tests.values()]
+            cells = [[format_number(s), _three_decimals(p)] for s, p in tests.values()]
             headers, title = ["statistic", "p-value"], "Standardised residuals"
             blocks.append(Block(cells, list(tests), headers, title))
         return TextSummary(blocks, [*self._notes(), *report.notes])
@@ -315,7 +304,7 @@ class Results(LikelihoodModelResults):
         return Block([[value] for value in facts.values()], stubs, None, title)
 
     def _params_block(self, alpha: float) -> Block:
-        table, posterior = self._columns(alpha).tolist(), self._posterior
+        table, posterior = self._inference(alpha).tolist(), self._posterior
         limits = [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
         cells = []
         for name, (value, error, z, p, *ends) in zip(
@@ -323,10 +312,10 @@ class Results(LikelihoodModelResults):
         ):
             line = [format_number(x) for x in (value, error, *ends)]
             if posterior is None:
-                line[2:2] = [format_number(z, 4), _p(p)]
+                line[2:2] = [format_number(z, 4), _three_decimals(p)]
             elif name in self._estimate.free and name in posterior:
                 rhat, ess = chain_diagnostics(posterior[name])
-                line += [_p(rhat), format_number(np.round(ess), 9)]
+                line += [_three_decimals(rhat), format_number(np.round(ess), 9)]
             else:
                 line += ["n/a", "n/a"]
             cells.append(line)
@@ -354,5 +343,5 @@ class Results(LikelihoodModelResults):
         return notes
 
 
-def _p(value: float) -> str:
+def _three_decimals(value: float) -> str:
     return "n/a" if np.isnan(value) else f"{value:.3f}"

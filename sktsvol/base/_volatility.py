@@ -31,7 +31,7 @@ from . import _stale
 from ._densities import DISTRIBUTIONS, Density
 from ._fitted import Fitted, filter_rows
 from ._forecaster import Forecaster
-from ._paths import TrainingShocks, check_paths, drive
+from ._paths import TrainingShocks, check_paths, draw_steps
 from ._records import Estimate, Future, PathFilter, PathStep, Prediction, Traits
 
 
@@ -118,7 +118,7 @@ class VolatilityForecaster(Forecaster):
         """Draw each row from the distribution, at :meth:`filter_paths`' volatility."""
         model = self.filter_paths(estimate, state, future, n_paths)
         shocks = _training_shocks(future.fit)
-        return drive(model, estimate.distribution, shocks, n_paths, rng)
+        return draw_steps(model, estimate.distribution, shocks, n_paths, rng)
 
     def score_rows(self, estimate: Estimate, prediction: Prediction) -> Array:
         """Return the log predictive density of each filtered row, or NaN."""

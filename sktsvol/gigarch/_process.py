@@ -55,10 +55,8 @@ def initial_state(spec: Spec, variance: float) -> State:
         state["deviations"] = np.zeros(spec.ar_order)
         state["errors"] = np.zeros(spec.ma_order)
     if season := spec.form.seasonal_diff:
-        state["levels"], state["known"] = (
-            np.full(season, np.nan),
-            np.zeros(season, bool),
-        )
+        state["levels"] = np.full(season, np.nan)
+        state["known"] = np.zeros(season, bool)
     return state
 
 
@@ -144,10 +142,9 @@ class Process:
         self, values: Array, before: State
     ) -> tuple[FilterOutput, State]:
         mean, errors, state = self.filter_mean(values, before)
-        (intercept, coefs), past = (
-            self.variance_equation(values, state),
-            state["variance"],
-        )
+        intercept, coefs = self.variance_equation(values, state)
+        past = state["variance"]
+        # Missing rows before the first observed one leave the start-up as it is.
         wait = 0 if state["started"] else _first(~np.isnan(errors))
         later = intercept[wait:] if len(intercept) > 1 else intercept
         path = variance_path(errors[wait:], later, coefs, past)
@@ -248,11 +245,8 @@ class Process:
         intercept, coefs = self.variance_equation(values, estimate.initial)
         if spec.form.variance_exog:
             intercept = np.append(np.full(burn, intercept.mean()), intercept)
-        z, past = (
-            estimate.distribution.sample(burn + n, rng),
-            estimate.initial["variance"],
-        )
-        path = variance_path(z, intercept, coefs, past, True)
+        z = estimate.distribution.sample(burn + n, rng)
+        path = variance_path(z, intercept, coefs, estimate.initial["variance"], True)
         if not math.isfinite(path[2, -1]):
             raise ValueError(
                 f"The variance of this explosive model overflows within n={n} rows."
@@ -268,7 +262,7 @@ class Process:
         return spec.integrate(x) + self._explained(values)
 
     def intercept(self, values: Array) -> Array:
-        """Return omega plus the variance regressors' terms: one value, or one a row."""
+        """Return omega plus the variance regressors' terms: once, or for each row."""
         spec, omega = self.spec, self.params[self.spec.omega : self.spec.omega + 1]
         if not spec.form.variance_exog:
             return omega

@@ -52,7 +52,7 @@ class ScaledSample:
 
     @property
     def design(self) -> Array:
-        """The constant and the regressors of the mean, one a row."""
+        """The constant and the regressors of the mean, as (m, n)."""
         spec = self.spec
         design = np.ones((spec.regression.stop, len(self.y)))
         if spec.form.exog:
@@ -62,7 +62,7 @@ class ScaledSample:
 
     @property
     def variance_design(self) -> Array:
-        """The constant and the regressors of the variance, one a row."""
+        """The constant and the regressors of the variance, as (m, n)."""
         spec = self.spec
         design = np.ones((1 + len(spec.form.variance_exog), len(self.y)))
         if spec.form.variance_exog:

@@ -10,13 +10,13 @@ import pandas as pd
 from .._utils import (
     Seed,
     check_bool,
-    check_int,
     check_level,
     check_limit,
     check_probabilities,
     check_real,
     check_rng,
 )
+from ..base._paths import check_paths
 from ..metrics._outcomes import ForecastRequest, Positions
 from ._spans import check_length
 from ._time_axis import TimeAxis
@@ -41,18 +41,9 @@ def check_request(
         raise ValueError(f"quantiles must not repeat an entry; got {quantiles!r}.")
     if n_paths is None:
         n_paths = _RISK_PATHS if cumulative else _QUANTILE_PATHS
-    n_paths, tail = (
-        check_int("n_paths", n_paths, limit="paths"),
-        1 - max(level, es_level),
-    )
-    if check_bool("cumulative", cumulative) and n_paths * tail < 1 - 1e-9:
-        raise ValueError(
-            f"n_paths must be at least {1 / tail:,.0f} for any path to fall in a tail "
-            f"of probability {tail:.3g}; got {n_paths:,}."
-        )
-    rng = copy.deepcopy(
-        check_rng(random_state)
-    )  # the user's generator is left as it is
+    tail = 1 - max(level, es_level) if check_bool("cumulative", cumulative) else 1
+    n_paths = check_paths(n_paths, 1, "path steps", tail)
+    rng = copy.deepcopy(check_rng(random_state))  # leave the user's generator as it is
     seed = random_state if isinstance(random_state, int) else int(rng.integers(2**63))
     return ForecastRequest(
         check_real("coverage", coverage, 0, 1),
@@ -169,7 +160,7 @@ class Schedule:
 
         Sizes depend on the position alone, so neither ``n_jobs`` nor rows added at
         the end change a forecast. They grow, so that a few slow fits still spread
-        over workers and many quick ones share the cost of a task.
+        over workers and most of a long run starts warm.
         """
         blocks, done = [], 0
         while done < len(self.windows):

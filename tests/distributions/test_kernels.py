@@ -96,7 +96,7 @@ def test_measures_are_those_of_the_row_of_the_same_rank(width, volatility):
     rng = np.random.default_rng(0)
     shocks = TrainingShocks(np.sort(rng.normal(size=49)), rng.random((50, width)))
     z, shift = rng.normal(size=200), rng.integers(-9, 9, 200)
-    rows = (np.searchsorted(shocks.cuts, z) + shift).clip(0, 49)
+    rows = (np.searchsorted(shocks.thresholds, z) + shift).clip(0, 49)
     expected = shocks.measures[rows] * np.reshape(volatility, (-1, 1))
     assert_array_equal(shocks.beside(z, volatility, shift), expected)
 
