@@ -36,6 +36,7 @@ from ._mistakes import warn_of_new_rows
 from ._paths import summarise_sums
 from ._reading import check_values, find_again, read_exog
 from ._records import Estimate, Future, PathFilter, PathStep, Prediction, Traits
+from ._refit import Refitter, make_refitter
 
 
 @dataclass(slots=True)
@@ -133,6 +134,10 @@ class Fitted:
         if not len(rows):
             return rows, Prediction()
         return rows, filter_rows(self.model, self.estimate, rows)[0]
+
+    def refitter(self) -> Refitter | None:
+        """Return the model's shortcut for backtests that refit on every row, if any."""
+        return make_refitter(self.model, self.traits, self.estimate)
 
     # Rows that have happened
 
@@ -293,10 +298,8 @@ class Fitted:
         self, state: State, future: Future, n_paths: int, rng: np.random.Generator
     ) -> Iterator[PathStep]:
         """Simulate the rows that follow ``state``, one row of all paths at a time."""
-        share, (grid, where) = (
-            _stale.share_ahead(state["stale"]),
-            self._place(state, future),
-        )
+        share = _stale.share_ahead(state["stale"])
+        grid, where = self._place(state, future)
         steps = self.model.draw_paths(self.estimate, state["model"], grid, n_paths, rng)
         if where is not None:
             steps = _pick(steps, where.tolist())

@@ -24,10 +24,17 @@ from ..base import (
     Traits,
     VolatilityForecaster,
 )
+from ..base._refit import Refitter
 from ..distributions import SkewT, StudentT
 from ..exceptions import DataWarning
 from ._filters import spectral_shape
-from ._fitting import drop_shapes, estimate_covariance, estimate_model, parameter_ranges
+from ._fitting import (
+    drop_shapes,
+    estimate_covariance,
+    estimate_model,
+    parameter_ranges,
+    plain_refitter,
+)
 from ._paths import add_gap_errors, follow_paths
 from ._process import Process
 from ._settings import likelihood_law, read_seasons, read_settings
@@ -295,6 +302,10 @@ class GIGARCH(VolatilityForecaster):
     ) -> Estimate:
         estimate = estimate_model(read_settings(self, rows), dict(fixed), rows, start)
         return drop_shapes(estimate) if self.dist == "empirical" else estimate
+
+    def _refitter(self, estimate: Estimate) -> Refitter | None:
+        is_joint = self.dist in ("t", "normal")
+        return plain_refitter(estimate) if is_joint and not self.n_factors else None
 
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State

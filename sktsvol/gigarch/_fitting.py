@@ -1,23 +1,25 @@
 """From settings and rows to an estimate, and from an estimate to its covariance."""
 
+import math
 from itertools import islice
 
 import numpy as np
 
 from .._utils import Array, State, warn
 from ..base import Estimate, Range, Rows
+from ..base._refit import Refit, Refitter
 from ..distributions import Distribution, Normal, SkewT, StudentT
 from ..exceptions import DataWarning
 from ._css import css_covariance, fit_css
 from ._detect import detect_periods
-from ._garch11 import Garch11
-from ._outliers import JUMP, SURPRISE, is_guarded, screen_rows
+from ._outliers import is_guarded, screen_rows
 from ._plain import plain_fit
 from ._process import Process, initial_state
 from ._region import Region, region_of
 from ._sample import ScaledSample
 from ._settings import GigarchSettings
 from ._spec import Spec, labels_of, saved_spec, spec_of
+from ._variance import variance_path
 from ._whittle import MOST_PERSISTENCE, fit_whittle, whittle_covariance
 
 
@@ -49,9 +51,7 @@ def estimate_model(
 
     final = None
     if compiled := spec.is_plain and settings.method == "css":
-        fit = plain_fit(spec, held, cap)
-        loss = Garch11(sample.y, spec.form.student, sample.initial_variance)
-        best = fit(loss, guess)
+        best, mean_square, past = plain_fit(spec, held, cap).estimate(sample, guess)
     else:
         search = fit_css if settings.method == "css" else fit_whittle
         best = search(sample, _region(sample, held, settings.method, cap), guess)
@@ -69,13 +69,8 @@ def estimate_model(
         "estimated_rows": kept.indices(len(rows))[:2],
     }
     if compiled and not spec.form.seasonal_diff:
-        mean_square, last, jumps = loss.last_row(fit.widen(best.x), JUMP, SURPRISE)
-        mean_square *= sample.unit**2
-        if not jumps and values is rows.values:  # the filter would do the same
-            final = {
-                "variance": np.array(last)[:, None] * sample.unit**2,
-                "started": True,
-            }
+        if past is not None and values is rows.values:  # the filter would do the same
+            final = {"variance": past, "started": True}
     else:
         process = Process(spec, np.array([*params.values()]))
         mean_square = _describe(process, values, extras)
@@ -98,6 +93,37 @@ def estimate_model(
     )
 
 
+def plain_refitter(estimate: Estimate) -> Refitter | None:
+    """Return the steps of ``estimate_model`` that a compiled fit of clean rows takes.
+
+    ``estimate`` is any fit with the same settings, and with a law of its likelihood.
+    """
+    extras, spec = estimate.extras, saved_spec(estimate.extras)
+    if not spec.is_plain or spec.has_memory or extras["method"] != "css":
+        return None
+    labels, cap = labels_of(spec), extras["max_persistence"]
+    unknown = np.full(1, np.nan)  # the next error, which its own variance does not need
+    fixed = {label: estimate.params[label] for label in estimate.fixed}
+
+    def refit(rows: Rows, start: dict[str, float] | None) -> Refit | None:
+        if screen_rows(spec, rows.values)[0] is not rows.values:
+            return None
+        sample = ScaledSample(spec, rows.values, extras["initial_variance"])
+        sample.check_size(len(labels) - len(fixed))
+        guess = None if start is None else sample.from_user([*start.values()])
+        fit = plain_fit(spec, sample.held(labels, fixed), cap)
+        best, _, past = fit.estimate(sample, guess)
+        if past is None or best.failure or best.at_bound[spec.omega]:
+            return None
+        params = dict(zip(labels, sample.to_user(best.x).tolist(), strict=True)) | fixed
+        point = np.array([*params.values()])
+        omega, coefs = point[spec.intercept], spec.garch_coefs(point)
+        volatility = math.sqrt(variance_path(unknown, omega, coefs, past)[2, -1])
+        return Refit(params, _law(spec, params), params.get("mu", 0.0), volatility)
+
+    return refit
+
+
 def drop_shapes(estimate: Estimate) -> Estimate:
     """Move the shape of a first stage's law out of the parameters that users see."""
     shapes = {k: estimate.params.pop(k) for k in estimate.distribution.params}
@@ -111,11 +137,8 @@ def drop_shapes(estimate: Estimate) -> Estimate:
 
 def estimate_covariance(estimate: Estimate, rows: Rows) -> Array:
     """Return the covariance of the free parameters, along any tight constraint."""
-    extras, spec, params = (
-        estimate.extras,
-        saved_spec(estimate.extras),
-        _own_params(estimate),
-    )
+    extras, params = estimate.extras, _own_params(estimate)
+    spec = saved_spec(extras)
     values = screen_rows(spec, rows.values)[0] if extras.get("guarded") else rows.values
     sample = ScaledSample(spec, values, extras.get("initial_variance"))
     labels, point = tuple(params), sample.from_user([*params.values()])
@@ -125,11 +148,12 @@ def estimate_covariance(estimate: Estimate, rows: Rows) -> Array:
     free = [labels.index(k) for k in (*shown, *extras.get("first_stage_free", ()))]
     method = css_covariance if extras["method"] == "css" else whittle_covariance
     cov = method(sample, point, region.directions(point, free), extras["cov_type"])
-    slopes = sample.units.copy()  # of the parameters in the entries of a point
-    slopes[spec.nu] = -1 / point[spec.nu] ** 2
-    slopes = slopes[free[: len(shown)]]
+    # The delta method: each parameter's derivative in its entry of the point.
+    jacobian = sample.units.copy()
+    jacobian[spec.nu] = -1 / point[spec.nu] ** 2
+    jacobian = jacobian[free[: len(shown)]]
     with np.errstate(over="ignore"):  # of a variance in units near 1e100
-        return cov[: len(shown), : len(shown)] * np.outer(slopes, slopes)
+        return cov[: len(shown), : len(shown)] * np.outer(jacobian, jacobian)
 
 
 def _own_params(estimate: Estimate) -> dict[str, float]:

@@ -7,7 +7,9 @@ import numpy as np
 from .._optimize import Constraints, Optimum
 from .._utils import Array
 from ._garch11 import Garch11
+from ._outliers import JUMP, SURPRISE
 from ._region import Region
+from ._sample import ScaledSample
 from ._spec import Spec
 
 #: The (alpha, beta) that are scanned, from long memory to none. The last must have a
@@ -58,6 +60,20 @@ class PlainFit:
         first = None if guess is None else self.widen(self.region.enter(guess))
         x, value, converged = loss.fit(self._constraints, self._starts, first)
         return Optimum.at(self.region, x[self._places], value, converged)
+
+    def estimate(
+        self, sample: ScaledSample, guess: Array | None
+    ) -> tuple[Optimum, float, Array | None]:
+        """Return the optimum and, in the units of the data, what it leaves.
+
+        That is the mean squared error, and the past of ``variance_path`` after the last
+        row. The past is None if the rows hold a jump, which only the filter follows.
+        """
+        loss = Garch11(sample.y, sample.spec.form.student, sample.initial_variance)
+        best, scale = self(loss, guess), sample.unit**2
+        mean_square, last, jumps = loss.last_row(self.widen(best.x), JUMP, SURPRISE)
+        past = None if jumps else np.array(last)[:, None] * scale
+        return best, mean_square * scale, past
 
     def rough(self, loss: Garch11) -> Array:
         """Return a point near the highest mode, as a start for a larger model."""

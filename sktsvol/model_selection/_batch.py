@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from .._utils import Columns
-from ..base import Fitted, Forecaster, Prediction, Rows, VolatilityForecaster
+from ..base import Fitted, Forecaster, Rows, VolatilityForecaster
 from ..distributions import Distribution, Normal
 from ..metrics._outcomes import ForecastRequest, Positions
 from ._schedule import Window
@@ -30,28 +30,33 @@ class OneStepBatch:
     def __init__(self, request: ForecastRequest) -> None:
         self.request = request
         self.names: list[str] = []
-        self.entries: list[tuple[Distribution, Prediction, int]] = []
+        self.entries: list[tuple[int, Distribution, tuple[float, ...]]] = []
 
     def learn(self, fitted: Fitted, columns: Columns) -> None:
-        """Start to take windows if it could have made these ``columns``."""
-        if columns.keys() <= _COLUMNS and _has_default_density(type(fitted.model)):
+        """Start to take windows if the batch could have made these ``columns``."""
+        usual = not self.request.cumulative and _has_default_density(type(fitted.model))
+        if usual and columns.keys() <= _COLUMNS:
             self.names = list(columns)
 
-    def add(self, fitted: Fitted, rows: Rows, window: Window) -> bool:
-        """Take a window of one forecast, of ``rows``, if it is an ordinary one."""
-        filtered = fitted.filter(rows, fitted.state)[0]
-        if filtered.share is not None or not 0 < filtered.volatility[0] < np.inf:
+    def filter(self, fitted: Fitted, row: Rows, window: Window) -> bool:
+        """Forecast the one ``row`` after a window; add it if it is an ordinary one."""
+        found = fitted.filter(row, fitted.state)[0]
+        if found.share is not None or not 0 < found.volatility[0] < np.inf:
             return False
-        self.entries.append((fitted.estimate.distribution, filtered, window.first))
+        values = found.actual[0], found.mean[0], found.volatility[0], found.spread[0]
+        self.add(window, fitted.estimate.distribution, *values)
         return True
 
-    def finish(self) -> tuple[Positions, Columns]:
-        """Return the backtest's rows that were taken, and their columns."""
-        request, (laws, filtered, rows) = self.request, zip(*self.entries, strict=True)
-        actual, mean, volatility, spread = (
-            np.concatenate([getattr(entry, name) for entry in filtered])
-            for name in ("actual", "mean", "volatility", "spread")
-        )
+    def add(self, window: Window, law: Distribution, *values: float) -> None:
+        """Keep a row's actual value, and its mean, volatility and spread."""
+        self.entries.append((window.first, law, values))
+
+    def finish(self) -> tuple[Positions, Columns] | None:
+        """Return the backtest's rows that were added, if any, and their columns."""
+        if not self.entries:
+            return None
+        request, (rows, laws, values) = self.request, zip(*self.entries, strict=True)
+        actual, mean, volatility, spread = np.array(values).T.copy()
         tail = 1 - request.es_level
         probabilities = np.array([*request.band, 1 - request.level, tail])
         with np.errstate(over="ignore"):

@@ -1,5 +1,7 @@
 """Sending the blocks of one or more backtests to workers, and gathering them."""
 
+import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
@@ -25,6 +27,10 @@ from ._fits import WindowFit
 from ._schedule import Schedule, Window
 from ._source import WindowSource
 from ._worker import Task, TaskResult, WindowOutcome, run_task, stand_in
+
+#: Quick blocks share a task of about this many seconds, since a task costs a few
+#: milliseconds to send, begin and gather.
+_TASK_SECONDS = 0.2
 
 
 @dataclass(slots=True)
@@ -61,6 +67,10 @@ class Run:
         One for each window done, without its columns.
     last : WindowFit or None
         The latest fit that worked.
+    n_sent : int
+        The number of blocks that have been made into tasks.
+    seconds_per_window : float
+        The pace of the latest task.
     """
 
     def __init__(
@@ -82,17 +92,26 @@ class Run:
         self.columns: Columns = {}
         self.outcomes: list[WindowOutcome] = []
         self.last: WindowFit | None = None
+        self.n_sent, self.seconds_per_window = 0, math.inf
 
-    def task(self, windows: list[Window]) -> Task:
-        """Return the work of one block."""
-        start = min(window.start for window in windows)
-        part = self.source.part(start, windows[-1].end)
-        return Task(self.template, part, windows, self.request, self.warm_start)
+    def next_task(self, blocks: list[list[Window]]) -> Task:
+        """Return the next block, with as many more as make a task worth sending."""
+        first, stop, count = self.n_sent, self.n_sent + 1, len(blocks[self.n_sent])
+        while stop < len(blocks):
+            count += len(blocks[stop])
+            if count * self.seconds_per_window > _TASK_SECONDS:
+                break
+            stop += 1
+        self.n_sent, chosen = stop, blocks[first:stop]
+        start = min(window.start for block in chosen for window in block)
+        part = self.source.part(start, max(block[-1].end for block in chosen))
+        return Task(self.template, part, chosen, self.request, self.warm_start)
 
-    def take(
-        self, schedule: Schedule, windows: list[Window], result: TaskResult
-    ) -> None:
-        """Store the next block; earlier blocks stand in where it began by failing."""
+    def take(self, schedule: Schedule, result: TaskResult) -> None:
+        """Store the next task; earlier fits stand in where it began by failing."""
+        done, count = len(self.outcomes), len(result.outcomes)
+        self.seconds_per_window = result.seconds / count
+        windows = schedule.windows[done : done + count]
         for window, outcome in zip(windows, result.outcomes, strict=True):
             if outcome.columns is None:
                 with collect_warnings() as caught:
@@ -190,16 +209,23 @@ def execute(
     ``check`` is called once each has done its first block, so that a request that
     cannot be met is refused before the long wait.
     """
-    order = [(run, block) for block in schedule.blocks() for run in runs]
-    with progress_bar(progress, len(schedule.windows) * len(runs), "fit") as advance:
-        tasks: Iterator[Task] = (run.task(block) for run, block in order)
-        with closing(map_in_order(run_task, tasks, n_jobs)) as results:
-            for i, result in enumerate(results):
-                run, block = order[i]
-                run.take(schedule, block, result)
-                advance(len(block))
-                if i == len(runs) - 1 and all(run.last for run in runs):
-                    check()
+    blocks = schedule.blocks()
+    waiting: deque[Run] = deque()  # the run of each task sent, in order
+
+    def tasks() -> Iterator[Task]:
+        while (run := min(runs, key=lambda run: run.n_sent)).n_sent < len(blocks):
+            waiting.append(run)
+            yield run.next_task(blocks)
+
+    with (
+        progress_bar(progress, len(schedule.windows) * len(runs), "fit") as advance,
+        closing(map_in_order(run_task, tasks(), n_jobs)) as results,
+    ):
+        for i, result in enumerate(results):
+            waiting.popleft().take(schedule, result)
+            advance(len(result.outcomes))
+            if i == len(runs) - 1 and all(run.last for run in runs):
+                check()
 
 
 def start_run(

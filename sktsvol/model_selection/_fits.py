@@ -1,6 +1,7 @@
 """Fitting whatever the user gave to a window, and carrying it over the later rows."""
 
 import copy
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from sklearn.base import clone
@@ -98,6 +99,12 @@ class WindowFit(NamedTuple):
             steps, last = split_steps(estimator)  # a search has now chosen
             require_model(last)
         return cls(estimator, steps, last, window.start, window.stop)
+
+    def with_params(self, params: dict[str, float]) -> "WindowFit":
+        """Return a copy that serves only as a warm start from other estimates."""
+        model = copy.copy(self.model)
+        model.fitted_.estimate = replace(model.fitted_.estimate, params=params)
+        return self._replace(model=model)
 
     def forecast(
         self,

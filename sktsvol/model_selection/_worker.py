@@ -1,7 +1,8 @@
-"""One task of a backtest: a block of windows, fitted in turn."""
+"""One task of a backtest: blocks of windows, fitted in turn."""
 
 import math
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from .._steps import PipelineError
 from .._utils import Columns, collect_warnings
 from .._utils._parallel import explain
 from ..base import Rows
+from ..base._refit import Refitter
 from ..exceptions import ConvergenceWarning
 from ..metrics._outcomes import ForecastRequest, Positions
 from ._batch import OneStepBatch
@@ -21,11 +23,11 @@ from ._source import WindowSource
 
 @dataclass(frozen=True, slots=True)
 class Task:
-    """The windows to fit, with just the rows that they need."""
+    """The blocks of windows to fit, with just the rows that they need."""
 
     template: Any
     source: WindowSource
-    windows: list[Window]
+    blocks: list[list[Window]]
     request: ForecastRequest
     warm_start: bool
 
@@ -60,56 +62,124 @@ class TaskResult(NamedTuple):
     ----------
     batched : tuple or None
         Rows of the backtest, and the columns of those windows that have none.
+    seconds : float
+        The time that the task took.
     """
 
     outcomes: list[WindowOutcome]
     last: WindowFit | None
     batched: tuple[Positions, Columns] | None
+    seconds: float
 
 
 def run_task(task: Task) -> TaskResult:
     """Fit each window in turn, and forecast from it."""
-    template = fresh_copy(task.template)
-    source, request = task.source, replace(task.request, filter_suffices={})
-    outcomes: list[WindowOutcome] = []
-    last: WindowFit | None = None
-    batch = OneStepBatch(request)
-    with collect_warnings() as caught:
-        for window in task.windows:
-            outcome, warm = WindowOutcome(), last if task.warm_start else None
-            # Only a block's last fit can reach the user, who wants its rows labelled.
-            labelled = window is task.windows[-1]
-            try:
-                began = time.perf_counter()
-                fit = WindowFit.make(template, source, window, warm, labelled)
-                outcome.seconds = time.perf_counter() - began
-                fitted, one_row = fit.model.fitted_, window.end == window.stop + 1
-                quick = one_row and isinstance(source.data, Rows)
-                if (
-                    quick
-                    and batch.names
-                    and batch.add(fitted, fit.next_row(source), window)
-                ):
-                    outcome.columns = {}
-                else:
-                    columns = fit.forecast(source, window, request, probe=last is None)
-                    outcome.columns = _finite(columns)
-                    if quick:
-                        batch.learn(fitted, columns)
-            except (PipelineError, MemoryError):
-                raise
-            except Exception as error:
-                outcome.error = explain(error)
-                stand_in(outcome, last, source, window, request)
-            else:
-                last, estimate = fit, fitted.estimate
-                outcome.params, outcome.unconverged = estimate.params, estimate.failure
-            if caught:
-                kept = [w for w in caught if not isinstance(w, ConvergenceWarning)]
-                outcome.warnings = kept
-                caught.clear()
-            outcomes.append(outcome)
-    return TaskResult(outcomes, last, batch.finish() if batch.entries else None)
+    began, worker = time.perf_counter(), _Worker(task)
+    outcomes = [outcome for block in task.blocks for outcome in worker.run(block)]
+    last, batched = worker.last_fit(), worker.batch.finish()
+    return TaskResult(outcomes, last, batched, time.perf_counter() - began)
+
+
+class _Worker:
+    """What one window of a task leaves to the next.
+
+    Attributes
+    ----------
+    start : dict or None
+        The latest estimates of the current block. Each block starts afresh, so the
+        results do not depend on which blocks share a task.
+    refitter : callable or None
+        The model's shortcut, while it takes the windows.
+    """
+
+    def __init__(self, task: Task) -> None:
+        self.task, self.source, self.template = task, task.source, task.template
+        self.request = replace(task.request, filter_suffices={})
+        self.batch = OneStepBatch(self.request)
+        self.start: dict[str, float] | None = None
+        self.refitter: Refitter | None = None
+        self._last: WindowFit | None = None
+        # The latest window and its start, if the shortcut took it.
+        self._unbuilt: tuple[Window, dict[str, float] | None] | None = None
+
+    def run(self, block: list[Window]) -> list[WindowOutcome]:
+        """Return the outcome of each window of a block."""
+        self.template, self.start, outcomes = fresh_copy(self.task.template), None, []
+        with collect_warnings() as caught:
+            for window in block:
+                if (outcome := self._take_shortcut(window)) is None:
+                    caught.clear()  # the whole fit gives these warnings again
+                    # Only a block's last fit can reach the user, who wants its labels.
+                    outcome = self._fit(window, labelled=window is block[-1])
+                if caught:
+                    kept = [w for w in caught if not isinstance(w, ConvergenceWarning)]
+                    outcome.warnings = kept
+                    caught.clear()
+                outcomes.append(outcome)
+        return outcomes
+
+    def last_fit(self) -> WindowFit | None:
+        """Return the latest fit that worked, building it if the shortcut took it."""
+        if self._unbuilt is not None and self._last is not None:
+            window, start = self._unbuilt
+            warm = None if start is None else self._last.with_params(start)
+            with collect_warnings():  # its outcome has them already
+                fit = WindowFit.make(self.template, self.source, window, warm, True)
+            self._last, self._unbuilt = fit, None
+        return self._last
+
+    def _take_shortcut(self, window: Window) -> WindowOutcome | None:
+        if self.refitter is None or window.end != window.stop + 1:
+            return None
+        began, start = time.perf_counter(), self.start if self.task.warm_start else None
+        rows = self.source.rows(window.start, window.end, False)
+        try:
+            refit = self.refitter(rows, start)
+        except (ArithmeticError, ValueError):  # the whole fit reports it
+            refit = None
+        if refit is None:
+            self.refitter = None  # the next windows share whatever made this one odd
+            return None
+        params, law, mean, volatility = refit
+        self.batch.add(window, law, rows.values[-1, 0], mean, volatility, volatility)
+        self.start, self._unbuilt = params, (window, start)
+        return WindowOutcome({}, params, time.perf_counter() - began)
+
+    def _fit(self, window: Window, labelled: bool) -> WindowOutcome:
+        outcome, last, is_first = WindowOutcome(), self.last_fit(), self.start is None
+        warm = last if self.task.warm_start and not is_first else None
+        try:
+            began = time.perf_counter()
+            fit = WindowFit.make(self.template, self.source, window, warm, labelled)
+            outcome.seconds = time.perf_counter() - began
+            outcome.columns = self._forecast(fit, window, is_first)
+        except (PipelineError, MemoryError):
+            raise
+        except Exception as error:
+            outcome.error = explain(error)
+            stand_in(outcome, last, self.source, window, self.request)
+            return outcome
+        fitted = fit.model.fitted_
+        self._last, self.start = fit, fitted.estimate.params
+        outcome.params, outcome.unconverged = self.start, fitted.estimate.failure
+        if is_first and self.batch.names and not fit.steps:
+            self.refitter = fitted.refitter()
+        return outcome
+
+    def _forecast(self, fit: WindowFit, window: Window, probe: bool) -> Columns:
+        """Return a window's columns, or none if the batch will make them."""
+        source, batch, fitted = self.source, self.batch, fit.model.fitted_
+        one_row = window.end == window.stop + 1 and isinstance(source.data, Rows)
+        columns = None
+        if one_row and not batch.names:
+            columns = _finite(fit.forecast(source, window, self.request, probe))
+            batch.learn(fitted, columns)
+        if one_row and batch.names:
+            # Even the window that it learnt from, which another task would have added.
+            with collect_warnings() if columns else nullcontext():
+                if batch.filter(fitted, fit.next_row(source), window):
+                    return {}
+        return columns or _finite(fit.forecast(source, window, self.request, probe))
 
 
 def stand_in(
