@@ -18,6 +18,8 @@ from ..base import (
     VolatilityForecaster,
 )
 
+_NAMES = ("long_run_volatility", "rate", "signal", "noise")
+
 
 @public("sktsvol.baselines")
 class ShapingFilter(VolatilityForecaster):
@@ -94,8 +96,7 @@ class ShapingFilter(VolatilityForecaster):
         return self.fitted_.estimate.params["long_run_volatility"]
 
     def parameter_ranges(self, rows: Rows) -> Mapping[str, Range]:
-        names = ("long_run_volatility", "rate", "signal", "noise")
-        return dict.fromkeys(names, Range(1e-100, 1e100, "[]"))
+        return dict.fromkeys(_NAMES, Range(1e-100, 1e100, "[]"))
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
@@ -147,8 +148,9 @@ class ShapingFilter(VolatilityForecaster):
         return Report("least squares on the autocovariances")
 
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        unit, rate, signal, noise = estimate.params.values()
-        cov = np.full((len(estimate.free),) * 2, np.nan)
+        unit, rate, signal, noise = (estimate.params[name] for name in _NAMES)
+        # base adds the block of the distribution's parameters.
+        cov = np.full((len({*_NAMES} & {*estimate.free}),) * 2, np.nan)
         if "long_run_volatility" in estimate.free:  # from the sum of autocovariances
             n = np.count_nonzero(~np.isnan(rows.values))
             cov[0, 0] = unit**2 * (noise + signal / math.tanh(rate / 2)) / (4 * n)

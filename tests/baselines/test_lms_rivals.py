@@ -60,3 +60,13 @@ def test_the_shaping_filter_recovers_a_variance_process():
     assert model.results_.bse.iloc[0] == pytest.approx(error, rel=0.2)
     online, smooth = model.predict(returns), model.smooth(returns)
     assert (smooth - truth).std() < (online - truth).std() < truth.std()
+
+
+@pytest.mark.parametrize("dist", ["t", "skewt"])
+@pytest.mark.parametrize("held", [{}, {"rate": 0.05}])
+def test_the_shaping_filter_has_standard_errors_under_any_distribution(dist, held):
+    returns = RETURNS * np.random.default_rng(0).lognormal(0, 0.5, len(RETURNS))
+    errors = ShapingFilter(dist=dist, fixed_params=held).fit(returns).results_.bse
+    normal = ShapingFilter(fixed_params=held).fit(returns).results_.bse
+    assert errors["long_run_volatility"] == normal["long_run_volatility"]
+    assert (errors["nu":] > 0).all()
