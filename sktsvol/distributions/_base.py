@@ -86,7 +86,10 @@ class Distribution(ABC):
     def tail_mean(self, p: Any) -> Any:
         """Return the mean below the quantile at ``p``: minus the expected shortfall."""
         p = _probabilities(p)
-        return self._partial_mean(p) / p
+        if p.all():
+            return self._partial_mean(p) / p
+        with np.errstate(invalid="ignore"):  # no distribution here has a least value
+            return np.where(p == 0, -np.inf, self._partial_mean(p) / p)[()]
 
     def sample(self, size: int | tuple[int, ...], random_state: Seed = None) -> Array:
         """Draw an array of independent values."""

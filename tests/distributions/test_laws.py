@@ -164,3 +164,9 @@ def test_any_small_sample_gives_a_law_or_is_refused(values):
     assert (np.diff(quantiles) >= 0).all()
     assert (law.tail_mean(P) <= quantiles + 1e-9).all()
     assert np.isfinite([law.variance, *law.logpdf(values), *law.draw(300, 0)]).all()
+
+
+@every_law
+def test_the_mean_of_a_tail_of_no_probability_is_its_limit(law):
+    assert law.tail_mean(0.0) == -np.inf
+    assert_array_equal(law.tail_mean([0, 0.1]), [-np.inf, law.tail_mean(0.1)])
