@@ -20,6 +20,9 @@ from ._whittle import first_step
 #: (alpha, beta) on either side of the likelihood's two modes on hourly prices.
 _MODES = ((0.05, 0.93), (0.3, 0.4))
 
+#: Below this beta, over half of a shock's effect falls in the next two rows.
+_SMALL_BETA = 0.7
+
 #: Tolerances, in squared standard errors. A search that meets the precise one takes one
 #: more Newton step, which squares its error. The rough one is enough to rank the modes.
 _PRECISE, _ROUGH = 1e-6, 1e-1
@@ -115,7 +118,8 @@ class _VarianceStarts:
         """Yield a start at each mode that differs from the point's own.
 
         A model of higher order also gets starts with equal coefficients at all lags,
-        and with all of beta at its last lag.
+        and with all of beta at its last lag. Later alphas can take the place of a small
+        beta, so there is then a start with no beta too.
         """
         spec, nested = self.region.spec, self.nested
         betas = [float(self.point[spec.beta].sum())]
@@ -135,6 +139,11 @@ class _VarianceStarts:
                 yield self._complete(mode, slice(None), slice(-1, None))
             elif spec.garch_order > 1 and (is_new or beta > 0.5):
                 yield self._complete(mode, slice(None))
+        if spec.form.garch[0] > 1 and 0 < betas[0] < _SMALL_BETA:
+            mode = np.zeros(nested.size)
+            mode[nested.omega], mode[nested.alpha] = 0.7, 0.3
+            mode[nested.nu] = self.point[spec.nu]
+            yield self._complete(mode, slice(None))
 
     def _complete(self, mode: Array, lags: slice, betas: slice | None = None) -> Array:
         """Return the point with a nested fit's coefficients spread over ``lags``."""

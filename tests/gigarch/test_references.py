@@ -202,3 +202,12 @@ def test_the_preset_finds_the_higher_of_two_modes_on_prices():
     )
     assert between < quick < slow <= model.results_.llf
     assert np.isfinite(model.forecast(720).to_numpy()).all()
+
+
+def test_finds_the_maximum_at_which_a_second_alpha_replaces_beta():
+    closes = shared_csv("bars/in_INFY.csv", index_col="date")["close"]
+    y = 100 * np.log(closes["2009-01-15":"2015-02-18"]).diff().dropna().to_numpy()
+    ours = GIGARCH(garch=(2, 1), initial_variance=y.var(), zeros="keep").fit(y)
+    peer = arch_model(y, p=2, dist="t").fit(disp="off", backcast=y.var())
+    assert ours.params_["beta[1]"] == pytest.approx(0, abs=1e-9)
+    assert ours.results_.llf > peer.loglikelihood - 1e-3
