@@ -22,6 +22,9 @@ _MEANS = ("c", "mean_square", "thin_share")
 #: (rho, kappa, gamma); the later ones are for a search that fails, or for thin trading.
 _STARTS = ((0.97, 0.025, 0.05), (0.9, 0.01, 0.0), (0.5, 0.05, 0.0))
 
+#: Further starts of kappa, for a search that leaves omega on a bound.
+_KAPPAS = (0.005, 0.01, 0.02, 0.04)
+
 #: The bound of _recursion.h on the distance of the log variance from omega.
 _MAX_SWING = 15.0
 
@@ -68,12 +71,22 @@ class DynamicVariance(VarianceLaw):
         starts, found = [np.array([centre, *rest, 0.0]) for rest in _STARTS], []
         # Where thin bars are common, so are nearly thin ones, and local maxima.
         multimodal = np.count_nonzero(sample.thin) > len(variances) / 100
+
+        def search(theta: Array) -> Optimum:
+            end = solve(newton, [theta], box, tol=1e-3, max_steps=10)
+            return _settle_on_kink(end, secant, box)
+
         for theta in [to_theta(start), *starts] if start else starts:
-            best = solve(newton, [theta], box, tol=1e-3, max_steps=10)
-            found.append(_settle_on_kink(best, secant, box))
+            found.append(search(theta))
             if found[-1].converged and not multimodal:
                 break
-        return best_of(found)
+        best = best_of(found)
+        if best.at_bound[0] and "kappa" not in fixed:
+            # Only a few nearly thin bars can drive omega this far. The likelihood then
+            # has many maxima in kappa, which differ in the scores that are clipped.
+            grid = [np.array([*best.x[:2], kappa, *best.x[3:]]) for kappa in _KAPPAS]
+            best = best_of([best, *map(search, grid)])
+        return best
 
     def scores(self, sample: BarSample, params: Params) -> tuple[float, Array, Array]:
         """Return the log likelihood, its derivatives and the log variances."""

@@ -11,6 +11,8 @@ from sktsvol.baselines import CARR
 from sktsvol.datasets import load_sp500
 from sktsvol.exceptions import DataWarning
 
+from ..samples import shared_csv
+
 CLEAN = load_sp500()[-2000:]
 TRAIN = 1500
 
@@ -140,3 +142,14 @@ def test_once_all_bars_are_flat_the_forecast_is_the_mean_of_squared_returns():
         right.append(np.sqrt(mean))
         mean = 0.97 * mean + 0.03 * min(r * r, 25 * mean)
     assert_allclose(found, right[TRAIN - 1 :], rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::sktsvol.exceptions.DataWarning")
+def test_no_held_kappa_beats_the_fit_where_omega_ends_on_its_bound():
+    bars = shared_csv("bars/ussmall_CKX.csv", index_col="date", parse_dates=True)
+    bars = bars["2009-01-14":"2014-12-29"]
+    bars = bars.assign(high=bars.max(axis=1), low=bars.min(axis=1))
+    best = IntervalMLE(zeros="keep").fit(bars).results_.llf
+    for kappa in (0.003, 0.007, 0.015, 0.03):
+        held = IntervalMLE(zeros="keep", fixed_params={"kappa": kappa}).fit(bars)
+        assert held.results_.llf < best
