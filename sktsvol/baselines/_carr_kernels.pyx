@@ -33,19 +33,24 @@ def expected_ranges(const double[:] ranges, theta, double h):
 
 
 def quasi_likelihood(const double[:] ranges, theta, double h):
-    """Return the exponential log likelihood, and each bar's three derivatives."""
+    """Return the exponential log likelihood, and each bar's derivatives, (n, 3).
+
+    Past the cap on w / h, the loss grows only as its logarithm. A bad tick then has the
+    derivatives of a range at the cap, which is what the recursion takes it for.
+    """
     cdef double[:, ::1] scores = np.zeros((ranges.shape[0], 3))
     cdef double[3] dh = [0, 0, 0]  # the derivatives of h in theta
-    cdef double omega, alpha, beta, m, w, carry, total = 0
+    cdef double omega, alpha, beta, m, w, ratio, carry, total = 0
     cdef Py_ssize_t t, i
     omega, alpha, beta = theta
     with nogil:
         for t in range(ranges.shape[0]):
             w, m = ranges[t], stand_in(ranges[t], h)
             if w > 0:
-                total -= log(h) + w / h
+                ratio = m if m else w / h
+                total -= log(h) + ratio + (m * log(w / (m * h)) if m else 0)
                 for i in range(3):
-                    scores[t, i] = (w / h - 1) / h * dh[i]
+                    scores[t, i] = (ratio - 1) / h * dh[i]
             w, carry = m * h if m else w, beta + alpha * m
             dh[:] = [1 + carry * dh[0], w + carry * dh[1], h + carry * dh[2]]
             h = omega + alpha * w + beta * h

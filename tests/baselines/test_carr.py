@@ -60,7 +60,8 @@ def test_kernels_match_a_plain_loop_over_missing_flat_and_wild_bars():
         path, total = [1.0], 0.0
         for w in ranges:
             h = path[-1]
-            total -= np.log(h) + w / h if w > 0 else 0
+            loss = 20 + 20 * np.log(w / h / 20) if w > 20 * h else w / h
+            total -= np.log(h) + loss if w > 0 else 0
             path.append(omega + alpha * (min(w, 20 * h) if w > 0 else h) + beta * h)
         return total, path
 
@@ -77,3 +78,13 @@ def test_a_flat_bar_is_counted_as_missing():
     bars.iloc[100] = bars["close"].iloc[100]
     with pytest.warns(DataWarning, match=f"flat bars.*{bars.index[100].date()}"):
         assert CARR().fit(bars).n_missing_ == 1
+
+
+@pytest.mark.parametrize("factor", [2, 100])
+def test_one_bad_high_moves_no_estimate_by_a_standard_error(factor):
+    bars = load_sp500()[-2000:]
+    clean = CARR().fit(bars).results_
+    bars.loc[bars.index[300], "high"] *= factor
+    with pytest.warns(DataWarning, match="extreme move"):
+        params = CARR().fit(bars).params_
+    assert ((params - clean.params).abs() < clean.bse).all()
