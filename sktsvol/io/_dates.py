@@ -114,11 +114,16 @@ def _parse_fields(
     return parts, ZONES.get(pattern.zone or "", (None, None))[0]
 
 
+def _latest_short_year() -> int:
+    """Return the last year that two digits can mean, as an expiry may lie ahead."""
+    return datetime.date.today().year + 10
+
+
 def _assemble(parts: Parts) -> tuple[Times, Mask]:
     """Return the times that the parts give, and which of them exist."""
     year, month, day = parts["year"], parts["month"], parts["day"]
-    latest = datetime.date.today().year + 10
     if parts["short_year"].any():
+        latest = _latest_short_year()
         year = np.where(parts["short_year"], latest - (latest - year) % 100, year)
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
     codes, uniques = pd.factorize(months.view(np.int64))  # casting months is slow
@@ -212,6 +217,9 @@ def read_formatted_dates(column: Column, date_format: str) -> ParsedTimes:
         ) from None
     column.refuse(times.isna(), f"match date_format={date_format!r}")
     times = times if (times.nanosecond > 0).any() else times.as_unit("us")
+    if "%y" in date_format:  # strptime would put 62 in 2062
+        earlier = times - pd.DateOffset(years=100)
+        times = times.where(times.year <= _latest_short_year(), earlier)
     if not zoned:
         return ParsedTimes.naive(times.to_numpy())
     parse = datetime.datetime.strptime

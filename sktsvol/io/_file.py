@@ -83,7 +83,7 @@ class File:
     """The dated rows and the numeric columns of a table, for one ``ticker``."""
 
     def __init__(self, grid: Grid, options: Options) -> None:
-        self._zone, self._options, self._decimal = grid.zone, options, options.decimal
+        self._zones, self._options, self._decimal = grid.zones, options, options.decimal
         table = find_table(grid)
         self._blocks = find_blocks(table)
         if self._blocks:  # the dates are read once the columns have been chosen
@@ -105,7 +105,7 @@ class File:
             return None
         column = timeline.table.column(timeline.columns[0])
         filled = np.ones(len(column.rows), bool)
-        zone = self._zone or zone_in(" ".join(timeline.table.header.ravel()))
+        zone = self._stated_zone(timeline)
         return build_index(timeline.stamps, zone, self._options.tz, column, filled)
 
     @property
@@ -173,6 +173,11 @@ class File:
             table, given.date_column, given.dayfirst, given.date_format, given.tz
         )
 
+    def _stated_zone(self, timeline: Timeline) -> Any:
+        """Return the time zone that the dates' type or their labels give, if any."""
+        labels = " ".join(timeline.table.header[:, timeline.columns].ravel())
+        return self._zones.get(timeline.columns[0]) or zone_in(labels)
+
     def _read(self, columns: list[int], n_needed: int) -> pd.DataFrame:
         """Return columns, indexed by time.
 
@@ -217,10 +222,9 @@ class File:
         # with the same stamp, such as those of a repeated hour, come in time order.
         steps = np.sign(np.diff(stamps.wall).astype(np.int64))
         rows = slice(None, None, -1 if steps.sum() < 0 else 1)
-        labels = " ".join(timeline.table.header[:, timeline.columns].ravel())
         index = build_index(
             stamps[rows],
-            self._zone or zone_in(labels),
+            self._stated_zone(timeline),
             tz,
             timeline.table.take(rows).column(timeline.columns[0]),
             filled[rows],

@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,14 +39,14 @@ _DATE_AND_TIME = re.compile(
 class Grid:
     """Trimmed cells, and what the format says about them.
 
-    ``lengths`` counts the fields of each row of a text file; ``zone`` is the time
-    zone of a typed column.
+    ``lengths`` counts the fields of each row of a text file; ``zones`` has the time
+    zones of a parquet file's columns, by position.
     """
 
     cells: Cells
     separator: str | None = None
     lengths: Integers | None = None
-    zone: Any = None
+    zones: dict[int, Any] = field(default_factory=dict)
 
 
 def kinds_of(cells: Cells) -> Integers:
@@ -84,8 +84,8 @@ def read_grid(
     elif book:
         grid = Grid(_only_table(read_workbook(content, sheet)))
     elif parquet:
-        cells, zone = read_parquet(content)
-        grid = Grid(cells, zone=zone)
+        cells, zones = read_parquet(content)
+        grid = Grid(cells, zones=zones)
     else:
         grid = _from_text(decode(content, encoding, labels))
     # A spreadsheet that expected another separator puts each line in one cell.

@@ -1,5 +1,6 @@
 """Finding the table in a grid: its header, its rows, and what is only a note."""
 
+from collections import Counter
 from typing import NoReturn
 
 import numpy as np
@@ -26,7 +27,7 @@ def find_table(grid: Grid) -> TextTable:
     above, below = cells[:first], cells[first:]
     blank = ~below[:, 0].map_shapes(bool)
     blank[blank] = ~below[blank].map_shapes(bool).any(axis=1)
-    comments = below[:, 0].map_shapes(_is_comment)
+    comments = _find_comments(below)
     body, rows = below[~blank & ~comments], np.flatnonzero(~blank & ~comments) + first
     kinds = _column_kinds(body)
     remarks, repeated = _find_remarks(body, kinds), _find_repeated_headers(body, above)
@@ -83,6 +84,25 @@ def _read_header(above: Texts, kinds: Integers, grid: Grid) -> tuple[Texts, list
                 DataWarning,
             )
     return (np.roll(header, 1, axis=1), []) if short else (header, levels)
+
+
+def _find_comments(cells: Cells) -> Mask:
+    """Flag the rows that begin with #, unless that is part of a ticker's name.
+
+    Some brokers name a share #AAPL. It is a name if it leads several rows with a date
+    and a number, and no row has the same name without the #.
+    """
+    comments = cells[:, 0].map_shapes(_is_comment)
+    if not comments.any():
+        return comments
+    kinds = kinds_of(cells[comments][:, 1:])
+    rows = np.flatnonzero(comments)[(kinds == DATE).any(1) & (kinds == NUMBER).any(1)]
+    names = cells[rows, 0].text()
+    others = set(cells[~comments][:, 0].text()) if len(rows) else set()
+    for name, count in Counter(names).items():
+        if count > 1 and name[1].isalnum() and name[1:] not in others:
+            comments[rows[names == name]] = False
+    return comments
 
 
 def _is_comment(shape: str) -> bool:

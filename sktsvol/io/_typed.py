@@ -43,8 +43,9 @@ def _as_text(value: Any) -> str:
         return ""
     if isinstance(value, str):
         return normalize_text(value.replace("\0", "")).strip()
-    if isinstance(value, datetime.timedelta):  # a workbook's time of day
-        return "{:02}:{:02}:00".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, datetime.timedelta):  # a time of day
+        minutes, seconds = divmod(round(value.total_seconds(), 6), 60)
+        return "{:02.0f}:{:02.0f}:{:09.6f}".format(*divmod(minutes, 60), seconds)
     text = str(value)
     if isinstance(value, datetime.date | datetime.time):
         return text
@@ -104,8 +105,8 @@ def _calamine_sheets(calamine: Any, file: io.BytesIO) -> Iterator[tuple[str, Any
             yield worksheet.name, rows(worksheet.name)
 
 
-def read_parquet(content: bytes) -> tuple[Cells, Any]:
-    """Return the labels and the values, and the time zone of the dates."""
+def read_parquet(content: bytes) -> tuple[Cells, dict[int, Any]]:
+    """Return the labels and the values, and the time zones by column."""
     parquet = _require("parquet", "pyarrow.parquet")
     try:
         file = parquet.ParquetFile(io.BytesIO(content))
@@ -118,9 +119,9 @@ def read_parquet(content: bytes) -> tuple[Cells, Any]:
     if frame.index.dtype.kind not in "iu" or frame.index.name is not None:
         blank = ["" if name is None else name for name in frame.index.names]
         frame = frame.rename_axis(blank).reset_index(allow_duplicates=True)
-    columns, zone = [], None
-    for label, values in frame.items():
-        zone = zone or getattr(values.dtype, "tz", None)
+    columns, zones = [], {}
+    for j, (label, values) in enumerate(frame.items()):
+        zones[j] = getattr(values.dtype, "tz", None)
         if isinstance(values.dtype, pd.PeriodDtype):
             values = values.dt.start_time
         cells = values.astype(str) if values.dtype.kind == "M" else values
@@ -128,4 +129,4 @@ def read_parquet(content: bytes) -> tuple[Cells, Any]:
         texts = map(_as_text, cells.to_numpy(object, na_value=None))
         columns.append([*map(_as_text, labels), *texts])
     table = Cells.from_rows(columns)
-    return replace(table, starts=table.starts.T, codes=table.codes.T), zone
+    return replace(table, starts=table.starts.T, codes=table.codes.T), zones

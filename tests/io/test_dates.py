@@ -215,3 +215,42 @@ def test_local_midnight_stored_as_utc(zone):
     else:
         with pytest.warns(DataWarning, match="next day locally.*tz="):
             assert_series(read_series(text(content)), closes.tz_localize(zone))
+
+
+def test_a_format_with_a_short_year_takes_the_century_as_other_dates_do():
+    found = column("62/01/02", "75/01/02", "24/01/02", date_format="%y/%m/%d")
+    assert found.index.year.tolist() == [1962, 1975, 2024]
+    assert found.tolist() == [0.5, 1.5, 2.5]
+    zoned = column("62/01/02 09:00+0100", date_format="%y/%m/%d %H:%M%z")
+    assert zoned.index[0] == pd.Timestamp("1962-01-02 08:00", tz="UTC")
+
+
+@pytest.mark.parametrize("write", ["to_parquet", "openpyxl"])
+def test_a_time_of_day_held_as_a_duration_keeps_its_seconds(write):
+    times = pd.to_timedelta(["09:30:05", "09:30:40.25", "09:31:10"])
+    day, file = pd.Timestamp("2025-03-04"), io.BytesIO()
+    frame = pd.DataFrame({"Date": day, "Time": times, "Price": [1.5, 2.5, 3.5]})
+    if write == "to_parquet":
+        pytest.importorskip("pyarrow")
+        frame.to_parquet(file)
+    else:
+        book = pytest.importorskip("openpyxl").Workbook()
+        for row in [list(frame), *frame.itertuples(index=False)]:
+            book.active.append(list(row))
+        book.save(file)
+    found = read_series(io.BytesIO(file.getvalue()))
+    assert found.index.tolist() == (day + times).tolist()
+
+
+def test_a_parquet_column_does_not_take_the_zone_of_another():
+    pytest.importorskip("pyarrow")
+    hours = pd.date_range("2025-03-04", periods=5, freq="h")
+    loaded = pd.Timestamp("2025-04-01", tz="UTC")
+    frame = pd.DataFrame(
+        {"updated": loaded, "time": hours, "price": np.arange(5) + 0.5}
+    )
+    assert read_series(io.BytesIO(frame.to_parquet())).index.tolist() == hours.tolist()
+    found = read_series(io.BytesIO(frame.to_parquet()), tz="Asia/Tokyo")
+    assert found.index.tolist() == hours.tz_localize("Asia/Tokyo").tolist()
+    frame["time"] = hours.tz_localize("Asia/Tokyo")
+    assert str(read_series(io.BytesIO(frame.to_parquet())).index.tz) == "Asia/Tokyo"

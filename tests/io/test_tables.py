@@ -341,3 +341,15 @@ def test_codes_written_as_floats_or_in_another_case():
     assert_series(read_series(text(content), ticker="7203"))
     content = write("date,symbol,close", ISO + ",XMPL,{c}").replace("XMPL", "xmpl", 1)
     assert_series(read_series(text(content)))
+
+
+def test_a_ticker_that_begins_with_a_hash_is_no_comment():
+    header = "Symbol,Date,Open,High,Low,Close,Volume"
+    hashed = write(header, "#XMPL," + ISO + OHLCV)
+    assert_bars(read_prices(text(hashed)))
+    both = hashed + write("", "OTHER," + ISO + OHLCV, 2 * BARS)
+    assert_bars(read_prices(text(both), ticker="#XMPL"))
+    with pytest.raises(ValueError, match="several instruments"):
+        read_prices(text(both))
+    commented = write(header, "XMPL," + ISO + OHLCV) + "#XMPL,2025-04-01,1,1,1,1,1\n"
+    assert_bars(read_prices(text(commented)))
