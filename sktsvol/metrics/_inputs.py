@@ -1,6 +1,7 @@
 """The input check that every metric shares."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -59,7 +60,9 @@ def align(ndim: int = 1, /, **named: Data) -> Aligned:
     do not match are the usual sign of a forecast that is off by one.
     """
     arrays: list[Array] = []
-    index, owner, first = None, "", next(iter(named))
+    first = next(iter(named))
+    indexes: dict[str, pd.Index] = {}
+    dates: dict[str, pd.Index] = {}
     for name, data in named.items():
         table = Table(data, name)
         if ndim == 1 and table.n_columns != 1:
@@ -73,14 +76,22 @@ def align(ndim: int = 1, /, **named: Data) -> Aligned:
                 f"{name} must have the shape of {first}, {arrays[0].shape}; got "
                 f"{values.shape}."
             )
-        if index is None:
-            index, owner = table.index, name
-        elif table.index is not None and not table.index.equals(index):
-            differs = np.asarray(table.index.astype(object) != index.astype(object))
+        if table.index is not None:
+            indexes[name] = table.index
+        if table.times is not None and table.times is not table.index:
+            dates[name] = table.times  # those of a column
+        arrays.append(values)
+    _check_same_labels(indexes, "index")
+    _check_same_labels(dates, "dates")
+    return Aligned(arrays, list(named), next(iter(indexes.values()), None))
+
+
+def _check_same_labels(labels: dict[str, pd.Index], what: str) -> None:
+    for (owner, expected), (name, found) in pairwise(labels.items()):
+        if not found.equals(expected):
+            differs = np.asarray(found.astype(object) != expected.astype(object))
             if differs.any():
                 raise ValueError(
-                    f"{name} must have the index of {owner}, but differs in "
-                    f"{describe_rows(index, differs)}."
+                    f"{name} must have the {what} of {owner}, but differs in "
+                    f"{describe_rows(expected, differs)}."
                 )
-        arrays.append(values)
-    return Aligned(arrays, list(named), index)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._utils import Array, Data, check_level, check_probabilities, check_real
+from .._utils import Array, Data, Table, check_level, check_probabilities, check_real
 from ._inputs import Aligned, align
 
 
@@ -207,9 +207,15 @@ def crps(y_true: Data, y_pred: Data, q: Any, *, average: bool = True) -> Data:
             f"y_pred must have a column for each of the {len(levels)} entries of q; "
             f"got {values.shape[1]}."
         )
-    first = (
-        values[:, 0] if table.index is None else pd.Series(values[:, 0], table.index)
-    )
+    labels = Table(y_pred).labels or []
+    are_levels = labels and all(isinstance(x, float) and 0 < x < 1 for x in labels)
+    if are_levels and not np.allclose(labels, levels):
+        raise ValueError(
+            f"q must be the probabilities that label the columns of y_pred, {labels}; "
+            f"got {levels.tolist()}."
+        )
+    first = values[:, 0]
+    first = first if table.index is None else pd.Series(first, table.index)
     data = align(y_true=y_true, y_pred=first)
     return data.report(crps_rows(data.arrays[0], values, levels), "crps", average)
 

@@ -114,6 +114,8 @@ def to_curves(
     2024-05-08    1.0    0.0    1.0
     """
     if (names := several_series(X, column)) is not None:
+        if isinstance(X, pd.DataFrame):  # so that no position is the label of the times
+            X = X.rename(columns=str)
         options = {"hours": hours, "tz": tz, "start": start, "end": end}
         options |= {"empty_bins": empty_bins, "empty_days": empty_days}
         cut_one = bind(to_curves, X, freq, partial=partial, period=period, **options)

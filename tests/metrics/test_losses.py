@@ -101,3 +101,17 @@ def test_the_crps_of_a_point_is_its_absolute_error():
     assert_allclose(crps([3.0, -1.0], np.ones((2, 19)), q), 2)
     with pytest.raises(ValueError, match="a column for each of the 19"):
         crps([3.0], [[1.0]], q)
+
+
+def test_crps_refuses_columns_that_are_labelled_with_other_probabilities():
+    quantiles = pd.DataFrame([[-1.0, 1.0]], columns=[0.25, 0.75])
+    assert crps([0.0], quantiles, [0.25, 0.75]) == 0.5
+    with pytest.raises(ValueError, match=r"q must be the probabilities.*0\.25"):
+        crps([0.0], quantiles, [0.1, 0.9])
+
+
+def test_dates_in_a_column_are_compared_as_those_of_an_index_are():
+    returns, volatility = Y.rename("r").reset_index(), SD.rename("sd").reset_index()
+    assert qlike(returns, volatility) == qlike(Y, SD)
+    with pytest.raises(ValueError, match="volatility must have the dates of returns"):
+        qlike(returns[1:].reset_index(drop=True), volatility[:-1])

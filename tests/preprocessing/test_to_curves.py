@@ -363,3 +363,16 @@ def test_offsets_in_an_index_need_a_zone():
     for X in (text, text.to_frame("x").reset_index()):
         with pytest.raises(ValueError, match="UTC offsets"):
             to_curves(X)
+
+
+def test_several_series_under_numbered_columns_are_not_taken_for_their_times():
+    times = pd.date_range("2024-05-06", periods=48, freq="h")
+    frame = pd.DataFrame({0: times, 1: np.arange(48.0), 2: -np.arange(48.0)})
+    curves = to_curves(frame, "1h")
+    assert_array_equal(curves[1].to_numpy().ravel(), frame[1])
+    assert_array_equal(curves[2].to_numpy().ravel(), frame[2])
+
+
+def test_a_number_is_no_time_zone():
+    with pytest.raises(TypeError, match="tz must be a time zone"):
+        to_curves(events(), "1h", tz=1)
