@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -235,10 +236,11 @@ def by_name(estimators: Any) -> dict[Any, Any]:
         else type(split_steps(entry)[1]).__name__
         for entry in estimators
     ]
-    total, seen = Counter(names), Counter[str]()
+    total = Counter(names)
     for i, name in enumerate(names):
-        seen[name] += 1
-        names[i] = name if total[name] == 1 else f"{name}-{seen[name]}"
+        if total[name] > 1:
+            numbered = (f"{name}-{k}" for k in count(1))
+            names[i] = next(new for new in numbered if new not in names)
     return dict(zip(names, estimators, strict=True))
 
 

@@ -55,11 +55,9 @@ def read_proxy(
         values = table.take([table.locate(proxy, "proxy")])[:, 0]
     else:
         table = Table(proxy, "proxy")
-        if table.n_columns != 1:
-            raise ValueError(
-                f"proxy must be one series; got {table.n_columns} columns."
-            )
-        values = table.take([0])[:, 0]
+        if len(taken := table.others(())) != 1:
+            raise ValueError(f"proxy must be one series; got {len(taken)} columns.")
+        values = table.take(taken)[:, 0]
         if table.times is not None:
             rows, given = axis.locate(table.times, "proxy"), values
             _refuse_repeats(rows, table.times, "proxy must not repeat a label")
@@ -108,12 +106,12 @@ def read_outcomes(X: Data, schedule: Schedule, cumulative: bool) -> tuple[Column
     """Return the outcomes and their kind, for a comparison that holds no model."""
     table = Table(X)
     is_bars = all(map(table.named, OHLC))
-    if not is_bars and table.n_columns != 1:
+    if not is_bars and len(table.others(())) != 1:
         raise ValueError(
             "X must be one series or bars when every entry of estimators is a table of "
             f"forecasts; got the columns {table.show_labels()}."
         )
-    taken = table.named("close")[:1] if is_bars else [0]
+    taken = table.named("close")[:1] if is_bars else table.others(())
     layout = Layout(
         2, table.n_columns, table.labels, taken, "closes" if is_bars else "values"
     )
@@ -140,8 +138,7 @@ def read_forecasts(
         entry = entry.reset_index("horizon")
     table, actual = Table(entry, name), outcomes["actual"]
     rows = _match_targets(table, schedule, request)
-    labels = table.labels or []
-    taken = [i for i, label in enumerate(labels) if label not in _KEYS]
+    taken = [i for i in table.others(()) if table.names([i])[0] not in _KEYS]
     values = np.vstack([table.take(taken), np.full(len(taken), np.nan)])[rows]
     if actual.ndim == 2:
         if values.shape != actual.shape:
@@ -165,10 +162,15 @@ def read_forecasts(
                 f"and probabilities for quantiles; got {label!r}. Give each model's "
                 "forecasts as an entry of its own."
             )
-    if "volatility" in found:
+    if "volatility" in found and kind == "return":
         found.setdefault("mean", np.where(np.isnan(found["volatility"]), np.nan, 0.0))
     if "mean" not in found and 0.5 in quantiles:
         found["mean"] = quantiles[0.5]
+    if "mean" not in found and "volatility" in found:
+        raise ValueError(
+            f"{name} must have a 'mean' column, since X is taken as levels. To score "
+            "a volatility of returns, give X as returns."
+        )
     if "mean" not in found:
         raise ValueError(f"{name} must have a 'mean' or a 'volatility' column.")
     for column in ("volatility", "std_error"):
@@ -183,11 +185,30 @@ def read_forecasts(
         levels = np.array(sorted(quantiles))
         grid = np.column_stack([quantiles[p] for p in levels])
         found.setdefault("crps", crps_rows(actual, grid, levels))
+    if kind == "level":
+        _check_level_units(found["mean"], actual, name)
     columns = outcomes | found
     if "volatility" in found:
         squares = outcomes.get("proxy", (actual - found["mean"]) ** 2)
         check_variance_units(squares, columns, f"What {name} is scored against")
     return columns
+
+
+def _check_level_units(mean: Array, actual: Array, name: str) -> None:
+    """Warn if forecasts are far from the size of a series that stays clear of zero."""
+    known = np.isfinite(mean + actual)
+    if not known.any():
+        return
+    size = np.median(actual[known])
+    if abs(size) > actual[known].std():
+        ratio = np.median(mean[known]) / size
+        if not 1 / _WRONG_UNITS < ratio < _WRONG_UNITS:
+            warn(
+                f"{name} is taken as forecasts of the series itself, but is typically "
+                f"{ratio:.3g} times its size. Is it in other units, or a volatility? "
+                "To score a volatility, give X as returns.",
+                DataWarning,
+            )
 
 
 def _probability(label: Any) -> float | None:

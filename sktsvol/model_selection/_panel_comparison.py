@@ -11,7 +11,7 @@ import pandas as pd
 from .._steps import check_estimator, split_steps, take_rows, walk
 from .._utils import Data, Table, collect_warnings, public, warn
 from .._utils._each import failure_table, pass_on_warnings, run_each, show_names
-from .._utils._many import holds_many, observed_rows, read_many
+from .._utils._many import holds_many, observed_rows, read_many, with_dates
 from ..base import CausalEstimator
 from ..exceptions import ConvergenceWarning, DataWarning
 from ..metrics._catalogue import LOSSES
@@ -200,12 +200,11 @@ def compare_each(
     proxies = read_many(proxy, "proxy") if is_data else None
 
     def load(key: Any) -> tuple[Any, ...]:
+        lacking = [f"estimators[{k!r}]" for k in given if key not in given[k]]
+        if lacking or (proxies is not None and key not in proxies):
+            raise ValueError(f"{[*lacking, 'proxy'][0]} does not hold this series.")
         own = {k: given[k][key] if k in given else v for k, v in entries.items()}
-        data = series[key]
-        # A series may start late or end early.
-        seen = np.flatnonzero(observed_rows(data))
-        data = take_rows(data, seen[0], seen[-1] + 1) if len(seen) else data
-        return own, data, proxy if proxies is None else proxies[key]
+        return own, *_trim(series[key], proxy if proxies is None else proxies[key])
 
     outcomes = run_each(
         partial(_call, compare_one), list(series), load, n_jobs, progress
@@ -237,6 +236,20 @@ def compare_each(
     return PanelComparison(
         done, rival if rival in ran else ran[-1], failure_table(reasons)
     )
+
+
+def _trim(data: Data, proxy: Any) -> tuple[Data, Any]:
+    """Cut off the missing rows of a series that starts late or ends early."""
+    observed = np.flatnonzero(observed_rows(with_dates(data)))
+    if not len(observed):
+        return data, proxy
+    start, stop = observed[0], observed[-1] + 1
+    if np.ndim(proxy) and len(proxy) == len(data) and Table(proxy).times is None:
+        proxy = take_rows(proxy, start, stop)
+    if start and isinstance(data, np.ndarray):
+        # Forecasts made elsewhere are matched by position, so an index must keep those.
+        data = pd.Series(data) if data.ndim == 1 else pd.DataFrame(data)
+    return take_rows(data, start, stop), proxy
 
 
 def _call(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:

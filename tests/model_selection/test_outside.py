@@ -178,3 +178,34 @@ def test_one_call_ranks_day_ahead_models_and_published_forecasts():
     f = result.backtests["ours"].forecasts
     model = DayAhead(**columns).fit(X[: -len(f)])
     assert_allclose(f["mean"], model.predict(X[-len(f) :]))
+
+
+def test_dates_may_be_a_column_of_text():
+    def as_read(series, name):
+        return pd.DataFrame({"date": Y.index.astype(str), name: series.to_numpy()})
+
+    given = {"given": VARIANCE.shift() ** 0.5}
+    expected = compare(given, Y, proxy=VARIANCE, **ONCE).losses
+    given = {"given": as_read(given["given"], "volatility")}
+    found = compare(given, as_read(Y, "r"), proxy=as_read(VARIANCE, "rv"), **ONCE)
+    assert_allclose(found.losses, expected)
+
+
+def test_volatilities_are_not_scored_as_forecasts_of_prices():
+    prices, volatility = 100 * np.exp(Y.cumsum()), VARIANCE.shift() ** 0.5
+    with pytest.raises(ValueError, match="must have a 'mean' column, since X"):
+        compare({"given": volatility.rename("volatility")}, prices, **ONCE)
+    with pytest.warns(DataWarning, match="taken as forecasts of the series itself"):
+        compare({"given": volatility.rename("garch")}, prices, **ONCE)
+
+
+def test_the_median_is_the_mean_of_levels_that_have_a_volatility_too():
+    prices = 100 * np.exp(Y.cumsum())
+    given = pd.DataFrame({0.5: prices.shift(), "volatility": prices.diff().std()})
+    rmse = compare({"given": given}, prices, **ONCE).table.loc["given", "rmse"]
+    assert_allclose(rmse, np.sqrt(np.mean(prices.diff()[200:] ** 2)))
+
+
+def test_no_entry_of_a_list_is_lost_to_a_name():
+    given = [(VARIANCE.shift() ** 0.5).rename(name) for name in ("a", "a", "a-1")]
+    assert len(compare(given, Y, **ONCE).table) == 3

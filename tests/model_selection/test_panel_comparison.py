@@ -79,3 +79,29 @@ def test_a_portfolio_takes_the_series_together(X):
     expected = books["slow"].fit(WIDE[:200]).value_at_risk(WIDE[200:])
     assert_allclose(f["value_at_risk"], expected)
     assert result.best_model.fitted_.history.last == WIDE.index[-1]
+
+
+def test_an_undated_series_that_starts_late_keeps_its_positions():
+    volatility = WIDE.abs().ewm(alpha=0.05).mean().shift()
+    proxy = (WIDE**2).rolling(3, min_periods=1).mean()
+    entries = {"model": fixed(), "given": volatility}
+    dated = compare(entries, WIDE, **ONCE)
+    entries["given"] = volatility.reset_index(drop=True).set_axis([0, 1, 2], axis=1)
+    assert_allclose(compare(entries, WIDE.to_numpy(), **ONCE).gaps, dated.gaps)
+    dated = compare(MODELS, WIDE, proxy=proxy, **ONCE)
+    found = compare(MODELS, WIDE.to_numpy(), proxy=proxy.to_numpy(), **ONCE)
+    assert_allclose(found.gaps, dated.gaps)
+
+
+def test_a_series_with_a_column_of_dates_may_start_late():
+    tables = {name: WIDE[[name]].reset_index() for name in WIDE}
+    found = compare(MODELS, tables, **ONCE)
+    assert_allclose(found.gaps, compare(MODELS, WIDE, **ONCE).gaps)
+
+
+def test_a_series_that_the_forecasts_or_the_proxy_lack_is_left_out():
+    some = WIDE[["a", "b"]].abs()
+    with pytest.warns(DataWarning, match=r"'c'.*estimators\['given'\] does not hold"):
+        compare({"model": fixed(), "given": some}, WIDE, **ONCE)
+    with pytest.warns(DataWarning, match=r"'c'.*proxy does not hold"):
+        compare(MODELS, WIDE, proxy=some**2, **ONCE)
