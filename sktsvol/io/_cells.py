@@ -122,7 +122,9 @@ class Cells:
 
     @cached_property
     def _used(self) -> Integers:
-        return np.flatnonzero(np.bincount(self.codes.ravel()))
+        return np.flatnonzero(
+            _kernel.flag_codes(self.codes.reshape(-1), len(self.shapes))
+        )
 
     def map_shapes(
         self, rule: Callable[[str], Any], dtype: type = bool
@@ -153,7 +155,7 @@ class Cells:
 
     def floats(self) -> Array:
         """Read a column of plain numbers, with either decimal mark."""
-        return _kernel.to_floats(self.content, self.starts, self.sizes[self.codes])
+        return _kernel.to_floats(self.content, self.starts, self.codes, self.sizes)
 
 
 @dataclass(frozen=True)

@@ -293,7 +293,10 @@ def _from_epoch(column: Column, values: Array, size: int) -> Times:
     """Read seconds to nanoseconds since 1970; the unit may change within a file."""
     rounded = column.cells.map_shapes(lambda s: "e" in s.lower() and s.count("9") < 10)
     column.refuse(rounded, "hold whole time stamps", "; a spreadsheet has rounded them")
-    sizes = np.log10(np.maximum(np.abs(values), 1)).astype(np.int64) + 1
+    # If all have one length, the first stands for them, and the rest is broadcast.
+    one_size = 10.0 ** (size - 1) <= values.min() and values.max() < 10.0**size
+    sample = values[:1] if one_size else values
+    sizes = np.log10(np.maximum(np.abs(sample), 1)).astype(np.int64) + 1
     # From 1973 to 2286, seconds have 9 or 10 digits, milliseconds 12 or 13, and so on.
     # Only stamps that run through 1970 have the sizes in between, and keep one unit.
     if ((sizes < 9) | (sizes % 3 == 2)).any():
@@ -301,12 +304,10 @@ def _from_epoch(column: Column, values: Array, size: int) -> Times:
             column.refuse(np.abs(sizes - size) > 2, "hold time stamps in a clear unit")
         sizes[:] = size
     per_second = 1000 ** np.clip((sizes - 9) // 3, 0, 3)
-    column.refuse(np.abs(values) / per_second > 9e9, "hold times between 1700 and 2250")
+    column.refuse(np.abs(values) > 9e9 * per_second, "hold times between 1700 and 2250")
     if sizes.max() > 17 and not (values % 1).any():
-        return (_exact_integers(column, values) * (10**9 // per_second)).astype(
-            "M8[ns]"
-        )
-    return np.round(values * (1e6 / per_second)).astype(np.int64).astype("M8[us]")
+        return (_exact_integers(column, values) * (10**9 // per_second)).view("M8[ns]")
+    return np.rint(values * (1e6 / per_second)).astype(np.int64).view("M8[us]")
 
 
 def read_split_dates(columns: dict[str, Column]) -> ParsedTimes:

@@ -208,9 +208,8 @@ class File:
     ) -> pd.DataFrame:
         tz = self._options.tz
         check_one_instrument(timeline, columns)
-        frame = pd.DataFrame(
-            {j: timeline.table.numbers(j, self._decimal) for j in columns}
-        )
+        values = {j: timeline.table.numbers(j, self._decimal) for j in columns}
+        frame = pd.DataFrame(values, copy=False)
         filled = frame.iloc[:, :n_needed].notna().any(axis=1).to_numpy()
         if not filled.any():
             raise ValueError(f"Column {timeline.table.name(columns[0])} has no values.")
@@ -220,8 +219,9 @@ class File:
             return frame
         # A file that runs from new to old is reversed, not just sorted, so that rows
         # with the same stamp, such as those of a repeated hour, come in time order.
-        steps = np.sign(np.diff(stamps.wall).astype(np.int64))
-        rows = slice(None, None, -1 if steps.sum() < 0 else 1)
+        steps = np.diff(stamps.wall.view(np.int64))
+        is_reversed = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+        rows = slice(None, None, -1 if is_reversed else 1)
         index = build_index(
             stamps[rows],
             self._stated_zone(timeline),

@@ -112,7 +112,9 @@ def _only_table(sheets: dict[str, Cells]) -> Cells:
 
 
 def _from_text(text: str) -> Grid:
-    text = text.replace("\0", "").removeprefix("\ufeff").rstrip("\x1a")
+    if "\0" in text:  # the search is far quicker than a replace that finds nothing
+        text = text.replace("\0", "")
+    text = text.removeprefix("\ufeff").rstrip("\x1a")
     if not text.isascii():  # often only the header is not, and the rest is spared
         cut = text.find("\n", 4096) + 1
         text = normalize_text(text[:cut]) + normalize_text(text[cut:])

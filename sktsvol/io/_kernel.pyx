@@ -95,6 +95,18 @@ def split(bytes content, char separator, char newline, char quote):
     return starts[:cell], codes[:cell], lengths, list(known)
 
 
+def flag_codes(const int32_t[:] codes, Py_ssize_t n_shapes):
+    """Flag the shapes that occur; np.bincount would first copy and widen the codes."""
+    cdef Py_ssize_t i
+    flags = np.zeros(n_shapes, np.uint8)
+    cdef unsigned char[::1] out = flags
+    for i in range(codes.shape[0]):
+        if not 0 <= codes[i] < n_shapes:
+            raise ValueError("A code must be that of a shape.")
+        out[codes[i]] = 1
+    return flags.view(bool)
+
+
 def to_strings(bytes content, const int64_t[:] starts, const int64_t[:] sizes):
     """Return cells as an array of str; a run of equal cells shares one."""
     cdef const char* text = content
@@ -144,8 +156,16 @@ cdef inline bint read_decimal(const char* cell, Py_ssize_t size, double* out) no
     return True
 
 
-def to_floats(bytes content, const int64_t[:] starts, const int64_t[:] sizes):
-    """Read cells of a sign, digits, a point or comma and an exponent, as float does."""
+def to_floats(
+    bytes content,
+    const int64_t[:] starts,
+    const int32_t[:] codes,
+    const int64_t[::1] sizes,
+):
+    """Read cells of a sign, digits, a point or comma and an exponent, as float does.
+
+    ``starts`` and ``codes`` have an entry per cell, and ``sizes`` one per shape.
+    """
     cdef const char* text = content
     cdef const char* cell
     cdef char copy[64]
@@ -153,7 +173,9 @@ def to_floats(bytes content, const int64_t[:] starts, const int64_t[:] sizes):
     values = np.empty(len(starts))
     cdef double[::1] out = values
     for i in range(starts.shape[0]):
-        cell, size = text + starts[i], sizes[i]
+        if i >= codes.shape[0] or not 0 <= codes[i] < sizes.shape[0]:
+            raise ValueError("Each cell must have the code of a shape.")
+        cell, size = text + starts[i], sizes[codes[i]]
         if not 0 < size < 64 or starts[i] < 0 or starts[i] + size > len(content):
             raise ValueError("A number must lie in the content, within 63 bytes.")
         if not read_decimal(cell, size, &out[i]):

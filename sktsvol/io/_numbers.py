@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._utils import Array, warn
+from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
 from ._cells import Cells, Column, Integers, is_error, is_missing
 
@@ -83,19 +83,25 @@ def read_numbers(
     mark = decimal or _decimal_mark(column, shapes, table_mark)
     simple = re.compile(rf"(?!.{{64}})[+-]?9*[{mark}]?9+([eE][+-]?9+)?")
     is_simple = column.cells.map_shapes(lambda shape: bool(simple.fullmatch(shape)))
-    numbers = np.empty(len(is_simple))
-    numbers[is_simple] = column.cells[is_simple].floats()
-    numbers[~is_simple] = [
-        _to_float(cell, mark) for cell in column.cells[~is_simple].text()
-    ]
+    numbers = expand(column.cells[is_simple].floats(), is_simple)
+    if not is_simple.all():
+        others = column.cells[~is_simple].text()
+        numbers[~is_simple] = [_to_float(cell, mark) for cell in others]
     column.refuse(
         ~np.isfinite(numbers),
         f"hold finite numbers with the decimal mark {mark!r}",
         "; correct the cell, or give decimal=",
     )
-    values = np.full(len(present), np.nan)
-    values[present] = numbers
-    return values
+    return expand(numbers, present)
+
+
+def expand(values: Array, rows: Mask) -> Array:
+    """Return ``values`` in the flagged rows and NaN in the others."""
+    if len(values) == len(rows):
+        return values
+    expanded = np.full(len(rows), np.nan)
+    expanded[rows] = values
+    return expanded
 
 
 def read_integers(column: Column) -> Integers:

@@ -41,8 +41,9 @@ def load(source: Source) -> bytes | str:
         if _URL.match(path):
             raise ValueError("path must be a local file, not a URL; download it first.")
         with open(path, "rb") as file:
-            check_limit("The size", os.fstat(file.fileno()).st_size, "file bytes")
-            content = _read(file)
+            size = os.fstat(file.fileno()).st_size
+            check_limit("The size", size, "file bytes")
+            content = _read(file, size)
     elif hasattr(source, "read"):
         content = _read(source)
     else:
@@ -55,10 +56,13 @@ def load(source: Source) -> bytes | str:
         raise ValueError(f"The archive cannot be unpacked: {error}.") from error
 
 
-def _read(file: Any) -> Any:
-    """Read a stream of unknown length, stopping once it passes the limit."""
+def _read(file: Any, expected: int = 0) -> Any:
+    """Read a stream, stopping once it passes the limit.
+
+    A file of the ``expected`` size comes as one chunk, which needs no joining.
+    """
     chunks, size = [], 0
-    while chunk := file.read(min(_CHUNK, LIMITS["file bytes"] + 1)):
+    while chunk := file.read(min(max(_CHUNK, expected), LIMITS["file bytes"] + 1)):
         size += len(chunk)
         check_limit("The size so far", size, "file bytes")
         chunks.append(chunk)

@@ -12,7 +12,7 @@ from .._utils import Array
 from ._cells import Cells, Column, Integers, Texts
 from ._grid import NUMBER, SAMPLE_ROWS, kinds_of
 from ._missing import MissingCodes
-from ._numbers import infer_decimal_mark, read_numbers
+from ._numbers import expand, infer_decimal_mark, read_numbers
 from ._words import has_word, normalize_label
 
 _DIGITS = re.compile(r"9{1,18}([.,]99?)?")
@@ -103,10 +103,10 @@ class TextTable:
 
     def numbers(self, j: int, decimal: str | None) -> Array:
         """Read a numeric column, NaN where it holds a code for a missing value."""
-        column, values = self.column(j), np.full(len(self.rows), np.nan)
+        column = self.column(j)
         kept = ~column.cells.map_shapes(self.missing.words.__contains__)
-        values[kept] = read_numbers(column[kept], decimal, self._decimal_mark)
-        return self.missing.mask(values, column)
+        values = read_numbers(column[kept], decimal, self._decimal_mark)
+        return self.missing.mask(expand(values, kept), column)
 
     def whole_numbers(self, j: int) -> Integers | None:
         """Return a column if it holds unsigned whole numbers, as codes and hours do."""

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sktsvol.io import _kernel
 from sktsvol.io._cells import Cells
 
 pytestmark = pytest.mark.kernel
@@ -38,6 +39,21 @@ def test_many_shapes_keep_their_own_codes():
     assert found.map_shapes(str, object).tolist() == [
         c.replace("7", "9") for c in cells
     ]
+
+
+@given(st.lists(st.integers(0, 6), max_size=20), st.sampled_from([1, 3, -1]))
+def test_flagged_codes_are_those_that_occur(codes, stride):
+    found = _kernel.flag_codes(np.array(codes, np.int32)[::stride], 7)
+    assert found.tolist() == [code in codes[::stride] for code in range(7)]
+
+
+@pytest.mark.parametrize("code", [-1, 1])
+def test_a_code_without_a_shape_is_refused(code):
+    codes = np.array([code], np.int32)
+    with pytest.raises(ValueError, match="of a shape"):
+        _kernel.flag_codes(codes, 1)
+    with pytest.raises(ValueError, match="of a shape"):
+        _kernel.to_floats(b"1\n", np.zeros(1, np.int64), codes, np.ones(1, np.int64))
 
 
 def test_figures_round_as_float_does():
