@@ -21,6 +21,9 @@ FLAGS = (
 )
 HEADERS = [str(path) for path in Path("sktsvol").rglob("*.h")]
 
+# Cython's code for memoryviews is most of a small kernel, so all share one copy.
+SHARED = "sktsvol._cyutility"
+
 extensions = [
     Extension(
         ".".join(path.with_suffix("").parts),
@@ -32,12 +35,14 @@ extensions = [
     )
     for path in sorted(Path("sktsvol").rglob("*.pyx"))
 ]
+extensions.append(Extension(SHARED, [], extra_compile_args=FLAGS))
 
 if __name__ == "__main__":  # Cython's worker processes may import this file
     setup(
         ext_modules=cythonize(
             extensions,
             build_dir="build/checked" if CHECKED else "build/cython",
+            shared_utility_qualified_name=SHARED,
             nthreads=(os.cpu_count() or 0) if sys.platform == "linux" else 0,
             compiler_directives={
                 "language_level": 3,
