@@ -1,11 +1,11 @@
-"""What importing sktsvol adds to importing scikit-learn and pandas."""
+"""What importing sktsvol adds to scikit-learn and pandas; ``sktsvol --help``."""
 
 import os
 import statistics
 import subprocess
 import sys
 
-from .harness import verdict
+from .harness import median_times, verdict
 
 CODE = """
 import time, pandas, sklearn
@@ -23,3 +23,6 @@ def main():
         runs = [subprocess.check_output(command, env=env) for _ in range(6)]
         seconds = statistics.median(map(float, runs[1:]))
         verdict(statement, f"adds {seconds:.3f} s (target 0.2)", seconds < 0.2)
+    command = [sys.executable, "-m", "sktsvol", "--help"]
+    (seconds,) = median_times(lambda: subprocess.check_output(command, env=env))
+    verdict("sktsvol --help", f"{seconds:.2f} s (target 0.5)", seconds < 0.5)

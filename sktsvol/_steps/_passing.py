@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing  # documented, in spite of its name
 
 from .._utils import Data
 from ..base import CausalEstimator
-from ._walk import members, walk
+from ._walk import is_column_transformer, members, walk
 
 
 class PipelineError(ValueError):
@@ -86,7 +85,7 @@ def update_any(estimator: Any, X: Data, earlier: Data = None) -> None:
         return
     elif isinstance(estimator, Pipeline):
         update_steps(estimator, X, earlier)
-    elif isinstance(estimator, ColumnTransformer):
+    elif is_column_transformer(estimator):
         for _, member, key in estimator.transformers_:
             new, old = (
                 None if data is None else _safe_indexing(data, key, axis=1)

@@ -1,13 +1,13 @@
 """Finding the estimators inside pipelines, unions and searches."""
 
 import copy
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
 from sklearn.base import clone
-from sklearn.compose import ColumnTransformer
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from ..base import CausalEstimator, Forecaster
@@ -69,13 +69,19 @@ def walk(estimator: Any) -> Iterator[Any]:
         yield from walk(member)
 
 
+def is_column_transformer(estimator: Any) -> bool:
+    """Tell a ``ColumnTransformer``, without the slow import of its package."""
+    package = sys.modules.get("sklearn.compose")  # loaded, if there is an instance
+    return package is not None and isinstance(estimator, package.ColumnTransformer)
+
+
 def members(estimator: Any) -> list[Any]:
     """Return the estimators that a pipeline, a union or a search holds directly."""
     if isinstance(estimator, Pipeline):
         found = [step for _, step in estimator.steps]
     elif isinstance(estimator, FeatureUnion):
         found = [step for _, step in estimator.transformer_list]
-    elif isinstance(estimator, ColumnTransformer):
+    elif is_column_transformer(estimator):
         found = [step for _, step, _ in getattr(estimator, "transformers_", ())]
     else:
         found = [getattr(estimator, "best_estimator_", None)]
