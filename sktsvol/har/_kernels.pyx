@@ -16,7 +16,7 @@ from sktsvol._simd._tier cimport tier
 cdef extern from "_paths.h" nogil:
     const double FLOOR "HAR_FLOOR"
     const double CAP "HAR_CAP"
-    const double WIDEST "HAR_WIDEST"
+    const double LOG_LIMIT "HAR_LOG_LIMIT"
     const int LANES
     void har_step_lanes(
         int tier, Py_ssize_t n, const double* returns, const double* measures,
@@ -30,7 +30,7 @@ cdef enum:
     SQUARES = 4  # the place of the mean squared return; the leverage terms follow it
 
 cdef double TWO_OVER_PI = 0.6366197723675814
-cdef int[STATES] NEWS = [0, 0, 0, 0, 1, 2, 2]
+cdef int[STATES] NEWS = [0, 0, 0, 0, 1, 2, 2]  # which kind of news feeds each mean
 
 
 cdef inline double clip(double x, double most) noexcept nogil:
@@ -42,7 +42,7 @@ cdef inline double recent(const double* state) noexcept nogil:
     return (state[1] + state[2]) / 2 + FLOOR
 
 
-cdef inline void describe(const double* state, double* features) noexcept nogil:
+cdef inline void make_features(const double* state, double* features) noexcept nogil:
     cdef int i
     for i in range(SQUARES):
         features[i] = 2 * log(state[i] + FLOOR)
@@ -52,7 +52,9 @@ cdef inline void describe(const double* state, double* features) noexcept nogil:
         features[i + 2] = fabs(state[i])
 
 
-cdef inline double combine(const double* beta, const double* features) noexcept nogil:
+cdef inline double log_forecast(
+    const double* beta, const double* features
+) noexcept nogil:
     cdef double total = beta[0]
     cdef int i
     for i in range(FEATURES):
@@ -89,16 +91,16 @@ cdef double average_features(
     derivative of the log variance in the state.
     """
     cdef int i, j
-    cdef double level, power, total = 0
+    cdef double mean, power, total = 0
     for i in range(SQUARES + 1):
         power = 2 if i < SQUARES else 1
-        level = state[i] + (FLOOR if i < SQUARES else FLOOR * FLOOR)
-        features[i] -= power * log1p(cov[i * STATES + i] / (level * level)) / 2
-        gradient[i] = power * beta[i + 1] / level
+        mean = state[i] + (FLOOR if i < SQUARES else FLOOR * FLOOR)
+        features[i] -= power * log1p(cov[i * STATES + i] / (mean * mean)) / 2
+        gradient[i] = power * beta[i + 1] / mean
     for i in range(SQUARES + 1, STATES):
-        level = sqrt(state[i] * state[i] + TWO_OVER_PI * cov[i * STATES + i])
-        features[i + 2] = level
-        gradient[i] = beta[i + 1] + (beta[i + 3] * state[i] / level if level else 0)
+        mean = sqrt(state[i] * state[i] + TWO_OVER_PI * cov[i * STATES + i])
+        features[i + 2] = mean
+        gradient[i] = beta[i + 1] + (beta[i + 3] * state[i] / mean if mean else 0)
     for i in range(STATES):
         for j in range(STATES):
             total += gradient[i] * cov[i * STATES + j] * gradient[j]
@@ -107,7 +109,7 @@ cdef double average_features(
 
 cdef void expect_news(
     double* state, double* cov, const double* rates, const double* moments,
-    const double* gradient, double log_variance, double spread,
+    const double* gradient, double log_variance, double var_log,
 ) noexcept nogil:
     """Move the state's mean and covariance over a row that is not observed.
 
@@ -115,33 +117,33 @@ cdef void expect_news(
     are the shock's mean and then its covariance. The news depends on the state through
     sigma, which is linearised, so cov' = A cov A' + the news's own covariance, with
     A = diag(1 - rates) + feedback gradient'. ``log_variance`` is log E[sigma^2], and
-    ``spread`` is var(log sigma^2).
+    ``var_log`` is var(log sigma^2).
     """
     cdef double[3] size, news
-    cdef double[STATES] feedback, pulled
+    cdef double[STATES] feedback, cov_gradient
     cdef double total = 0
     cdef int i, j
     size[0] = exp(log_variance / 2)
     size[1] = size[0] * size[0]
     size[2] = size[0] / recent(state)
-    news[0] = moments[0] * size[0] * exp(-spread / 8)
+    news[0] = moments[0] * size[0] * exp(-var_log / 8)  # E[sigma], if it is lognormal
     news[1] = moments[1] * size[1]
     news[2] = moments[2] * size[2]
     for i in range(STATES):
         feedback[i] = rates[i] * (
             news[0] / 2 if i < SQUARES else news[1] if i == SQUARES else 0
         )
-        pulled[i] = 0
+        cov_gradient[i] = 0
         for j in range(STATES):
-            pulled[i] += cov[i * STATES + j] * gradient[j]
-        total += gradient[i] * pulled[i]
-        pulled[i] *= 1 - rates[i]
+            cov_gradient[i] += cov[i * STATES + j] * gradient[j]
+        total += gradient[i] * cov_gradient[i]
+        cov_gradient[i] *= 1 - rates[i]
     for i in range(STATES):
         for j in range(STATES):
             cov[i * STATES + j] = (
                 (1 - rates[i]) * (1 - rates[j]) * cov[i * STATES + j]
-                + pulled[i] * feedback[j]
-                + feedback[i] * pulled[j]
+                + cov_gradient[i] * feedback[j]
+                + feedback[i] * cov_gradient[j]
                 + feedback[i] * feedback[j] * total
                 + rates[i] * rates[j] * size[NEWS[i]] * size[NEWS[j]]
                 * moments[3 + 3 * NEWS[i] + NEWS[j]]
@@ -149,7 +151,7 @@ cdef void expect_news(
     take_news(state, rates, news)
 
 
-cdef bint forget(double* cov, const double* rates) noexcept nogil:
+cdef bint decay_cov(double* cov, const double* rates) noexcept nogil:
     """Shrink the covariance over an observed row; return whether any of it is left."""
     cdef int i, j
     cdef double trace = 0
@@ -190,29 +192,29 @@ def run_filter(
     cdef double[::1] log_variance = found[0]
     cdef double[:, ::1] features = found[1], news = found[2]
     cdef double[STATES] gradient
-    cdef double spread
+    cdef double var_log
     cdef bint uncertain = cov[0, 0] != 0, missing
     with nogil:
         for t in range(n):
-            describe(&state[0], &features[t, 0])
-            missing, spread = isnan(returns[t]), 0
+            make_features(&state[0], &features[t, 0])
+            missing, var_log = isnan(returns[t]), 0
             if uncertain or missing:
-                spread = average_features(
+                var_log = average_features(
                     &state[0], &cov[0, 0], &beta[0], &features[t, 0], gradient
                 )
             log_variance[t] = clip(
-                combine(&beta[0], &features[t, 0]) + spread / 2, WIDEST
+                log_forecast(&beta[0], &features[t, 0]) + var_log / 2, LOG_LIMIT
             )
             if missing:
                 expect_news(
                     &state[0], &cov[0, 0], &rates[0], &moments[0, 0], gradient,
-                    log_variance[t], spread,
+                    log_variance[t], var_log,
                 )
                 uncertain = cov[0, 0] != 0
             else:
                 read_news(&state[0], returns[t], measures[t], &news[t, 0])
                 take_news(&state[0], &rates[0], &news[t, 0])
-                uncertain = uncertain and forget(&cov[0, 0], &rates[0])
+                uncertain = uncertain and decay_cov(&cov[0, 0], &rates[0])
     return found
 
 
@@ -274,8 +276,8 @@ def run_path(
     cdef double[3] news
     with nogil:
         for t in range(n):
-            describe(&state[0], features)
-            sigma[t] = exp(clip(combine(&beta[0], features), WIDEST) / 2)
+            make_features(&state[0], features)
+            sigma[t] = exp(clip(log_forecast(&beta[0], features), LOG_LIMIT) / 2)
             read_news(&state[0], sigma[t] * returns[t], sigma[t] * measures[t], news)
             take_news(&state[0], &rates[0], news)
     return found

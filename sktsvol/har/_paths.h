@@ -1,12 +1,12 @@
-/* One row of many HAR paths at once. It is read_news, take_news, describe and combine
- * of _kernels.pyx, on vectors. */
+/* One row of many HAR paths at once. It is read_news, take_news, make_features and
+ * log_forecast of _kernels.pyx, on vectors. */
 #ifndef WIDTH
 /* Added to a mean before its log is taken, so a quiet spell cannot send it to -inf. */
 #define HAR_FLOOR 0.1
 /* No row counts for more than this many times the recent volatility. */
 #define HAR_CAP 5.0
 /* The log variance stays within this of the training sample's, so paths stay finite. */
-#define HAR_WIDEST 16.0
+#define HAR_LOG_LIMIT 16.0
 
 #define SIMD_KERNELS "../har/_paths.h"
 #include "../_simd/_lanes.h"
@@ -41,7 +41,7 @@ KERNEL void NAME(har_step)(
             total += beta[i + 1] * found[i];
             if (features) AT(features, i * n + k) = found[i];
         }
-        AT(log_variance, k) = vmax(vmin(total, HAR_WIDEST), -HAR_WIDEST);
+        AT(log_variance, k) = vmax(vmin(total, HAR_LOG_LIMIT), -HAR_LOG_LIMIT);
     }
 }
 #endif

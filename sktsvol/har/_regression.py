@@ -11,7 +11,7 @@ from .._utils import Array, Mask, State
 OUTLIER_CAP = 30.0
 
 #: A regressor may multiply or divide the linear forecast by at most this.
-_MOST_CORRECTION = 4.0
+_MAX_CORRECTION = 4.0
 
 
 def residual_terms(ratio: Array) -> Array:
@@ -55,6 +55,7 @@ def fit_slopes(
     loss, ratio = evaluate(shift)
     for _ in range(100):
         gradient = 2 * penalty * shift - residual_terms(ratio) @ design
+        # The two small terms keep the Hessian invertible when the penalty is 0.
         weights = np.where(ratio < OUTLIER_CAP, ratio, 0.0) + 1e-6
         hessian = (design.T * weights) @ design + np.diag(2 * penalty + 1e-9)
         step = -np.linalg.solve(hessian, gradient)
@@ -78,7 +79,7 @@ def fit_regressor(
 
     A flexible regressor fits its own training rows too well, which would make the tails
     too thin and win it too much weight in a combination. So each training row keeps the
-    output of a fit to other rows, and is recognised by its linear forecast.
+    output of a fit to other rows, and is recognised by the sum of its features.
     """
     if not (hasattr(regressor, "fit") and hasattr(regressor, "predict")):
         raise TypeError(
@@ -88,22 +89,23 @@ def fit_regressor(
 
     ratio = np.clip(target * np.exp(-log_variance), 1e-4, OUTLIER_CAP)
     held_out = cross_val_predict(regressor, features, ratio, cv=KFold(3))
-    order = np.argsort(log_variance, kind="stable")
+    keys = features.sum(axis=1)
+    order = np.argsort(keys, kind="stable")
     return {
         "regressor": clone(regressor).fit(features, ratio),
-        "keys": log_variance[order],
+        "keys": keys[order],
         "held_out": np.ravel(held_out)[order],
     }
 
 
-def correction(learnt: State, features: Array, log_variance: Array) -> Array:
+def correction(learnt: State, features: Array) -> Array:
     """Return the factor by which the regressor multiplies each linear forecast."""
     if not len(features):
         return np.empty(0)
-    keys = learnt["keys"]
-    where = np.searchsorted(keys, log_variance).clip(max=len(keys) - 1)
+    keys, sums = learnt["keys"], features.sum(axis=1)
+    where = np.searchsorted(keys, sums).clip(max=len(keys) - 1)
     ratio = np.ravel(learnt["regressor"].predict(features))
-    ratio = np.where(keys[where] == log_variance, learnt["held_out"][where], ratio)
+    ratio = np.where(keys[where] == sums, learnt["held_out"][where], ratio)
     if not np.isfinite(ratio).all():
         raise ValueError("regressor must predict finite numbers, but did not.")
-    return ratio.clip(1 / _MOST_CORRECTION, _MOST_CORRECTION)
+    return ratio.clip(1 / _MAX_CORRECTION, _MAX_CORRECTION)

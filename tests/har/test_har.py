@@ -150,6 +150,25 @@ def test_realised_variance_beside_closes_and_with_holes():
     assert_allclose(model.predict_volatility(prices[["Close", "rv"]]), expected, 1e-6)
 
 
+def test_days_without_realised_variance_do_not_bias_its_forecast():
+    X = with_realized(20_000)
+    model = HAR(measure="rv").fit(X.assign(rv=X["rv"].mask(np.arange(len(X)) % 2 == 0)))
+    # The standard error is under 2%; a bias of pi / 2 on half of the days is 28%.
+    assert (X["rv"] / model.predict_measure(X)).mean() == pytest.approx(1, abs=0.06)
+
+
+def test_realised_variance_may_start_after_a_wilder_time():
+    X = with_realized(20_000)
+    X.iloc[:10_000] *= [2, np.nan]
+    model, late = HAR(measure="rv").fit(X), X[11_000:]
+    # The standard errors are about 2%, and the early variance is four times the late.
+    z = late["return"] / model.predict_volatility(late)
+    assert z.var() == pytest.approx(1, abs=0.1)
+    assert (late["rv"] / model.predict_measure(late)).mean() == pytest.approx(
+        1, abs=0.1
+    )
+
+
 class Recorder(RegressorMixin, BaseEstimator):
     def fit(self, X, y):
         self.X_, self.y_ = X, y
@@ -166,6 +185,19 @@ def test_a_regressor_sees_the_features_of_earlier_rows():
     assert_allclose(model.regressor_.X_, X[:, 1:], atol=1e-12)
     assert not hasattr(model.regressor, "X_")
     assert_allclose(model.predict(returns), HAR().fit(returns).predict(returns))
+
+
+def test_a_regressor_acts_when_the_linear_forecast_is_constant():
+    returns = samples.returns().to_numpy()
+    flat = dict.fromkeys(HAR().fit(returns).params_.index[1:10], 0.0)
+    tree = DecisionTreeRegressor(max_depth=2, min_samples_leaf=50, random_state=0)
+    model = HAR(regressor=tree, fixed_params=flat).fit(returns[:400])
+    size = np.sqrt(np.mean(returns[:400] ** 2))
+    X = twins.design(returns / size, np.abs(returns) / np.abs(returns[:400]).mean())[0]
+    factors = model.regressor_.predict(X[400:, 1:])
+    expected = model.params_["c"] * size**2 * np.exp(model.params_["const"]) * factors
+    assert np.ptp(factors) > 0
+    assert_allclose(model.predict_volatility(returns[400:]) ** 2, expected)
 
 
 def test_a_regressor_that_memorises_does_not_thin_the_tails():
