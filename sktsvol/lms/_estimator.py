@@ -90,7 +90,8 @@ class LMSVolatility(VolatilityForecaster):
     ----------
     params_ : Series
         ``mu``, ``step_size``, ``leak``, ``leverage``, ``long_run_volatility`` and
-        the shape of ``dist``. The paper's rule has no leak, leverage or level.
+        the shape of ``dist``. The paper's rule has only ``mu``, ``step_size`` and
+        that shape.
 
     See Also
     --------
@@ -335,10 +336,10 @@ class LMSVolatility(VolatilityForecaster):
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
-        return advance(estimate, rows, state, True)
+        return advance(estimate, rows, state, with_outputs=True)
 
     def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
-        return advance(estimate, rows, state, False)[1]
+        return advance(estimate, rows, state, with_outputs=False)[1]
 
     def score_rows(self, estimate: Estimate, prediction: Prediction) -> Array:
         scores = super().score_rows(estimate, prediction)
@@ -352,7 +353,8 @@ class LMSVolatility(VolatilityForecaster):
     ) -> Prediction:
         # A row yet to come moves the expected variance as a missing one does.
         gaps = gaps_ahead(estimate.extras, future.rows, state)
-        return run(estimate, future.rows.values[:, 0], gaps, state, True)[0]
+        blank = future.rows.values[:, 0]
+        return run(estimate, blank, gaps, state, with_outputs=True)[0]
 
     def filter_paths(
         self, estimate: Estimate, state: State, future: Future, n_paths: int
@@ -373,18 +375,19 @@ class LMSVolatility(VolatilityForecaster):
     ) -> Report:
         first = close_stamp(estimate, estimate.initial)[1]
         facts = {
-            "UpdateRule": estimate.extras["rule"],
+            "Rule": estimate.extras["rule"],
             "Time unit": str(_time_unit(estimate) or "one row"),
             "Start-up": f"volatility {format_number(first)}",
         }
         if not len(rows):
-            note = "The model was only streamed: it kept no rows to measure a fit on."
+            note = "The model was only streamed, so it kept no rows to measure its fit."
             empty = np.empty(0)
             return Report("streamed", np.nan, 0, empty, facts=facts, notes=[note])
         if n_outliers := _fitting.fitted_sample(estimate, rows)[1]:
             facts["Outliers left out"] = str(n_outliers)
         resid = prediction.actual - prediction.mean
-        if self.clock == "index":  # keep one residual a stamp: that of its whole return
+        if self.clock == "index":
+            # Keep each stamp's last residual, which is that of its whole return.
             seen, stamps = np.flatnonzero(~np.isnan(resid)), stamps_of(rows)
             resid[seen[:-1][stamps[seen[:-1]] == stamps[seen[1:]]]] = np.nan
         return Report(

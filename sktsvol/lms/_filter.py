@@ -4,6 +4,9 @@ The state is a rule's ``"tracker"``. Under ``clock="index"`` the newest ``"stamp
 stays open, as more ticks may share it: the tracker is the one before it, and
 ``"pooled"`` and ``"span"`` are its return so far and the time that it covers. The
 first stamp has a span of 0, since nothing says when its return began.
+
+A *gap* is the time from one row to the next, which is 0 between ticks of one stamp. A
+*span* is the time that a stamp's whole return covers.
 """
 
 import itertools
@@ -33,48 +36,53 @@ def gaps_before(extras: State, rows: Rows, state: State) -> Array | None:
 
 
 def advance(
-    estimate: Estimate, rows: Rows, state: State, wanted: bool
+    estimate: Estimate, rows: Rows, state: State, with_outputs: bool
 ) -> tuple[Prediction, State]:
-    """Return the outputs for ``rows``, if ``wanted``, and the state after them."""
+    """Return the prediction of ``rows``, empty unless asked for, and the next state."""
     gaps = gaps_before(estimate.extras, rows, state)
-    columns, after = run(estimate, rows.values[:, 0], gaps, state, wanted)
+    prediction, after = run(estimate, rows.values[:, 0], gaps, state, with_outputs)
     check_overshoot(state["tracker"], after["tracker"])
     if gaps is not None:
         after["stamp"] = position(stamps_of(rows), -1)
-    return columns, after
+    return prediction, after
 
 
 def run(
-    estimate: Estimate, returns: Array, gaps: Array | None, state: State, wanted: bool
+    estimate: Estimate,
+    returns: Array,
+    gaps: Array | None,
+    state: State,
+    with_outputs: bool,
 ) -> tuple[Prediction, State]:
     """Filter returns that come ``gaps`` apart; the new state lacks its stamp."""
     rule, params = RULES[estimate.extras["rule"]], estimate.params
     if gaps is None:
-        spot = np.empty(len(returns)) if wanted else None
+        spot = np.empty(len(returns)) if with_outputs else None
         state = {"tracker": rule.track(params, state["tracker"], returns, None, spot)}
         if spot is None:
             return Prediction(), state
         columns = {"spot_volatility": spot}
         return Prediction(rule.mean(params, spot), spot, columns=columns), state
-    pools = StampSums.gather(returns, gaps, state)
+    ticks = StampSums.gather(returns, gaps, state)
     # A stamp enters the tracker when a later one opens; the last stays open.
-    closed = pools.spans * np.append(pools.opens, False)
-    spot = np.empty(len(closed)) if wanted else None
+    closed = ticks.spans * np.append(ticks.opens, False)
+    spot = np.empty(len(closed)) if with_outputs else None
     state = {
-        "tracker": rule.track(params, state["tracker"], pools.sums, closed, spot),
-        "pooled": float(pools.sums[-1]),
-        "span": float(pools.spans[-1]),
+        "tracker": rule.track(params, state["tracker"], ticks.sums, closed, spot),
+        "pooled": float(ticks.sums[-1]),
+        "span": float(ticks.spans[-1]),
     }
     if spot is None:
         return Prediction(), state
-    spot, known = spot[1:], pools.spans[1:] > 0
-    spans = np.where(known, pools.spans[1:], 1.0)
+    # Entry 0 is the row before these. The first stamp is forecast for one time unit.
+    spot, known = spot[1:], ticks.spans[1:] > 0
+    spans = np.where(known, ticks.spans[1:], 1.0)
     return Prediction(
         rule.mean(params, spot) * spans,
         spot * np.sqrt(spans),
-        np.where(known & ~np.isnan(returns), pools.sums[1:], np.nan),
+        np.where(known & ~np.isnan(returns), ticks.sums[1:], np.nan),
         columns={"spot_volatility": spot},
-        latent={"earlier": np.where(pools.opens, np.nan, pools.sums[:-1])},
+        latent={"earlier": np.where(ticks.opens, np.nan, ticks.sums[:-1])},
     ), state
 
 
@@ -98,7 +106,7 @@ def follow_paths(
         )
     tracker, spot = close_stamp(estimate, state)
     first = [spot, *(tracker[name] for name in rule.path_state)]
-    paths = np.repeat(np.array(first)[:, None], n_paths, axis=1)
+    paths = np.repeat(np.array(first)[:, None], n_paths, axis=1)  # (entries, paths)
     for span in itertools.repeat(1.0) if gaps is None else [*gaps, 1.0]:
         mean, volatility = rule.mean(params, paths[0]), paths[0]
         if span != 1:

@@ -30,47 +30,45 @@ def estimate(
     time_unit: Any,
     rows: Rows,
     warm: Estimate | None,
-    fewest: int,
+    min_rows: int,
 ) -> Estimate:
     """Learn all that ``settings`` leaves open."""
     rule, extras = RULES[settings.rule], _extras(settings, time_unit, rows)
     sample = training_sample(extras, rows)
     if sample.elapsed is not None:
-        if (n := sample.n_observed()) < fewest - 1:
+        if (n := sample.n_observed()) < min_rows - 1:
             raise ValueError(
-                f"X is too short: LMSVolatility needs returns at {fewest - 1} stamps "
+                f"X is too short: LMSVolatility needs returns at {min_rows - 1} stamps "
                 f"after the first; got {n}."
             )
         stamps = stamps_of(rows)
         n_missing = int((np.isnan(rows.values[:, 0]) | (stamps == stamps[0])).sum())
-    mu, guard, whole = settings.given["mu"], {}, sample
+    mu, outlier_state, whole = settings.given["mu"], {}, sample
     if settings.rule == "squared" and settings.to_learn:
-        guard = {"usual_square": _outliers.usual_square(sample, mu)}
-        sample = _outliers.hide(sample, mu, guard["usual_square"])
+        outlier_state = {"usual_square": _outliers.usual_square(sample, mu)}
+        sample = _outliers.hide_outliers(sample, mu, outlier_state["usual_square"])
         if sample is not whole and sample.elapsed is not None:
             _warn_of_outliers(rows, np.isnan(sample.returns) ^ np.isnan(whole.returns))
     variance = sample.mean_square(mu)
-    given, first = _levels(settings, variance)
+    given, first = _volatilities(settings, variance)
     same_rule = warm is not None and warm.extras["rule"] == settings.rule
     choice = rule.choose(
         sample, given, first, warm.params if warm and same_rule else None
     )
-    params, at_bound = dict(choice.params), list(choice.at_bound)
+    params = choice.params
     head, tail = sample[:-TAIL_ROWS], sample[-TAIL_ROWS:]
     tracker = rule.track(params, rule.start(first), head.returns, head.elapsed, None)
     z, _, tracker = rule.standardise(params, tracker, tail)
-    _warn(rule.diagnose(params, sample, first, len(sample)))
-    found = _assemble(
-        settings, extras, ChosenParams(params, at_bound, choice.failure), first
-    )
-    found.initial["tracker"] |= guard
+    _warn_of_problems(rule.diagnose(params, sample, first, len(sample)))
+    found = _assemble(settings, extras, choice, first)
+    found.initial["tracker"] |= outlier_state
     found.std_resid = z.clip(-1e100, 1e100)
     if sample.elapsed is not None:  # base's own pass leaves the last stamp open
         return replace(found, n_missing=n_missing)
     check_overshoot(found.initial["tracker"], tracker)
     if sample is not whole:  # the filter limits an outlier, and does not skip it
         return found
-    return replace(found, final={"tracker": tracker | guard})
+    return replace(found, final={"tracker": tracker | outlier_state})
 
 
 def open_stream(settings: LMSSettings, time_unit: Any, rows: Rows) -> Estimate:
@@ -85,8 +83,9 @@ def open_stream(settings: LMSSettings, time_unit: Any, rows: Rows) -> Estimate:
     sample = training_sample(extras, rows)
     start = settings.initial_volatility
     variance = start * start if start else sample.mean_square(settings.given["mu"])
-    given, first = _levels(settings, variance)
-    _warn(rule.diagnose(given, sample, first, max(len(sample), _STREAM_ROWS)))
+    given, first = _volatilities(settings, variance)
+    length = max(len(sample), _STREAM_ROWS)
+    _warn_of_problems(rule.diagnose(given, sample, first, length))
     return replace(_assemble(settings, extras, ChosenParams(given), first), n_missing=0)
 
 
@@ -102,7 +101,7 @@ def fitted_sample(estimate: Estimate, rows: Rows) -> tuple[TimedReturns, int]:
     """Return the returns behind a fit, and how many it left out as outliers."""
     whole = training_sample(estimate.extras, rows)
     usual = estimate.initial["tracker"].get("usual_square", math.inf)
-    sample = _outliers.hide(whole, estimate.params["mu"], usual)
+    sample = _outliers.hide_outliers(whole, estimate.params["mu"], usual)
     return sample, whole.n_observed() - sample.n_observed()
 
 
@@ -122,11 +121,12 @@ def estimating_equations(
 
     equations = {}
     for name in {"step_size", "leak", "leverage"}.intersection(estimate.free):
+        # Central differences, with a step that stays inside the parameter's range.
         value = params[name]
         h = 1e-5 * (1 if name == "leverage" else min(value, abs(1 - value)))
         equations[name] = (terms(name, value + h) - terms(name, value - h)) / (2 * h)
     z = standardise(params)[0]
-    z[:-TAIL_ROWS] = np.nan
+    z[:-TAIL_ROWS] = np.nan  # the distribution was not fitted to these
     return equations, z
 
 
@@ -145,19 +145,19 @@ def _extras(settings: LMSSettings, time_unit: Any, rows: Rows) -> State:
     return extras
 
 
-def _levels(settings: LMSSettings, variance: float) -> tuple[Params, float]:
-    """Return the given parameters with a long-run level, and the first volatility."""
+def _volatilities(settings: LMSSettings, variance: float) -> tuple[Params, float]:
+    """Return the given parameters with a long-run volatility, and the first one."""
     given = dict(settings.given)
-    level = given.get("long_run_volatility", math.sqrt(variance))
-    if not 1e-110 < level < 1e110:
+    long_run = given.get("long_run_volatility", math.sqrt(variance))
+    if not 1e-110 < long_run < 1e110:
         raise ValueError(
             "X must give a volatility to start from, but the root mean square of its "
-            f"usable returns about the drift is {level:g}; pass more rows, rescale "
+            f"usable returns about the drift is {long_run:g}; pass more rows, rescale "
             "them, or start a stream from initial_volatility."
         )
     if settings.rule == "squared":
-        given["long_run_volatility"] = level
-    return given, settings.initial_volatility or level
+        given["long_run_volatility"] = long_run
+    return given, settings.initial_volatility or long_run
 
 
 def _assemble(
@@ -189,7 +189,7 @@ def _warn_of_outliers(rows: Rows, by_stamp: Mask) -> None:
         )
 
 
-def _warn(problems: list[str]) -> None:
+def _warn_of_problems(problems: list[str]) -> None:
     if problems:
         warn(
             f"LMSVolatility cannot track these data: {'. Also, '.join(problems)}.",

@@ -85,7 +85,7 @@ cdef inline double move_squared(
     const Squared* rule, const Weights* w, double v, double r, double span
 ) noexcept nogil:
     cdef double e = r - rule.mu * span, square = e * e
-    if not square <= OUTLIER_SQUARE * rule.usual_square:
+    if not square <= OUTLIER_SQUARE * rule.usual_square:  # one test finds NaN too
         if isnan(r):
             return w.keep_missing * v + w.pull
         if square > OUTLIER_SQUARE * v * span:
@@ -175,6 +175,7 @@ cdef inline double shrink(Paper* at, double value, double step) noexcept nogil:
 cdef inline void move_paper(
     Paper* at, double mu, double step_size, double r, double span
 ) noexcept nogil:
+    """Take the paper's step, in which ``trial`` is the p of doc/lms.md."""
     if isnan(r) or span == 0:
         return
     at.trial = shrink(at, at.trial, step_size * span * at.error)

@@ -16,10 +16,10 @@ ctypedef double Vector[3]
 
 
 cdef class QuasiLikelihood(Objective):
-    """The sum of log v + x/v over the observed rows.
+    """The sum of log v + x / v over the observed rows, x being the squared error.
 
     ``errors`` are returns less their drift, per root of elapsed time, and ``first`` is
-    the variance before them; both are in units of the long-run level.
+    the variance before them; both are scaled so that the long-run variance is 1.
     """
 
     cdef const double[::1] errors, elapsed
@@ -70,7 +70,12 @@ cdef class QuasiLikelihood(Objective):
         return loss + log(product)
 
     cdef double evaluate(self, const double *at, double *slope) except? -1 nogil:
-        """Run the recursion beside that of ``dv``, the variance's derivatives."""
+        """Run the recursion beside that of ``dv``, the variance's derivatives.
+
+        With dlog = dv / v, a row adds (1 - x / v) dlog to the gradient and the outer
+        product of dlog to the information: its diagonal is ``squares``, and entry
+        (j, j + 1 mod 3) is ``crosses[j]``.
+        """
         cdef double step_rate = at[0], leak_rate = at[1], leverage = at[2]
         cdef double span = 1, g = -expm1(-step_rate), k = -expm1(-leak_rate)
         cdef double v = self.first, loss = 0, product = 1

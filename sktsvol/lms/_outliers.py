@@ -15,7 +15,7 @@ from ._returns import TimedReturns
 
 #: An outlier is lone unless more than 4 of the 11 rows around it pass 5 standard
 #: deviations. That is a crash or a peg that broke, from which the fit must learn.
-_REACH, _MOST_LARGE, _LARGE = 5, 4, 5.0
+_HALF_WINDOW, _MAX_LARGE, _LARGE = 5, 4, 5.0
 
 
 def usual_square(sample: TimedReturns, mu: float) -> float:
@@ -29,7 +29,7 @@ def usual_square(sample: TimedReturns, mu: float) -> float:
     return float(squares[:kept].mean()) or math.inf
 
 
-def hide(sample: TimedReturns, mu: float, usual: float) -> TimedReturns:
+def hide_outliers(sample: TimedReturns, mu: float, usual: float) -> TimedReturns:
     """Make the lone outliers missing; with no outlier, return ``sample`` itself."""
     sizes = np.abs(sample.returns - mu * sample.spans)
     if sample.elapsed is not None:  # a long gap allows a larger return
@@ -38,5 +38,6 @@ def hide(sample: TimedReturns, mu: float, usual: float) -> TimedReturns:
     if not is_outlier.any():
         return sample
     is_large = sizes > _LARGE * math.sqrt(usual)
-    is_outlier &= np.convolve(is_large, np.ones(2 * _REACH + 1), "same") <= _MOST_LARGE
+    n_large = np.convolve(is_large, np.ones(2 * _HALF_WINDOW + 1), "same")
+    is_outlier &= n_large <= _MAX_LARGE
     return TimedReturns(np.where(is_outlier, np.nan, sample.returns), sample.elapsed)

@@ -9,7 +9,7 @@ from .._utils import Array, State, warn
 from ..exceptions import DataWarning
 from . import _kernels
 from ._returns import TimedReturns
-from ._rule import EVIDENCE, ChosenParams, Params, UpdateRule
+from ._rule import MIN_DIAGNOSED, ChosenParams, Params, UpdateRule
 
 #: Step sizes tried, times the mean gap. The relative noise of the estimate is about
 #: the root of half of this, so more than 1 is of no use.
@@ -48,6 +48,7 @@ class PaperRule(UpdateRule):
             with np.errstate(over="ignore"):
                 return min(float(np.nanmean(2 * np.log(spot) + z * z)), 1e100)
 
+        # The loss may have several minima, so a grid picks the one to refine.
         grid = np.log(_GRID / sample.mean_span)
         if warm is not None and grid[0] < math.log(warm["step_size"] or 1e-300):
             grid = np.union1d(grid, min(math.log(warm["step_size"]), grid[-1]))
@@ -64,8 +65,10 @@ class PaperRule(UpdateRule):
     ) -> list[str]:
         seen = ~np.isnan(sample.returns)
         spans, found = np.broadcast_to(sample.spans, seen.shape)[seen], []
-        ample, span = len(spans) >= EVIDENCE, float(spans.mean()) if len(spans) else 1.0
+        ample = len(spans) >= MIN_DIAGNOSED
+        span = float(spans.mean()) if len(spans) else 1.0
         variance = sample.mean_square(params["mu"]) if ample else first * first
+        # The inverse of the time constant, in rows; doc/lms.md has the formula.
         speed = params["step_size"] * variance * span * span
         if speed * length < 1:
             found.append(
@@ -78,13 +81,13 @@ class PaperRule(UpdateRule):
         # The rule settles where its mean error is zero, whatever the variance is.
         total = span * len(spans)
         drift = float(sample.returns[seen].sum()) / total
-        spread = sample.mean_square(drift)
-        implied, error = 2 * (params["mu"] - drift), 2 * math.sqrt(spread / total)
-        if abs(implied - spread) > max(4 * error, spread / 2):
+        actual = sample.mean_square(drift)
+        implied, std_error = 2 * (params["mu"] - drift), 2 * math.sqrt(actual / total)
+        if abs(implied - actual) > max(4 * std_error, actual / 2):
             found.append(
                 "the paper's rule reads the variance from twice the gap between drift "
                 f"and the mean return, which is {implied:.3g}, while the returns have "
-                f"variance {spread:.3g}; it needs the true drift and plain log "
+                f"variance {actual:.3g}; it needs the true drift and plain log "
                 "returns, not percent"
             )
         return found

@@ -11,7 +11,7 @@ from . import _kernels
 
 @dataclass(frozen=True, slots=True)
 class TimedReturns:
-    """One return a stamp, and the time that each covers; None for one unit each."""
+    """One return per stamp, and the time that each covers; None for one unit each."""
 
     returns: Array
     elapsed: Array | None = None

@@ -1,5 +1,6 @@
 """What the two update rules have in common."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,7 +12,7 @@ from ._returns import TimedReturns
 Params = dict[str, float]
 
 #: Fewer returns than this say too little for a warning to rest on them.
-EVIDENCE = 50
+MIN_DIAGNOSED = 50
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,7 +24,7 @@ class ChosenParams:
     failure: str = ""
 
 
-class UpdateRule:
+class UpdateRule(ABC):
     """A recursion for the spot volatility. Its state is a *tracker*."""
 
     #: The kernels: many rows, one row, returns drawn from the recursion, and one row
@@ -36,20 +37,25 @@ class UpdateRule:
     #: The tracker's entries that differ between paths, after their volatility.
     path_state: tuple[str, ...]
 
+    @abstractmethod
     def start(self, volatility: float) -> State:
         """Return the tracker before the first row."""
-        raise NotImplementedError
 
+    @abstractmethod
     def mean(self, params: Params, spot: Array) -> Array:
         """Return the expected return per time unit at each spot volatility."""
-        raise NotImplementedError
 
+    @abstractmethod
     def choose(
         self, sample: TimedReturns, given: Params, first: float, warm: Params | None
     ) -> ChosenParams:
-        """Complete ``given`` by quasi-likelihood, from the volatility ``first``."""
-        raise NotImplementedError
+        """Estimate by quasi-likelihood the parameters that ``given`` lacks.
 
+        ``first`` is the volatility before the first row, and ``warm`` holds the
+        parameters of an earlier fit, to try as a starting point.
+        """
+
+    @abstractmethod
     def diagnose(
         self, params: Params, sample: TimedReturns, first: float, length: int
     ) -> list[str]:
@@ -57,7 +63,6 @@ class UpdateRule:
 
         ``sample`` is all of the series or its start, which has volatility ``first``.
         """
-        raise NotImplementedError
 
     def standardise(
         self, params: Params, tracker: State, sample: TimedReturns

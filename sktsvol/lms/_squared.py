@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,14 @@ from .._utils import Array, State
 from . import _kernels
 from ._likelihood import QuasiLikelihood
 from ._returns import TimedReturns
-from ._rule import EVIDENCE, ChosenParams, Params, UpdateRule
+from ._rule import MIN_DIAGNOSED, ChosenParams, Params, UpdateRule
 
 _NAMES = ("step_size", "leak", "leverage")
 
-#: Bounds on -log(1 - setting): over the mean gap, and over one time unit, beyond
-#: which the setting is too close to 1 for a float to hold it.
-_FASTEST, _FASTEST_PER_UNIT = 5.0, 25.0
+#: The search runs on *rates*, -log(1 - setting) for step_size and leak, which add up
+#: over time. The first bound is on the rate over the mean gap. The second is on that
+#: over one time unit, beyond which the setting is too close to 1 for a float to hold.
+_MAX_RATE, _MAX_RATE_PER_UNIT = 5.0, 25.0
 
 #: Starts of the search: step and leak rates over the mean gap, and leverage.
 _STARTS = (
@@ -64,30 +66,28 @@ class SquaredRule(UpdateRule):
         loss = QuasiLikelihood(
             sample.errors(given["mu"]) / unit, elapsed, (first / unit) * (first / unit)
         )
-        fastest = min(_FASTEST, _FASTEST_PER_UNIT * span)
-        region = _region(fastest, _to_search(given, span))
+        max_rate = min(_MAX_RATE, _MAX_RATE_PER_UNIT * span)
+        constraints = _constraints(max_rate, _to_search(given, span))
         starts = [*_STARTS, *([_to_search(warm, span)] if warm else [])]
-        best = _minimise(loss, starts, region, 1e-12 * max(len(sample), 1000))
-        x, ends, failure = best.x.tolist(), best.at_bound.tolist(), best.failure
+        best = _minimise(loss, starts, constraints, 1e-12 * max(len(sample), 1000))
+        x, at_bound, failure = best.x.tolist(), best.at_bound.tolist(), best.failure
         if x[0] == 0:  # no return moves the variance, so the others may not matter
             for j in [1, 2] if first == unit else [2]:
-                x[j], ends[j] = 0.0, True
-        if fastest < _FASTEST and fastest in x[:2]:
+                x[j], at_bound[j] = 0.0, True
+        if max_rate < _MAX_RATE and max_rate in x[:2]:
             failure = (
                 "the time unit is so much longer than the gaps between rows that "
                 "step_size or leak rounds to 1; give a shorter time_unit"
             )
         found = (-math.expm1(-x[0] / span), -math.expm1(-x[1] / span), x[2])
-        return ChosenParams(
-            dict(zip(_NAMES, found, strict=True)) | given,
-            [k for k, end in zip(_NAMES, ends, strict=True) if end and k not in given],
-            failure,
-        )
+        params = dict(zip(_NAMES, found, strict=True)) | given
+        bounded = [name for name in compress(_NAMES, at_bound) if name not in given]
+        return ChosenParams(params, bounded, failure)
 
     def diagnose(
         self, params: Params, sample: TimedReturns, first: float, length: int
     ) -> list[str]:
-        if sample.elapsed is None or sample.n_observed() < EVIDENCE:
+        if sample.elapsed is None or sample.n_observed() < MIN_DIAGNOSED:
             return []
         squares = sample.errors(params["mu"]) ** 2
         seen = ~np.isnan(squares)
@@ -96,33 +96,34 @@ class SquaredRule(UpdateRule):
         if variance <= 5 * by_time:
             return []
         return [
-            f"the variance per time unit is {variance / by_time:.3g} times higher over "
-            "the mean row than over the whole sample, so short gaps hold far more than "
-            "their share (a bid-ask bounce does this); resample X or use clock='rows'"
+            f"the variance per time unit is {variance / by_time:.3g} times as high in "
+            "the average row as over the whole sample, so short gaps hold far more "
+            "than their share of it (a bid-ask bounce does this); resample X or use "
+            "clock='rows'"
         ]
 
 
 def _minimise(
-    loss: QuasiLikelihood, starts: list[Any], region: Constraints, tol: float
+    loss: QuasiLikelihood, starts: list[Any], constraints: Constraints, tol: float
 ) -> Optimum:
-    """Descend from the most promising start, and from all if that gains little."""
+    """Search from the best starting point, and from all if that gains little."""
 
-    def place(points: Any) -> Array:
-        inside = np.clip(points, region.low, region.high)
-        return np.where(region.free, inside, region.held)
+    def project(points: Any) -> Array:
+        inside = np.clip(points, constraints.low, constraints.high)
+        return np.where(constraints.free, inside, constraints.held)
 
-    first = min(place(starts), key=loss.value)
-    best = solve(loss, [first], region, tol=tol)
+    first = min(project(starts), key=loss.value)
+    best = solve(loss, [first], constraints, tol=tol)
     if best.converged and best.value < loss.value(np.zeros(3)) - _WEAK_GAIN:
         return best
-    others = np.unique(place([*starts, *_MORE_STARTS]), axis=0)
-    rest = solve(loss, others, region, tol=tol, try_all=True, tie=1e-6)
+    others = np.unique(project([*starts, *_MORE_STARTS]), axis=0)
+    rest = solve(loss, others, constraints, tol=tol, try_all=True, tie=1e-6)
     return best_of([best, rest], tie=1e-6)
 
 
 @lru_cache(maxsize=16)
-def _region(fastest: float, held: tuple[float | None, ...]) -> Constraints:
-    bounds = [(0.0, fastest), (0.0, fastest), (-1.0, 1.0)]
+def _constraints(max_rate: float, held: tuple[float | None, ...]) -> Constraints:
+    bounds = [(0.0, max_rate), (0.0, max_rate), (-1.0, 1.0)]
     return Constraints(bounds, held=np.array(held, dtype=float))
 
 

@@ -25,8 +25,8 @@ def read_value(value: Any) -> float:
 
 def take_tick(fit: Fitted, value: float, time: Any) -> float:
     """Move ``fit`` on by one row, or not at all; return the spot volatility."""
-    history, estimate, whole, stamp = fit.history, fit.estimate, fit.state, None
-    state, stale = whole["model"], whole["stale"]
+    history, estimate, stamp = fit.history, fit.estimate, None
+    state, stale = fit.state["model"], fit.state["stale"]
     if fit.stale_rule is not None:
         value, stale = hide_one(fit.stale_rule, value, stale)
     params, extras = estimate.params, estimate.extras
@@ -45,7 +45,7 @@ def take_tick(fit: Fitted, value: float, time: Any) -> float:
     else:
         tracker, pooled, span = state["tracker"], state["pooled"], state["span"]
         gap = (now - state["stamp"]) / extras["time_unit"]
-        if SHORTEST_GAP <= gap <= 1 / SHORTEST_GAP:
+        if SHORTEST_GAP <= gap <= 1 / SHORTEST_GAP:  # a later stamp closes the open one
             tracker, pooled, span = step(params, tracker, pooled, span)[0], value, gap
         elif gap != 0:
             history.check_after(stamp, True, "time")
@@ -53,7 +53,7 @@ def take_tick(fit: Fitted, value: float, time: Any) -> float:
                 f"time must be 0 or from {SHORTEST_GAP:g} to {1 / SHORTEST_GAP:g} time "
                 f"units after the last stamp; it is {gap:g}."
             )
-        elif not math.isnan(value):
+        elif not math.isnan(value):  # another tick of the open stamp
             pooled = value if math.isnan(pooled) else pooled + value
         spot = step(params, tracker, pooled, span)[1]
         after = {"tracker": tracker, "pooled": pooled, "span": span, "stamp": now}

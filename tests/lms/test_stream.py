@@ -1,6 +1,7 @@
 """``partial_fit`` and ``tick``."""
 
 import pickle
+import re
 import tracemalloc
 
 import numpy as np
@@ -68,6 +69,7 @@ def test_a_model_that_was_only_streamed_does_everything(settings, X):
     assert np.isfinite(model.simulate(10, 0)).all()
     text = model.summary().as_text()
     assert "only streamed" in text
+    assert re.search(rf"\bRule: +{model.rule}\b", text)
     assert "normal" in text
     assert state_of(model.update(X.iloc[100:])) == state_of(
         LMSVolatility(**settings).partial_fit(X)
