@@ -51,7 +51,11 @@ class LogNormalMixture:
         return self.mean - self._tail(p)[1] / p
 
     def _tail(self, p: Any) -> Array:
-        """Return the sizes of the quantile and of the partial mean, less the mean."""
+        """Return the sizes of the quantile and of the partial mean, less the mean.
+
+        The law is symmetric, so both depend only on the smaller of p and 1 - p. Less
+        its centre, it is that of z exp(spread Z), for a standard normal Z.
+        """
         spread = np.sqrt(self.variance) / 2
         tail = np.minimum(p, 1 - p) + np.zeros(len(spread))
         # The quadrature cannot tell the middle from the median.
@@ -94,6 +98,7 @@ def _solve_t_tail(law: StudentT, spread: Array, p: Array) -> Array:
 
     The step follows the width of the integrand. The range follows its peak, which lies
     at most nu times the spread out, and no further out than a normal quantile.
+    Returns log |quantile| and log |partial mean|, of shape (2, rows).
     """
     nu, widest, depth = law.nu, spread.max(), -special.ndtri(p.min())
     step = max(0.5 / math.sqrt(1 + widest * (2 * depth + 12 * widest)), 0.005)

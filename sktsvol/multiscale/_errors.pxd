@@ -1,7 +1,7 @@
-from ._steps cimport Factors, Source
+from ._steps cimport StateSpace, RandomSource
 
 
-cdef class Errors:
+cdef class ErrorModel:
     cdef Py_ssize_t n, n_seen, n_tracked
     cdef const double[::1] raw, signs
     cdef readonly double[::1] ys
@@ -12,12 +12,13 @@ cdef class Errors:
     cdef double[::1] log_lambda, proposed, squares, u, normals, uniforms
 
     cdef void track(self, const double[::1] r) noexcept nogil
-    cdef void linearise(self, Factors factors) noexcept nogil
+    cdef void linearise(self, StateSpace factors) noexcept nogil
     cdef double line_weight(
-        self, Factors factors, const double[::1] r, const double[::1] eta, double R
+        self, StateSpace factors, const double[::1] r, const double[::1] eta, double R
     ) noexcept nogil
     cdef void draw_scales(
-        self, Source source, double[::1] r, const double[::1] eta, double R, bint tune
+        self, RandomSource source, double[::1] r, const double[::1] eta, double R,
+        bint tune,
     ) noexcept nogil
     cdef double _target(
         self, double nu, const double[::1] eta, double R, double[::1] log_lambda

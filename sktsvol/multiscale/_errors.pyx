@@ -40,7 +40,7 @@ cdef extern from "_errors.h" nogil:
 
 
 @cython.final
-cdef class Errors:
+cdef class ErrorModel:
     """The log squares ``ys`` as the factors see them, and nu.
 
     ``signs`` is 0 where a row is missing. nu - 2 has an exponential prior of ``rate``;
@@ -69,7 +69,7 @@ cdef class Errors:
                 self.variance[t] += weight * (gap * gap - self.variance[t])
         self.n_tracked += 1
 
-    cdef void linearise(self, Factors factors) noexcept nogil:
+    cdef void linearise(self, StateSpace factors) noexcept nogil:
         """Give ``factors`` a line for each eps, to suit the components just drawn."""
         linearise_lanes(
             tier(), self.n, &self.signs[0], &self.ys[0], &factors.z[0], &factors.v[0],
@@ -78,7 +78,7 @@ cdef class Errors:
         )
 
     cdef double line_weight(
-        self, Factors factors, const double[::1] r, const double[::1] eta, double R
+        self, StateSpace factors, const double[::1] r, const double[::1] eta, double R
     ) noexcept nogil:
         """Return the log of the exact density of the shocks over the lines'."""
         return line_weight_lanes(
@@ -87,7 +87,8 @@ cdef class Errors:
         )
 
     cdef void draw_scales(
-        self, Source source, double[::1] r, const double[::1] eta, double R, bint tune
+        self, RandomSource source, double[::1] r, const double[::1] eta, double R,
+        bint tune,
     ) noexcept nogil:
         """Move the scales and then nu, given the factors; ``r`` follows them.
 

@@ -41,6 +41,7 @@ from ._parameters import (
     parameter_ranges,
 )
 from ._report import report, time_scales
+from ._settings import MultiscaleSettings
 
 #: The errors that the likelihood itself can have.
 _JOINT = ("normal", "t")
@@ -227,10 +228,11 @@ class MultiscaleSV(VolatilityForecaster):
     @property
     def long_run_volatility_(self) -> float:
         """The volatility that forecasts tend to, for a row that is not stale."""
-        sets = self.fitted_.estimate.extras["sets"]
-        variance = long_run_variance(sets).sum(axis=1).mean() + sets[:, 0].var()
+        param_sets = self.fitted_.estimate.extras["sets"]
+        mu = param_sets[:, 0]
+        variance = long_run_variance(param_sets).sum(axis=1).mean() + mu.var()
         with np.errstate(over="ignore"):
-            return float(np.exp(sets[:, 0].mean() / 2 + variance / 4))
+            return float(np.exp(mu.mean() / 2 + variance / 4))
 
     @property
     def mean_(self) -> float:
@@ -271,7 +273,9 @@ class MultiscaleSV(VolatilityForecaster):
         coverage = check_real("coverage", coverage, 0, 1)
         paths = estimate.extras.get("paths")
         if paths is None:
-            returns = self._returns(estimate, rows.values[:, 0])
+            # As in the fit, a stale zero is missing.
+            visible = self.fitted_.training_rows().grid
+            returns = _log_squares(estimate, visible)
             mean, variance = smooth(returns, estimate.extras["sets"])
             paths = _smoothed.from_normal(mean, variance, estimate.params["mu"])
         return pd.DataFrame(_smoothed.with_bands(paths, coverage), rows.index)
@@ -354,12 +358,21 @@ class MultiscaleSV(VolatilityForecaster):
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        return _fitting.fit(self, rows, fixed, start)
+        settings, rng = MultiscaleSettings.read(self), check_rng(self.random_state)
+        return _fitting.estimate_model(settings, self.traits(), rows, fixed, start, rng)
 
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
-        return self._predict_rows(estimate, rows.values[:, 0], state)
+        returns, extras = _log_squares(estimate, rows), estimate.extras
+        centre, variance, state = predict(returns, extras["sets"], state)
+        # The log variance is N(centre, variance), and this is the root of its mean
+        # exponential. It overflows for a near random walk, before its first row.
+        with np.errstate(over="ignore"):
+            volatility = np.exp(centre / 2 + variance / 4)
+        mean = np.full(len(rows), extras["mean"])
+        latent, exact = {"centre": centre, "variance": variance}, self.dist in _JOINT
+        return Prediction(mean, volatility, latent=latent, exact=exact), state
 
     def predictive_density(
         self, estimate: Estimate, prediction: Prediction
@@ -367,8 +380,8 @@ class MultiscaleSV(VolatilityForecaster):
         if self.dist not in _JOINT:
             return super().predictive_density(estimate, prediction)
         # The weight of a t's tails is close to linear in 1 / nu.
-        sets, latent = estimate.extras["sets"], prediction.latent
-        nu = float(1 / np.mean(1 / sets[:, -1])) if has_nu(sets) else None
+        param_sets, latent = estimate.extras["sets"], prediction.latent
+        nu = float(1 / np.mean(1 / param_sets[:, -1])) if has_nu(param_sets) else None
         return LogNormalMixture(
             prediction.mean, latent["centre"], latent["variance"], nu
         )
@@ -402,8 +415,7 @@ class MultiscaleSV(VolatilityForecaster):
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
     ) -> Report:
-        y = rows.values[:, 0]
-        returns = self._returns(estimate, y)
+        y, returns = rows.values[:, 0], _log_squares(estimate, rows)
         resid = np.where(np.isnan(returns.log_squares), np.nan, y - prediction.mean)
         found = report(estimate, returns, resid)
         if self.dist not in _JOINT:  # base sums the second stage's densities
@@ -414,9 +426,7 @@ class MultiscaleSV(VolatilityForecaster):
         return estimate.extras.get("posterior")
 
     def parameter_covariance(self, estimate: Estimate, rows: Rows) -> Array:
-        return _ml.parameter_covariance(
-            self._returns(estimate, rows.values[:, 0]), estimate
-        )
+        return _ml.parameter_covariance(_log_squares(estimate, rows), estimate)
 
     def _restore(self, fit: Fitted, saved_format: int) -> None:
         """Hand the zeros of a format-1 fit, which it stepped over itself, to base."""
@@ -426,20 +436,7 @@ class MultiscaleSV(VolatilityForecaster):
             fit.estimate.extras["thin"] = 1
             fit.state["stale"] = fit.initial["stale"]
 
-    @staticmethod
-    def _returns(estimate: Estimate, y: Array) -> LogSquares:
-        extras = estimate.extras
-        return LogSquares.read(y, extras["mean"], extras["leverage"])
 
-    def _predict_rows(
-        self, estimate: Estimate, y: Array, state: State
-    ) -> tuple[Prediction, State]:
-        returns, sets = self._returns(estimate, y), estimate.extras["sets"]
-        centre, variance, state = predict(returns, sets, state)
-        with np.errstate(over="ignore"):  # a near random walk, before its first row
-            volatility = np.exp(centre / 2 + variance / 4)
-        mean = np.full(len(y), estimate.extras["mean"])
-        latent = {"centre": centre, "variance": variance}
-        return Prediction(
-            mean, volatility, latent=latent, exact=self.dist in _JOINT
-        ), state
+def _log_squares(estimate: Estimate, rows: Rows) -> LogSquares:
+    extras = estimate.extras
+    return LogSquares.read(rows.values[:, 0], extras["mean"], extras["leverage"])

@@ -38,35 +38,35 @@ class LogSquares:
         return self.log_squares[~np.isnan(self.log_squares)]
 
     @property
-    def level(self) -> float:
+    def rough_mu(self) -> float:
         """A moment estimate of mu: E log(eps^2) is -1.27."""
         return float(self.observed.mean()) + 1.27036
 
 
-def stationary(sets: Array) -> State:
+def stationary(param_sets: Array) -> State:
     """Return the state before any row: each factor's long-run law under each set."""
-    variance = long_run_variance(sets)
+    variance = long_run_variance(param_sets)
     cov = variance[:, :, None] * np.eye(variance.shape[1])
     return {"mean": np.zeros(variance.shape), "cov": cov}
 
 
 def _chunks(
-    returns: LogSquares, sets: Array, state: State
+    returns: LogSquares, param_sets: Array, state: State
 ) -> Iterator[tuple[Array, State]]:
     """Yield the kernel's output for runs of rows, and the state after each."""
-    step = max(_CHUNK // len(sets), 1)
+    step = max(_CHUNK // len(param_sets), 1)
     for first in range(0, max(len(returns.log_squares), 1), step):
         span = slice(first, first + step)
         signs = None if returns.signs is None else returns.signs[span]
         out, mean, cov = _kernels.run_filter(
-            returns.log_squares[span], signs, sets, state["mean"], state["cov"]
+            returns.log_squares[span], signs, param_sets, state["mean"], state["cov"]
         )
         state = {"mean": mean, "cov": cov}
         yield out, state
 
 
 def predict(
-    returns: LogSquares, sets: Array, state: State
+    returns: LogSquares, param_sets: Array, state: State
 ) -> tuple[Array, Array, State]:
     """Return the mean and variance of each row's log variance, and the next state.
 
@@ -74,30 +74,40 @@ def predict(
     mixture, so they carry the uncertainty about the parameters.
     """
     centres, variances, last = [], [], state
-    for (m, s, _), after in _chunks(returns, sets, state):
+    for (m, s, _), after in _chunks(returns, param_sets, state):
         centres.append(m.mean(axis=1))
         variances.append(s.mean(axis=1) + m.var(axis=1))
         last = after
     return np.concatenate(centres), np.concatenate(variances), last
 
 
-def row_logliks(returns: LogSquares, sets: Array) -> Iterator[Array]:
+def row_logliks(returns: LogSquares, param_sets: Array) -> Iterator[Array]:
     """Yield the log likelihood of each row under each set, in runs of rows."""
-    for out, _ in _chunks(returns, sets, stationary(sets)):
+    for out, _ in _chunks(returns, param_sets, stationary(param_sets)):
         yield out[2]
 
 
-def log_likelihood(returns: LogSquares, sets: Array) -> Array:
+def log_likelihood(returns: LogSquares, param_sets: Array) -> Array:
     """Return the log likelihood of the observed rows under each set."""
-    return np.sum([terms.sum(axis=0) for terms in row_logliks(returns, sets)], axis=0)
+    sums = [terms.sum(axis=0) for terms in row_logliks(returns, param_sets)]
+    return np.sum(sums, axis=0)
 
 
-def smooth(returns: LogSquares, sets: Array) -> Array:
-    """Return the mean and variance, given all rows, of each factor and their sum."""
-    _, phi, sigma, rho = split(sets[0].copy())
+def smooth(returns: LogSquares, param_sets: Array) -> Array:
+    """Return the mean and variance, given all rows, of each factor and their sum.
+
+    The result has the shape (2, factors + 1, rows), and is that of the first set.
+    """
+    _, phi, sigma, rho = split(param_sets[0].copy())
+    # Per row: three moments of the update, and the factors' mean and covariance.
     trace = np.empty((len(returns.log_squares), 3 + len(phi) * (1 + len(phi))))
-    state = stationary(sets)
+    state = stationary(param_sets)
     _kernels.run_filter(
-        returns.log_squares, returns.signs, sets, state["mean"], state["cov"], trace
+        returns.log_squares,
+        returns.signs,
+        param_sets,
+        state["mean"],
+        state["cov"],
+        trace,
     )
     return _kernels.smooth(trace, phi, sigma * rho)

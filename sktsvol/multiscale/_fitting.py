@@ -1,46 +1,20 @@
-"""From the estimator's settings and the returns to an ``Estimate``."""
+"""From the settings and the returns to an ``Estimate``."""
 
-import inspect
 import math
 from collections.abc import Mapping
-from functools import lru_cache
-from typing import TYPE_CHECKING
 
-import joblib
 import numpy as np
 from scipy import special
 
-from .._optimize import COV_TYPES
-from .._utils import (
-    Array,
-    State,
-    check_bool,
-    check_choice,
-    check_int,
-    check_real,
-    check_rng,
-    warn,
-)
-from ..base import Estimate, Rows
+from .._utils import Array, State, warn
+from ..base import Estimate, Rows, Traits
 from ..distributions import Normal, StudentT
 from ..exceptions import ConvergenceWarning, DataWarning
 from . import _mcmc, _ml
 from ._filter import LogSquares, stationary
-from ._mixtures import COMPONENTS
-from ._parameters import count_factors, labels, read_fixed, to_sets
+from ._parameters import count_factors, labels, read_fixed, to_param_sets
 from ._priors import Priors
-
-if TYPE_CHECKING:
-    from ._estimator import MultiscaleSV
-
-#: The settings that only one method reads; under the other they must be the default.
-_SETTINGS_OF = {
-    "ml": ("cov_type",),
-    "mcmc": (
-        *("sampler", "n_draws", "n_burn", "n_chains", "priors"),
-        *("mixture", "exact", "offset", "progress", "thin"),
-    ),
-}
+from ._settings import MultiscaleSettings
 
 #: The settings of a run that are saved for the summary.
 _REPORTED = ("sampler", "n_burn", "mixture", "exact", "offset", "thin")
@@ -52,47 +26,48 @@ _FILTERED_DRAWS = 64
 #: With leverage, the burn-in aims at 0.4 for one of the two moves.
 _MIN_ACCEPTANCE, _MIN_WITH_LEVERAGE = 0.5, 0.1
 
-# Reading a signature takes as long as a sweep of the likelihood.
-_signature = lru_cache(16)(inspect.signature)
 
-
-def fit(
-    model: "MultiscaleSV", rows: Rows, held: Mapping[str, float], start: Estimate | None
+def estimate_model(
+    settings: MultiscaleSettings,
+    traits: Traits,
+    rows: Rows,
+    fixed: Mapping[str, float],
+    start: Estimate | None,
+    rng: np.random.Generator,
 ) -> Estimate:
-    """Check the settings of ``model`` and estimate it, leaving it unchanged."""
-    method, sampler = _check_method(model), _read_sampler(model)
-    cov_type = check_choice("cov_type", model.cov_type, COV_TYPES)
-    rng, extras = check_rng(model.random_state), _read_returns(model, rows, sampler)
+    """Maximise the likelihood or sample the posterior, with stale rows missing."""
     y, previous = rows.values[:, 0], None if start is None else start.params
-    returns = LogSquares.read(y, extras["mean"], extras["leverage"])
-    n_missing = len(y) - _count_usable(model, y, returns)
+    mean, student, sampler = _mean(settings, rows), settings.student, settings.sampler
+    extras: State = {"mean": mean, "leverage": settings.leverage}
+    returns = LogSquares.read(y, mean, settings.leverage)
+    n_missing = len(y) - _count_usable(traits, y, returns)
 
-    best, fixed, student = None, {}, model.dist == "t"
-    if isinstance(model.n_factors, str):
-        check_choice("n_factors", model.n_factors, ["auto"])
+    best, n_factors = None, settings.n_factors
+    if n_factors is None:
         best, extras["bic_by_factors"] = _ml.choose_factors(returns, student, previous)
         n_factors = count_factors(best.params)
-    else:
-        n_factors = check_int("n_factors", model.n_factors, limit="factors")
-        fixed = read_fixed(held, n_factors)
+    fixed = read_fixed(fixed, n_factors)
 
-    if method == "ml":
+    if settings.method == "ml":
         best = best or _ml.maximise(returns, n_factors, student, fixed, previous)
         params, failure, at_bound = best.params, best.failure, best.at_bound
-        extras |= {"cov_type": cov_type, "sets": to_sets(params, student)}
+        extras |= {
+            "cov_type": settings.cov_type,
+            "sets": to_param_sets(params, student),
+        }
     else:
-        seen = _with_offset(y - extras["mean"], returns, sampler.offset)
+        seen = _with_offset(y - mean, returns, sampler.offset)
         n_missing, observed = len(y) - len(seen.observed), returns.observed
-        names = labels(n_factors, extras["leverage"], student)
-        scale = float(special.logsumexp(observed)) - math.log(len(observed))
-        priors = Priors.read(model.priors, names, scale, list(fixed))
+        names = labels(n_factors, settings.leverage, student)
+        log_mean_square = float(special.logsumexp(observed)) - math.log(len(observed))
+        priors = Priors.read(settings.priors, names, log_mean_square, list(fixed))
         found = _mcmc.sample(
             seen, n_factors, student, fixed, priors, sampler, rng, previous
         )
         params = {k: float(v.mean()) for k, v in found.draws.items()} | fixed
         failure, at_bound = _failure(found, fixed), []
         extras |= {
-            "sets": to_sets(params, student)
+            "sets": to_param_sets(params, student)
             if params == fixed
             else _spaced_draws(found.draws),
             "posterior": found.draws,
@@ -113,74 +88,28 @@ def fit(
     )
 
 
-def _check_method(model: "MultiscaleSV") -> str:
-    """Return the method, and refuse a setting that it would ignore."""
-    method = check_choice("method", model.method, ["mcmc", "ml"])
-    other = "ml" if method == "mcmc" else "mcmc"
-    settings = _signature(type(model)).parameters
-    for name in sorted(settings.keys() & _SETTINGS_OF[other]):
-        value = getattr(model, name)
-        if not np.array_equal(value, settings[name].default):
-            raise ValueError(
-                f"{name}={value!r} needs method={other!r}; got method={method!r}."
-            )
-    if model.sampler == "gibbs" and check_bool("leverage", model.leverage):
-        raise ValueError(
-            "leverage=True needs sampler='collapsed', as the paper's sampler has no "
-            "leverage; got sampler='gibbs'."
-        )
-    return method
-
-
-def _read_sampler(model: "MultiscaleSV") -> _mcmc.SamplerSettings:
-    n_chains = check_int("n_chains", model.n_chains)
-    if model.n_jobs is not None and not check_int("n_jobs", model.n_jobs, -1024):
-        raise ValueError(
-            "n_jobs must not be 0; use 1 for no threads, -1 for all cores."
-        )
-    n_jobs = model.n_jobs or 1
-    if n_jobs < 0:
-        with joblib.parallel_config(backend="threading"):
-            n_jobs = joblib.effective_n_jobs(n_jobs)
-    return _mcmc.SamplerSettings(
-        sampler=check_choice("sampler", model.sampler, ["collapsed", "gibbs"]),
-        n_draws=check_int("n_draws", model.n_draws),
-        n_burn=check_int("n_burn", model.n_burn, 0),
-        n_chains=n_chains,
-        mixture=check_choice("mixture", model.mixture, COMPONENTS),
-        exact=check_bool("exact", model.exact),
-        offset=check_real("offset", model.offset, 0, math.inf, "[)"),
-        n_jobs=min(n_jobs, n_chains),
-        progress=check_bool("progress", model.progress),
-        thin=check_int("thin", model.thin),
-    )
-
-
-def _read_returns(
-    model: "MultiscaleSV", rows: Rows, sampler: _mcmc.SamplerSettings
-) -> State:
-    """Take the mean of the rows that remain; stale ones are already missing."""
-    constant = check_choice("mean", model.mean, ["constant", "zero"]) == "constant"
-    y = rows.values[:, 0]
+def _mean(settings: MultiscaleSettings, rows: Rows) -> float:
+    """Return the mean to remove, if the returns about it have logarithms to fit."""
+    y, constant = rows.values[:, 0], settings.remove_mean
     kept = y[~np.isnan(y)]
     mean = float(kept.mean()) if constant else 0.0
     if constant and kept.min() == kept.max():
         raise ValueError(
             f"X must vary, but is constant at {kept[0]:g} apart from its zeros."
         )
-    if model.zeros == "keep" and mean == 0 and sampler.offset == 0 and (y == 0).any():
+    if settings.keep_zeros and mean == 0 == settings.sampler.offset and (y == 0).any():
         advice = "zeros='missing'" + ("" if constant else " or mean='constant'")
         raise ValueError(
             "zeros='keep' cannot keep a zero when the mean is 0, as zero has no "
             f"logarithm; X is zero in {rows.describe(y == 0)}. Use {advice}"
-            + (", or a positive offset." if model.method == "mcmc" else ".")
+            + (", or a positive offset." if settings.method == "mcmc" else ".")
         )
-    return {"mean": mean, "leverage": check_bool("leverage", model.leverage)}
+    return mean
 
 
-def _count_usable(model: "MultiscaleSV", y: Array, returns: LogSquares) -> int:
-    """Apply base's rules on a short sample to the rows that are not stepped over."""
-    n, traits = len(returns.observed), model.traits()
+def _count_usable(traits: Traits, y: Array, returns: LogSquares) -> int:
+    """Apply base's rules on a short sample again, without returns equal to the mean."""
+    n = len(returns.observed)
     if n < traits.min_rows:
         raise ValueError(
             f"X is too short: MultiscaleSV needs at least {traits.min_rows} returns "
@@ -188,8 +117,9 @@ def _count_usable(model: "MultiscaleSV", y: Array, returns: LogSquares) -> int:
         )
     if n < traits.few_rows <= np.isfinite(y).sum():
         warn(
-            f"X has only {n} returns that are not zero; with fewer than "
-            f"{traits.few_rows}, the estimates of MultiscaleSV are unreliable.",
+            f"X has only {n} returns that are not zero or equal to the mean; with "
+            f"fewer than {traits.few_rows}, the estimates of MultiscaleSV are "
+            "unreliable.",
             DataWarning,
         )
     return n
@@ -204,7 +134,7 @@ def _with_offset(errors: Array, returns: LogSquares, offset: float) -> LogSquare
 
 
 def _failure(found: _mcmc.Posterior, fixed: dict[str, float]) -> str:
-    """Return why the chains cannot be trusted, or warn if they only had it hard."""
+    """Say why the chains did not converge; a low acceptance rate alone only warns."""
     free = {k: draws for k, draws in found.draws.items() if k not in fixed}
     failure = _mcmc.mixing_failure(free)
     if found.acceptance >= (
@@ -224,6 +154,6 @@ def _failure(found: _mcmc.Posterior, fixed: dict[str, float]) -> str:
 
 def _spaced_draws(posterior: dict[str, Array]) -> Array:
     """Return evenly spaced draws, as the sets that the filter averages over."""
-    sets = to_sets(posterior, "nu" in posterior)
-    count = min(len(sets), _FILTERED_DRAWS)
-    return sets[(2 * np.arange(count) + 1) * len(sets) // (2 * count)]
+    param_sets = to_param_sets(posterior, "nu" in posterior)
+    count = min(len(param_sets), _FILTERED_DRAWS)
+    return param_sets[(2 * np.arange(count) + 1) * len(param_sets) // (2 * count)]

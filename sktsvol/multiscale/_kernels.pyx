@@ -185,6 +185,7 @@ def log_density(log_squares, centre, variance, nu=None):
 def smooth(const double[:, ::1] trace, const double[::1] phi, const double[::1] b):
     """Return the mean and variance, given all rows, of each factor and their sum.
 
+    This is the state smoother of Durbin and Koopman, on the ``trace`` of the filter.
     ``b`` is sigma times rho. The result has shape (2, factors + 1, rows).
     """
     cdef Py_ssize_t n = trace.shape[0], K = phi.shape[0], t, i, j, k

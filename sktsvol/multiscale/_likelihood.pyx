@@ -36,10 +36,10 @@ cdef extern from "_likelihood.h" nogil:
 cdef double SENSITIVITY = 5
 
 # The error of the loss may be half of its change from the best point, or this floor.
-cdef double LEAST_ERROR = 1e-8
+cdef double ERROR_FLOOR = 1e-8
 
 # The longest step in any atanh(phi). Longer ones leap between the local optima.
-cdef double STRIDE = 0.5
+cdef double MAX_PHI_STEP = 0.5
 
 
 cdef _aligned(shape):
@@ -69,7 +69,7 @@ cdef class FilterLoss(Objective):
     cdef double[:, ::1] jacobian, outer, half
     cdef double[:, :, ::1] starts, ends, best_ends
     cdef double best, sensitivity
-    cdef bint careful
+    cdef bint exact
     # The optima of earlier searches, and their losses.
     cdef const double[:, ::1] optima
     cdef const double[::1] losses
@@ -104,22 +104,22 @@ cdef class FilterLoss(Objective):
 
     def begin(
         self, const double[:, ::1] optima not None, const double[::1] losses not None,
-        bint careful=False,
+        bint exact=False,
     ):
         """Prepare for a search, which is given up if it heads for one of ``optima``.
 
-        A ``careful`` one has the exact loss at every point.
+        An ``exact`` one repeats the sweep until the loss is exact, at every point.
         """
         if optima.shape[1] != self.size or optima.shape[0] != losses.shape[0]:
             raise ValueError("There must be a loss for each optimum.")
         self.optima, self.losses, self.best = optima, losses, INFINITY
-        self.sensitivity, self.careful = SENSITIVITY, careful
+        self.sensitivity, self.exact = SENSITIVITY, exact
 
     def to_set(self, const double[::1] point not None):
         """Return the parameter set at ``point``."""
         if point.shape[0] != self.size:
             raise ValueError(f"A point must have {self.size} entries.")
-        self._read(&point[0])
+        self._set_params(&point[0])
         return np.array(self.params[: self.size, 0])
 
     def estimate(self, const double[::1] point not None):
@@ -151,7 +151,7 @@ cdef class FilterLoss(Objective):
         """Return the loss plus a bound on its error, so that no point wins by luck."""
         cdef double loss = NAN, error = 0, mismatch = 0, last, allowed
         cdef int count
-        self._read(x)
+        self._set_params(x)
         self._guess_starts()
         for count in range(1, LANES + 1):
             self._sweep()
@@ -162,9 +162,9 @@ cdef class FilterLoss(Objective):
                 )
             mismatch = self._join(1) if count < LANES else 0
             error, allowed = self.sensitivity * mismatch, 0.5 * fabs(loss - self.best)
-            if self.careful or (count == 1 and not isfinite(self.best)):
+            if self.exact or (count == 1 and not isfinite(self.best)):
                 allowed = 0
-            if error <= fmax(allowed, LEAST_ERROR):
+            if error <= fmax(allowed, ERROR_FLOOR):
                 break
         self._collect(gradient)
         if loss + error < self.best:
@@ -183,7 +183,7 @@ cdef class FilterLoss(Objective):
     ) noexcept nogil:
         """Limit a step; give up one that ends within an error of a known optimum."""
         cdef Py_ssize_t k, i, j
-        cdef double distance, longest = STRIDE
+        cdef double distance, longest = MAX_PHI_STEP
         for k in range(self.optima.shape[0]):
             distance = 0  # squared, in standard errors
             for i in range(self.size):
@@ -196,11 +196,11 @@ cdef class FilterLoss(Objective):
                 return 0
         for i in range(1, 1 + self.K):
             longest = fmax(longest, fabs(step[i]))
-        return STRIDE / longest
+        return MAX_PHI_STEP / longest
 
     # The steps of an evaluation
 
-    cdef int _read(self, const double *x) except -1 nogil:
+    cdef int _set_params(self, const double *x) except -1 nogil:
         """Write the parameters, in each lane and in each direction, with the slopes."""
         cdef Py_ssize_t K = self.K, last = self.size - 1, i, j, rows = 4 + 3 * K
         cdef const double *r = x + 1 + 2 * K

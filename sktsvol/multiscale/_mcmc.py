@@ -15,7 +15,14 @@ from ._chain import Chain
 from ._filter import LogSquares
 from ._mixtures import mixture
 from ._ml import maximise
-from ._parameters import count_factors, first_guess, hold, labels, split, to_sets
+from ._parameters import (
+    apply_fixed,
+    count_factors,
+    labels,
+    split,
+    starting_values,
+    to_param_sets,
+)
 from ._priors import Priors
 from ._smoothed import from_sums
 
@@ -41,7 +48,7 @@ class SamplerSettings:
     n_jobs: int
     progress: bool
     thin: int = 1
-    most_fresh: float = 1.0  # see Chain; a study of a short series may lower it
+    max_refresh: float = 1.0  # see Chain; a study of a short series may lower it
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,34 +71,35 @@ def sample(
     start: Mapping[str, float] | None = None,
 ) -> Posterior:
     """Draw from the posterior, with leverage if ``returns`` has signs."""
-    leverage, level = returns.signs is not None, returns.level
+    # The chains see the log squares less rough_mu, so they are free of units.
+    leverage, rough_mu = returns.signs is not None, returns.rough_mu
     names = labels(n_factors, leverage, student)
     shape = settings.n_chains, settings.n_burn + settings.n_draws, len(names)
     check_limit(
         "n_chains * (n_burn + n_draws) * parameters", math.prod(shape), "stored draws"
     )
     free = np.array([name not in fixed for name in labels(n_factors, leverage)[1:]])
-    guess, spread = first_guess(level, n_factors, student), 0.25
+    guess, spread = starting_values(rough_mu, n_factors, student), 0.25
     if start and count_factors(start) == n_factors and start.keys() >= {*names}:
-        guess, spread = to_sets({k: start[k] for k in names}, student)[0], 0.05
+        guess, spread = to_param_sets({k: start[k] for k in names}, student)[0], 0.05
     elif leverage and n_factors > 1:
         guess = _highest_mode(returns, n_factors, student, fixed)
-    guess = hold(guess, fixed)
+    guess = apply_fixed(guess, fixed)
     _, mu_mean, mu_sd = priors.by_label.get("mu") or (None, fixed["mu"], 0.0)
     nu_rate = priors.by_label["nu"][1] if "nu" in priors.by_label else 0.0
 
     def new_chain(seed: Array) -> Chain:
         generator = np.random.Generator(np.random.SFC64(seed.tolist()))
-        u, nu = _scatter(guess, free, spread, generator), None
+        u, nu = _overdispersed_start(guess, free, spread, generator), None
         if student:
             nu = fixed.get("nu") or 2 + (guess[-1] - 2) * generator.lognormal(0, spread)
         return Chain(
-            returns.log_squares - level,
+            returns.log_squares - rough_mu,
             mixture(settings.mixture),
             priors.table(n_factors),
-            mu_mean - level,
+            mu_mean - rough_mu,
             mu_sd**2,
-            0.0,
+            0.0,  # the first mu
             u,
             free,
             settings.sampler == "gibbs",
@@ -99,7 +107,7 @@ def sample(
             returns.signs,
             nu,
             nu_rate,
-            settings.most_fresh,
+            settings.max_refresh,
         )
 
     # Each chain has its own seed, so that no draw depends on the threads.
@@ -112,7 +120,7 @@ def sample(
 
     kept = draws[:, settings.n_burn :].transpose(2, 0, 1)
     to_value: dict[str, Callable[[Array], Array]] = {
-        "mu": lambda mu: mu + level,
+        "mu": lambda mu: mu + rough_mu,
         "phi": np.tanh,
         "sigma": np.exp,
         "rho": np.tanh,
@@ -128,7 +136,7 @@ def sample(
         np.sum([chain.powers for chain in chains], axis=0),
         np.sum([chain.volatility for chain in chains], axis=0),
         sum(chain.n_paths for chain in chains),
-        level,
+        rough_mu,
     )
     rates = [chain.n_accepted / chain.n_proposed for chain in chains]
     return Posterior(posterior, paths, float(np.mean(rates)))
@@ -141,17 +149,21 @@ def _highest_mode(
 
     With leverage the posterior can have modes far apart, and a chain stays in one.
     """
-    guess = to_sets(maximise(returns, n_factors, student, fixed).params, student)[0]
+    best = maximise(returns, n_factors, student, fixed)
+    guess = to_param_sets(best.params, student)[0]
     _, _, sigma, rho = split(guess)
     sigma[:], rho[:] = np.maximum(sigma, 0.05), 0.9 * rho
     guess[1 + 3 * n_factors :] = guess[1 + 3 * n_factors :].clip(4, 30)
     return guess
 
 
-def _scatter(
+def _overdispersed_start(
     guess: Array, free: Mask, spread: float, generator: np.random.Generator
 ) -> Array:
-    """Return a chain's first u, apart from the others' so that R-hat can tell."""
+    """Return a chain's first u, as ``Chain`` defines it, scattered about ``guess``.
+
+    R-hat can show that chains have not mixed only if they start apart.
+    """
     _, phi, sigma, rho = split(guess)
     u = np.concatenate([np.arctanh(phi), np.log(sigma), np.arctanh(rho)])[: len(free)]
     moved = u + free * generator.normal(0, spread, len(u))
@@ -187,7 +199,7 @@ def _sweeps(
     for at in range(0, total, block):
         swept = np.empty((min(block, total - at), out.shape[1]))
         chain.run(swept, settings.exact, True)
-        kept = swept[(-1 - at) % thin :: thin]
+        kept = swept[(-1 - at) % thin :: thin]  # the last of every ``thin`` sweeps
         out[n_burn + at // thin :][: len(kept)] = kept
         yield len(swept)
 
@@ -224,10 +236,8 @@ def _progress(settings: SamplerSettings) -> Iterator[Callable[[int], None]]:
         return
     from tqdm.auto import tqdm
 
-    lock, total = (
-        threading.Lock(),
-        settings.n_chains * (settings.n_burn + settings.n_draws * settings.thin),
-    )
+    lock = threading.Lock()
+    total = settings.n_chains * (settings.n_burn + settings.n_draws * settings.thin)
     with tqdm(total=total, desc="MultiscaleSV", unit=" sweeps") as bar:
 
         def advance(count: int) -> None:

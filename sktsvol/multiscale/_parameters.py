@@ -1,7 +1,8 @@
 """The parameters: their labels, their order in an array, and their starting values.
 
-A *set* is an array of mu, then each phi, each sigma and each rho; rho is zero without
-leverage. Under t errors nu comes last. Several sets stand one to a row.
+A *parameter set* is an array of mu, then each phi, each sigma and each rho; rho is zero
+without leverage. Under t errors nu comes last. ``param_sets`` has one set per row: the
+estimate alone, or draws from the posterior. A fit saves it as ``extras["sets"]``.
 """
 
 import math
@@ -33,7 +34,7 @@ def count_factors(params: Mapping[str, Any]) -> int:
     return sum(name.startswith("phi") for name in params)
 
 
-def to_sets(params: Mapping[str, Any], student: bool) -> Array:
+def to_param_sets(params: Mapping[str, Any], student: bool) -> Array:
     """Turn labelled numbers, or labelled arrays of draws, into sets.
 
     Unless ``student``, a ``nu`` among them belongs to a second stage and is left out.
@@ -43,21 +44,21 @@ def to_sets(params: Mapping[str, Any], student: bool) -> Array:
     return np.array([np.ravel(params.get(name, zero)) for name in names]).T
 
 
-def split(sets: _T) -> tuple[_T, _T, _T, _T]:
+def split(param_sets: _T) -> tuple[_T, _T, _T, _T]:
     """Return views of mu, phi, sigma and rho, or of flags for them."""
-    k = sets.shape[-1] // 3
-    phi, sigma, rho = (sets[..., 1 + i * k : 1 + (i + 1) * k] for i in range(3))
-    return sets[..., 0], phi, sigma, rho
+    k = param_sets.shape[-1] // 3
+    phi, sigma, rho = (param_sets[..., 1 + i * k : 1 + (i + 1) * k] for i in range(3))
+    return param_sets[..., 0], phi, sigma, rho
 
 
-def has_nu(sets: Array) -> bool:
+def has_nu(param_sets: Array) -> bool:
     """Say whether the errors of these sets are a t's."""
-    return sets.shape[-1] % 3 == 2
+    return param_sets.shape[-1] % 3 == 2  # mu and nu, beside three numbers per factor
 
 
-def long_run_variance(sets: Array) -> Array:
+def long_run_variance(param_sets: Array) -> Array:
     """Return the stationary variance of each factor."""
-    _, phi, sigma, _ = split(sets)
+    _, phi, sigma, _ = split(param_sets)
     return sigma**2 / ((1 - phi) * (1 + phi))
 
 
@@ -95,7 +96,7 @@ def read_fixed(fixed: Mapping[str, float], n_factors: int) -> dict[str, float]:
     return {name: fixed[name] for name in names if name in fixed}
 
 
-def first_guess(
+def starting_values(
     mu: float,
     n_factors: int,
     student: bool,
@@ -107,11 +108,11 @@ def first_guess(
     if n_factors == 1:
         return np.array([mu, 0.95, 0.2, 0.0, *nu])
     phi = np.tanh(np.linspace(math.atanh(slowest), math.atanh(fastest), n_factors))
-    sigma = np.sqrt(0.6 / n_factors * (1 - phi**2))
+    sigma = np.sqrt(0.6 / n_factors * (1 - phi**2))  # they share a variance of 0.6
     return np.concatenate([[mu], phi, sigma, np.zeros(n_factors), nu])
 
 
-def hold(guess: Array, fixed: Mapping[str, float]) -> Array:
+def apply_fixed(guess: Array, fixed: Mapping[str, float]) -> Array:
     """Put the fixed values into a set, and move free phi that they put out of order."""
     n_factors, guess = len(guess) // 3, guess.copy()
     names = labels(n_factors, True, True)

@@ -72,7 +72,11 @@ class Priors:
         )
 
     def table(self, n_factors: int) -> Array:
-        """Return the row of coefficients that a chain takes for each factor."""
+        """Return the coefficients (a, b, p, q, r, c, d) of ``Chain``, per factor.
+
+        They describe the density of atanh(phi), log(sigma) and atanh(rho), so they
+        include the Jacobians. A fixed parameter's are zero.
+        """
         table = np.zeros((n_factors, 7))
         for k, row in enumerate(table, 1):
             match self.by_label.get(f"phi[{k}]"):

@@ -6,7 +6,7 @@ import pandas as pd
 from .._utils import Array, format_number
 from ..base import Block, Estimate, Report
 from ._filter import LogSquares, log_likelihood
-from ._parameters import count_factors, has_nu, long_run_variance, split, to_sets
+from ._parameters import count_factors, has_nu, long_run_variance, split, to_param_sets
 from ._priors import Priors
 
 
@@ -16,11 +16,11 @@ def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
     A factor with a negative phi flips its sign from row to row, as no such process
     does, so it has nothing but its long-run variance.
     """
-    sets = to_sets(estimate.extras.get("posterior", estimate.params), False)
-    _, phi, sigma, _ = split(sets)
+    param_sets = to_param_sets(estimate.extras.get("posterior", estimate.params), False)
+    _, phi, sigma, _ = split(param_sets)
     columns = {
         "time_scale": 1 / ((1 - phi) * periods_per_year),
-        "long_run_variance": long_run_variance(sets),
+        "long_run_variance": long_run_variance(param_sets),
         "alpha": (1 - phi) * periods_per_year,
         "beta": sigma * np.sqrt(periods_per_year),
         "continuous_variance": sigma**2 / (2 * (1 - phi)),
@@ -34,7 +34,7 @@ def time_scales(estimate: Estimate, periods_per_year: float) -> pd.DataFrame:
 def report(estimate: Estimate, returns: LogSquares, resid: Array) -> Report:
     """Describe a fit to the training ``returns``."""
     extras, posterior = estimate.extras, estimate.extras.get("posterior")
-    at_estimate = to_sets(estimate.params, has_nu(extras["sets"]))
+    at_estimate = to_param_sets(estimate.params, has_nu(extras["sets"]))
     facts = {
         "Mean return": format_number(extras["mean"]),
         "Start-up": "each factor's long-run law",

@@ -15,7 +15,7 @@ def from_sums(powers: Array, volatility: Array, count: int, level: float) -> Sta
     """Summarise the running sums over ``count`` sampled paths."""
     mean, second, third = powers / count
     variance = np.maximum(second - mean**2, 0)
-    cubed = third - mean * (3 * variance + mean**2)
+    cubed = third - mean * (3 * variance + mean**2)  # the third central moment
     skew = cubed / np.maximum(variance**1.5, 1e-100)
     # Past a skewness of 1, the band's ends would no longer grow with its coverage.
     moments = np.array([mean, np.sqrt(variance), skew.clip(-1, 1)])
@@ -36,7 +36,7 @@ def with_bands(paths: State, coverage: float) -> Columns:
     """Return each path with equal-tailed bands, by the Cornish-Fisher expansion."""
     mean, sd, skew = paths["moments"]
     z, unit = -special.ndtri((1 - coverage) / 2), np.exp(paths["level"] / 2)
-    shift = skew * (min(z, 3) ** 2 - 1) / 6
+    shift = skew * (min(z, 3) ** 2 - 1) / 6  # past z = 3, one end would turn back
     lower, upper = mean + sd * (shift - z), mean + sd * (shift + z)
     columns = {
         "volatility": unit * paths["volatility"],

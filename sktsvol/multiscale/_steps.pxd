@@ -12,7 +12,7 @@ cdef extern from "_marginal.h" nogil:
     enum: LANES
 
 
-cdef class Source:
+cdef class RandomSource:
     cdef object owner
     cdef bitgen_t *bits
     cdef Py_ssize_t n_spare
@@ -30,13 +30,13 @@ cdef class Mixture:
 
     cdef double terms(self, double r, double *out) noexcept nogil
     cdef void draw(
-        self, Source source, const double[::1] ys, const double[::1] r,
+        self, RandomSource source, const double[::1] ys, const double[::1] r,
         double[::1] z, double[::1] v,
     ) noexcept nogil
     cdef double log_weight(self, const double[::1] r) noexcept nogil
 
 
-cdef class Factors:
+cdef class StateSpace:
     cdef Py_ssize_t n, K
     cdef bint leverage
     cdef readonly double[::1] z, v, shift, slope, noise

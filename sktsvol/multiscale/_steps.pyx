@@ -42,7 +42,7 @@ cdef double HALF_LOG_2PI = 0.9189385332046727
 
 
 @cython.final
-cdef class Source:
+cdef class RandomSource:
     """Random numbers from a NumPy generator, which nothing else may use meanwhile."""
 
     def __init__(self, generator):
@@ -91,7 +91,7 @@ cdef class Source:
         return np.array([self.gamma(shape) for _ in range(n)])
 
 
-cdef inline void _batch(Source source, double *out) noexcept nogil:
+cdef inline void _batch(RandomSource source, double *out) noexcept nogil:
     cdef uint64_t words[WORDS]
     cdef int i
     for i in range(WORDS):
@@ -136,7 +136,7 @@ cdef class Mixture:
         return top + log(total)
 
     cdef void draw(
-        self, Source source, const double[::1] ys, const double[::1] r,
+        self, RandomSource source, const double[::1] ys, const double[::1] r,
         double[::1] z, double[::1] v,
     ) noexcept nogil:
         """Draw each row's component; write ys less its mean, and its variance."""
@@ -182,7 +182,7 @@ cdef class Mixture:
                 total -= self.terms(r[t], shares)
         return total
 
-    def components(self, Source source not None, const double[::1] r not None):
+    def components(self, RandomSource source not None, const double[::1] r not None):
         """Return the variance of a component drawn for each ``r``; 0 for NaN."""
         v = np.empty(r.shape[0])
         self.draw(source, r, r, np.empty(r.shape[0]), v)
@@ -194,7 +194,7 @@ cdef class Mixture:
 
 
 @cython.final
-cdef class Factors:
+cdef class StateSpace:
     """The linear model z = mu + sum of factors + N(0, v), given the components.
 
     A row with v = 0 is missing. A draw of the factors reads the normals in ``noise``.
@@ -314,7 +314,7 @@ cdef void _draw_2(
 
 
 cdef void _draw_any(
-    Factors model, double mu, const double[::1] phi, const double[::1] sigma,
+    StateSpace model, double mu, const double[::1] phi, const double[::1] sigma,
     const double[::1] rho, double[:, ::1] h,
 ) noexcept nogil:
     """Draw by Durbin and Koopman's method, which is safe as sigma goes to zero.

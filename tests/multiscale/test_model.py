@@ -37,6 +37,7 @@ def test_zeros_are_missing_but_scored(y, settings):
     model = MultiscaleSV(**settings).fit(y)
     holes = MultiscaleSV(**settings).fit(y.replace(0, np.nan))
     assert model.params_.equals(holes.params_)
+    assert_frame_equal(model.smoothed_, holes.smoothed_)
     assert (model.n_zeros_, model.n_missing_, model.results_.nobs) == (60, 61, 239)
     assert "60 (counted as missing)" in model.summary().as_text()
     assert list(np.flatnonzero(~np.isfinite(model.score_samples(y)))) == [1]

@@ -10,7 +10,7 @@ from scipy import special, stats
 from sktsvol._simd import select_tier
 from sktsvol.multiscale._chain import Chain
 from sktsvol.multiscale._mixtures import COMPONENTS, mixture
-from sktsvol.multiscale._steps import Factors, Source
+from sktsvol.multiscale._steps import RandomSource, StateSpace
 
 from . import plain
 
@@ -20,7 +20,7 @@ every_mixture = pytest.mark.parametrize("name", COMPONENTS)
 
 
 def linear_model(n_factors, n=37):
-    rng, factors = np.random.default_rng(0), Factors(n, n_factors)
+    rng, factors = np.random.default_rng(0), StateSpace(n, n_factors)
     z, v = np.asarray(factors.z), np.asarray(factors.v)
     z[:], v[:] = rng.normal(1, 2, n), rng.uniform(0.1, 7, n)
     v[[0, 15, 16, 20]] = 0
@@ -32,14 +32,14 @@ def test_normals_are_the_box_muller_transform(tier):
     radius = np.sqrt(-2 * np.log1p(-(words >> 24).astype(float) / 2**40))
     angle = 2 * np.pi * (((words & 0xFFFFFF) + 0.5) / 2**24 - 0.5)
     expected = np.hstack([radius * np.cos(angle), radius * np.sin(angle)]).ravel()
-    found = Source(np.random.default_rng(0)).normals(12800)
+    found = RandomSource(np.random.default_rng(0)).normals(12800)
     assert_allclose(found, expected, atol=1e-8)
     assert stats.kstest(found, "norm").pvalue > 0.001
 
 
 @pytest.mark.parametrize("shape", [1, 2.5, 500])
 def test_gammas(shape):
-    found = Source(np.random.default_rng(0)).gammas(shape, 20000)
+    found = RandomSource(np.random.default_rng(0)).gammas(shape, 20000)
     assert stats.kstest(found, stats.gamma(shape).cdf).pvalue > 0.001
 
 
@@ -53,7 +53,7 @@ def test_mixtures_are_close_to_the_log_chi_square(name, error):
 @every_mixture
 @pytest.mark.parametrize("r", [-40, -24, -11.3, -1.004, 2.995, 3, 5])
 def test_components_follow_their_conditional_law(name, r):
-    n, source = 50000, Source(np.random.default_rng(0))
+    n, source = 50000, RandomSource(np.random.default_rng(0))
     drawn = mixture(name).components(source, np.full(n, float(r)))
     counts = (drawn[:, None] == np.array(COMPONENTS[name])[:, 2]).sum(axis=0)
     p = special.softmax(plain.mixture_terms(np.array([r]), COMPONENTS[name])[0])
@@ -130,7 +130,7 @@ def dense_leverage(v, shift, slope, phi, sigma, rho):
 @every_count
 def test_leverage_in_the_linear_model_is_the_dense_normal(n_factors, tier):
     n, rng = 21, np.random.default_rng(0)
-    factors = Factors(n, n_factors, True)
+    factors = StateSpace(n, n_factors, True)
     z, v, shift, slope, noise = (
         np.asarray(getattr(factors, k)) for k in ("z", "v", "shift", "slope", "noise")
     )
