@@ -1,6 +1,6 @@
 """The law of the errors, from forecasts of days that the coefficients had not seen.
 
-An error is a product of four things: the unit that ``forecast_days`` gives; the recent
+An error is a product of four things: the scale that ``forecast_days`` gives; the recent
 size of that bin's errors, which the filter tracks; a growth with the lead, the count of
 days since the last one observed; and a draw from one empirical distribution. Paths take
 the order of their draws from whole weeks of past errors (the Schaake shuffle of Clark
@@ -37,7 +37,7 @@ _POOLING = 0.3
 def holdout_forecasts(
     fits: Sequence[Sequence[State]],
     origins: Sequence[Steps],
-    units: State,
+    scaling: State,
     past: Past,
     days: Array,
     calendar: Array,
@@ -45,19 +45,19 @@ def holdout_forecasts(
     """Forecast a week from each group of origins by its own fit.
 
     An origin is the position in ``days`` of the first day that is forecast. Returns
-    the curves and their error units, each of shape (origins, leads, bins).
+    the curves and their error scales, each of shape (origins, leads, bins).
     """
     groups = []
-    for runs, first in zip(fits, origins, strict=True):
+    for members, first in zip(fits, origins, strict=True):
         known, leads = past.at(first), []
         for lead in range(N_LEADS):
             ahead, dates = days[first + lead], calendar[first + lead]
-            leads.append(forecast_days(runs, units, known, ahead[:, 1:], dates))
+            leads.append(forecast_days(members, scaling, known, ahead[:, 1:], dates))
             ahead[:, 0] = leads[-1][0]
             known = known.along(ahead[None]).at(-1)
         groups.append(np.transpose(leads, (1, 2, 0, 3)))
-    curves, error_units = np.concatenate(groups, axis=1)
-    return curves, error_units
+    curves, error_scales = np.concatenate(groups, axis=1)
+    return curves, error_scales
 
 
 def track_sizes(first: Array, errors: Array) -> Array:
@@ -70,24 +70,24 @@ def track_sizes(first: Array, errors: Array) -> Array:
 
 
 def calibrate(errors: Array) -> tuple[Distribution, Array, State]:
-    """Learn from errors over their units, (origins, leads, bins); NaN if unobserved.
+    """Learn from errors over their scales, (origins, leads, bins); NaN if unobserved.
 
     Returns the distribution, the latest sizes, and the ``growth`` of shape
     (leads, bins) with the ``ranks`` of the errors among their origins.
     """
     seen = ~np.isnan(errors)
-    overall = _mean(np.abs(errors[:, 0]), 1.0, None)
-    first = _mean(np.abs(errors[:, 0]), overall, 0)
+    overall = _nanmean(np.abs(errors[:, 0]), 1.0, None)
+    first = _nanmean(np.abs(errors[:, 0]), overall, 0)
     sizes = track_sizes(
         (1 - _POOLING) * first + _POOLING * overall + 1e-9, errors[:, 0]
     )
     errors = errors / sizes[:-1, None]
     # The means give the growth its shape over the day, and the 90% quantiles its size.
-    shapes = _mean(np.abs(errors), 1.0, 0) + 1e-9
+    shapes = _nanmean(np.abs(errors), 1.0, 0) + 1e-9
     shapes /= shapes[0]
     growth = shapes.copy()
     relative = np.abs(errors) / shapes
-    widths = [_quantile(relative[:, k][seen[:, k]]) for k in range(N_LEADS)]
+    widths = [_upper_decile(relative[:, k][seen[:, k]]) for k in range(N_LEADS)]
     growth *= np.array(widths)[:, None] / widths[0]
     # A gap takes the error of a neighbouring origin, or else of a neighbouring bin.
     filled = pd.DataFrame(errors.reshape(len(errors), -1)).ffill().bfill()
@@ -96,18 +96,18 @@ def calibrate(errors: Array) -> tuple[Distribution, Array, State]:
     sample = np.append(errors[:, 0][seen[:, 0]], [-1e-9, 1e-9])  # never all equal
     # Few days understate the tails, as Student's t allows for. Errors come in runs, so
     # about every other day counts.
-    ours, full = special.stdtrit([len(errors) / 2, HOLDOUT_DAYS / 2], 0.95)
-    sample *= ours / full
-    growth = np.fmax.accumulate(growth)
+    t_short, t_full = special.stdtrit([len(errors) / 2, HOLDOUT_DAYS / 2], 0.95)
+    sample *= t_short / t_full
+    growth = np.fmax.accumulate(growth)  # a later lead is never narrower
     return Empirical(sample), sizes[-1], {"growth": growth, "ranks": ranks}
 
 
-def _mean(values: Array, otherwise: Any, axis: int | None) -> Any:
+def _nanmean(values: Array, otherwise: Any, axis: int | None) -> Any:
     count = (~np.isnan(values)).sum(axis=axis)
     return np.where(count, np.nansum(values, axis) / np.maximum(count, 1), otherwise)
 
 
-def _quantile(values: Array) -> float:
+def _upper_decile(values: Array) -> float:
     return float(np.quantile(values, 0.9)) + 1e-9 if len(values) else np.nan
 
 
@@ -125,7 +125,7 @@ def growth_at(growth: Array, leads: Array) -> Array:
     return ((1 - share) * growth[below] + share * growth[below + 1]) * beyond
 
 
-class Shuffle:
+class SchaakeShuffle:
     """Standardised errors for paths, each of which follows one past origin's ranks."""
 
     def __init__(
@@ -168,6 +168,7 @@ class CensoredDensity:
 
     def tail_mean(self, p: Any) -> Array:
         """Return the mean of each row below its ``p`` quantile."""
+        # Censoring takes away the partial mean of the mass that lies below zero.
         at_zero = self.law.cdf(-self.centre / self.width)
         cut = np.where(self.nonnegative, np.minimum(at_zero, p), 0).clip(1e-300)
         whole, lost = (

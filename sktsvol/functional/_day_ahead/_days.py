@@ -33,12 +33,12 @@ def require_dates(rows: Rows) -> Stamps:
     if rows.stamps is None or rows.clock in ("elapsed", "number"):
         raise ValueError(
             "X must have dates and times, as its index or a column, for DayAhead to "
-            "tell its days, but has none. FunctionalAR takes undated curves."
+            "cut it into days, but has none. FunctionalAR takes undated curves."
         )
     return rows.stamps
 
 
-class Cut(NamedTuple):
+class BinnedRows(NamedTuple):
     """Rows cut into days.
 
     Attributes
@@ -76,9 +76,8 @@ class Cut(NamedTuple):
         fine = days[(lengths == 1) & ~np.isnan(days).any(axis=(1, 2))]
         for length in np.unique(lengths[lengths > 1]).tolist():
             # Dividing by one day more shrinks a pattern that was seen on few.
-            usual = fine.sum(axis=0).reshape(days.shape[1], -1, length) / (
-                len(fine) + 1
-            )
+            usual = fine.sum(axis=0) / (len(fine) + 1)
+            usual = usual.reshape(days.shape[1], -1, length)
             detail = usual - usual.mean(axis=2, keepdims=True)
             days[lengths == length] += detail.reshape(days.shape[1:])
         return days
@@ -113,7 +112,7 @@ class DayGrid(NamedTuple):
         """Return the number of the day of each time."""
         return (wall - self.offset) // DAY
 
-    def cut(self, wall: Steps, values: Array, first_day: int, step: int) -> Cut:
+    def cut(self, wall: Steps, values: Array, first_day: int, step: int) -> BinnedRows:
         """Cut rows into the days from ``first_day``; earlier rows were ``step`` apart.
 
         A day whose rows all fall on the hour, or the half hour, has that resolution,
@@ -122,6 +121,7 @@ class DayGrid(NamedTuple):
         day, within = np.divmod(wall - self.offset - first_day * DAY, DAY)
         n_days, n_bins = int(day.max()) + 1, self.n_bins
         check_limit("The count of bins that X spans", n_days * n_bins, "paths")
+        # A day's resolution is the greatest common divisor of its rows' times.
         starts = np.flatnonzero(np.diff(day, prepend=-1))
         n_rows = np.diff(starts, append=len(day))
         steps = np.gcd(np.gcd.reduceat(within, starts), max(HOUR, self.width))
@@ -129,6 +129,7 @@ class DayGrid(NamedTuple):
             steps[i] = np.gcd(steps[i], steps[i - 1] if i else step)
         first = within // self.width
         count = np.repeat(np.maximum(steps // self.width, 1), n_rows)
+        # One entry for each bin that a row covers: the row, and the bin's flat index.
         row = np.repeat(np.arange(len(day)), count)
         cells = (day * n_bins + first + count - count.cumsum())[row]
         cells += np.arange(len(row))
@@ -139,7 +140,7 @@ class DayGrid(NamedTuple):
             with np.errstate(invalid="ignore"):
                 mean = total / np.bincount(cells[seen], minlength=n_days * n_bins)
             days[:, k] = mean.reshape(n_days, n_bins)
-        return Cut(days, day, first, count, int(steps[-1]))
+        return BinnedRows(days, day, first, count, int(steps[-1]))
 
 
 def complete(curves: Array, usual: Array) -> None:

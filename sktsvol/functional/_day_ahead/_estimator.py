@@ -21,13 +21,13 @@ from ...base import (
     Traits,
 )
 from ...exceptions import DataWarning
-from ._calibration import CensoredDensity, Shuffle
+from ._calibration import CensoredDensity, SchaakeShuffle
 from ._days import require_dates, wall_times
 from ._filter import DayFilter, RowForecasts
 from ._fitting import estimate_model
 
 #: A forecast warns beyond this many days: each day's error feeds all the later ones.
-_FURTHEST = 31
+_MAX_LEAD = 31
 
 
 @public("sktsvol")
@@ -144,7 +144,9 @@ class DayAhead(Forecaster):
     ) -> Iterator[PathStep]:
         """Draw each row from its density, ordered as whole weeks of errors were."""
         found = _run_ahead(estimate, state, future)
-        shuffle = Shuffle(estimate.extras["ranks"], estimate.distribution, n_paths, rng)
+        shuffle = SchaakeShuffle(
+            estimate.extras["ranks"], estimate.distribution, n_paths, rng
+        )
         for centre, width, nonnegative, lead, bin_number in zip(*found, strict=True):
             values = centre + width * shuffle.draw(lead, bin_number)
             yield PathStep(np.maximum(values, 0.0) if nonnegative else values)
@@ -188,8 +190,9 @@ class DayAhead(Forecaster):
             "Mean absolute error on the days held out",
         )
         note = (
-            "The regressions have no coefficients worth reading. Residuals and "
-            "likelihood are in-sample, and flatter the model; the errors above are not."
+            "The regressions have too many coefficients to show. The residuals and the "
+            "likelihood are in-sample, so they flatter the model; the table of errors "
+            "is out of sample."
         )
         return Report("ridge regressions", facts=facts, blocks=[table], notes=[note])
 
@@ -221,10 +224,10 @@ def _run_ahead(estimate: Estimate, state: State, future: Future) -> RowForecasts
             estimate, rows, wall_times(stamps, model.extras["clock"])
         )
     found = model.run(stamps, rows.values, state)[0]
-    if found.lead[-1] > _FURTHEST:
+    if found.lead[-1] > _MAX_LEAD:
         warn(
             f"The forecast ends {found.lead[-1]:.0f} days after the last observation. "
-            f"DayAhead is made for a week, and past {_FURTHEST} days it may drift far "
+            f"DayAhead is made for a week, and past {_MAX_LEAD} days it may drift far "
             "outside its intervals.",
             DataWarning,
         )
@@ -277,8 +280,8 @@ def _warn_of_unknown_times(estimate: Estimate, rows: Rows, wall: Steps) -> None:
     if (unknown := within > 0).any():
         warn(
             f"The model was fitted on steps of {show_length(width)}, which are not "
-            f"kept to in {rows.describe(unknown)}. Such rows share the forecast of "
-            "their step; fit again on rows that end at the new resolution.",
+            f"kept to in {rows.describe(unknown)}. Such a row gets the forecast of the "
+            "step that it falls in; fit again on data that end at the new resolution.",
             DataWarning,
         )
     unknown = ~estimate.extras["observed_bins"][bins]

@@ -17,14 +17,14 @@ from ._days import (
     wall_times,
 )
 from ._holidays import describe_days, read_holidays
-from ._inputs import N_RUNS, Inputs, Past, measure_units
-from ._regressions import fit_run
+from ._inputs import N_MEMBERS, Inputs, Past, fit_scaling
+from ._regressions import fit_member
 
-#: With fewer days than these, a fit is refused, and warns.
-_LEAST_DAYS, _FEW_DAYS = 28, 42
+#: A fit is refused below the first count of days, and warns below the second.
+_MIN_DAYS, _FEW_DAYS = 28, 42
 
 #: The regressions learn from this many days at most: the kernel's cost is their cube.
-_MOST_DAYS = 1456
+_MAX_DAYS = 1456
 
 
 def estimate_model(rows: Rows, holidays: Any) -> Estimate:
@@ -33,31 +33,33 @@ def estimate_model(rows: Rows, holidays: Any) -> Estimate:
     wall = wall_times(stamps, rows.clock)
     grid = DayGrid.infer(wall)
     first = int(grid.day_of(wall[0]))
-    cut = grid.cut(wall, rows.values, first, grid.width)
-    holidays = read_holidays(holidays, first, first + len(cut.days))
+    binned = grid.cut(wall, rows.values, first, grid.width)
+    holidays = read_holidays(holidays, first, first + len(binned.days))
     # A blank week at the end lets every origin be forecast a week ahead.
-    blank = np.full((N_LEADS, *cut.days.shape[1:]), np.nan)
-    given = np.concatenate([cut.refined(), blank])
+    blank = np.full((N_LEADS, *binned.days.shape[1:]), np.nan)
+    given = np.concatenate([binned.refined(), blank])
     actual, seen = given[:, 0], ~np.isnan(given[:, 0])
     targets = _choose_targets(rows, given)
     start = Past.start(usual_week(given))
     days = complete_from_last_week(given, start.week)
-    past, units = start.along(days), measure_units(days[targets])
+    past, scaling = start.along(days), fit_scaling(days[targets])
     calendar = describe_days(holidays, first, len(days))
 
     # Each refit comes half as far from the end as the one before, so that the last
     # errors, which set the width of the next intervals, are those of a fresh fit.
     n, held_out = len(targets), min(HOLDOUT_DAYS, len(targets) // 2)
-    cuts = [n - (held_out >> k) for k in range(4)] + [n]
+    train_sizes = [n - (held_out >> k) for k in range(4)] + [n]
     known = past.at(targets), days[targets, 1:], calendar[targets]
-    wanted = days[targets, 0], seen[targets], targets, cuts
-    runs = [fit_run(Inputs(*known, k, units), *wanted, k) for k in range(N_RUNS)]
-    *earlier, final = zip(*runs, strict=True)
-    origins = np.split(targets, cuts)[1:-1]
-    curves, sizes = holdout_forecasts(earlier, origins, units, past, days, calendar)
-    ahead = targets[cuts[0] :, None] + np.arange(N_LEADS)
+    wanted = days[targets, 0], seen[targets], targets, train_sizes
+    members = [
+        fit_member(Inputs(*known, k, scaling), *wanted, k) for k in range(N_MEMBERS)
+    ]
+    *earlier, final = zip(*members, strict=True)
+    origins = np.split(targets, train_sizes)[1:-1]
+    curves, scales = holdout_forecasts(earlier, origins, scaling, past, days, calendar)
+    ahead = targets[train_sizes[0] :, None] + np.arange(N_LEADS)
     errors = actual[ahead] - curves
-    distribution, latest, calibration = calibrate(errors / sizes)
+    distribution, latest, calibration = calibrate(errors / scales)
 
     initial = {
         "past": list(start),
@@ -78,10 +80,10 @@ def estimate_model(rows: Rows, holidays: Any) -> Estimate:
         "last_day": first + int(targets[-1]),
         "observed_bins": seen.any(axis=0),
         "holidays": holidays,
-        "units": units,
+        "units": scaling,
         "runs": list(final),
         "n_days": n,
-        "n_holidays": int(calendar[targets, 7].sum()),
+        "n_holidays": int(calendar[targets, 7].sum()),  # the column after the weekdays
         "holdout_mae": _mean_absolute(errors),
         "weekly_mae": _mean_absolute(actual[ahead] - days[ahead - 7, 0]),
     }
@@ -91,15 +93,15 @@ def estimate_model(rows: Rows, holidays: Any) -> Estimate:
 def _choose_targets(rows: Rows, days: Array) -> Steps:
     """Return the days to learn from: those observed, but for a week that gives lags."""
     observed = np.flatnonzero(~np.isnan(days[:, 0]).all(axis=1))
-    if len(observed) < _LEAST_DAYS:
+    if len(observed) < _MIN_DAYS:
         raise ValueError(
-            f"X is too short: DayAhead needs observations on at least {_LEAST_DAYS} "
+            f"X is too short: DayAhead needs observations on at least {_MIN_DAYS} "
             f"days; got {len(observed)}."
         )
     if (empty := np.isnan(rows.exog).all(axis=0)).any():
         name = rows.layout.exog_names[int(empty.argmax())]
         raise ValueError(f"The regressor {name!r} must have a value, but is all NaN.")
-    targets = observed[observed >= observed[0] + 7][-_MOST_DAYS:]
+    targets = observed[observed >= observed[0] + 7][-_MAX_DAYS:]
     low, high = np.nanmin(days[targets, 0]), np.nanmax(days[targets, 0])
     if low == high:
         raise ValueError(

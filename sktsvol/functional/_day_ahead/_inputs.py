@@ -1,9 +1,10 @@
 """What is known on the eve of a day, standardised by that alone.
 
-The model averages two runs. Each takes off a centre, an exponential mean of the daily
-medians, divides by a scale, an exponential mean of the daily median distance from that
-centre, and takes the inverse hyperbolic sine, which tames spikes and allows negative
-prices (Uniejewski, Weron and Ziel 2018). A day and its lags share one centre and scale.
+Each of the two members subtracts a centre, which is an exponential mean of the daily
+medians. It divides by a scale, an exponential mean of the daily median distance from
+that centre. It then takes the inverse hyperbolic sine, which tames spikes and allows
+negative prices (Uniejewski, Weron and Ziel 2018). A day and its lags share one centre
+and scale.
 """
 
 from functools import lru_cache
@@ -14,20 +15,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._utils import Array, State
 
-#: Half-lives in days, for the quick run and the slow run.
+#: Half-lives in days, for the quick member and the slow one.
 _CENTRE_HALF_LIVES = np.array([7.0, 180.0])
 _SCALE_HALF_LIVES = np.array([56.0, 365.0])
-N_RUNS = 2
+N_MEMBERS = 2
 
 #: Makes a median absolute deviation the standard deviation, for normal data.
 _MAD = 1.48
 
 #: In the kernel's distance, the weight of the curves before yesterday's.
-_OLDER = 0.2
+_OLDER_WEIGHT = 0.2
 
 #: A regressor is cut off at this many standard deviations, or a wrong value would be
 #: extrapolated into the exponential part of the inverse transform.
-_LARGEST = 10.0
+_REGRESSOR_CAP = 10.0
 
 
 class Past(NamedTuple):
@@ -37,10 +38,12 @@ class Past(NamedTuple):
     ----------
     week : ndarray of shape (..., 7, series, bins)
         The last seven days, oldest first, without gaps.
-    centres : ndarray of shape (..., runs, series)
-    scales : ndarray of shape (..., runs)
-        Of the modelled series.
+    centres : ndarray of shape (..., members, series)
+        The centre of each series.
+    scales : ndarray of shape (..., members)
+        The scale of the modelled series.
     n_days : ndarray of shape (...)
+        The count of days so far.
     """
 
     week: Array
@@ -51,8 +54,8 @@ class Past(NamedTuple):
     @classmethod
     def start(cls, week: Array) -> "Past":
         """Return the past before a first day, which replaces its centres and scales."""
-        centres = np.tile(week.mean(axis=(0, 2)), (N_RUNS, 1))
-        return cls(week, centres, np.full(N_RUNS, week[:, 0].std()), np.zeros(()))
+        centres = np.tile(week.mean(axis=(0, 2)), (N_MEMBERS, 1))
+        return cls(week, centres, np.full(N_MEMBERS, week[:, 0].std()), np.zeros(()))
 
     def at(self, origins: Any) -> "Past":
         """Index the first axis."""
@@ -97,8 +100,8 @@ def exponential_means(first: Array, values: Array, gains: Array) -> Array:
     return means
 
 
-def measure_units(days: Array) -> State:
-    """Return the sizes that stay fixed after a fit, from complete training days.
+def fit_scaling(days: Array) -> State:
+    """Return the scaling that stays fixed after a fit, from complete training days.
 
     A regressor of two values is a dummy, and is not centred. A constant one has an
     infinite scale, and so no effect.
@@ -119,26 +122,31 @@ def measure_units(days: Array) -> State:
 
 
 class Inputs:
-    """One run's view of some days: the first axis of every array is the day.
+    """One member's inputs for some days: the first axis of every array is the day.
 
     ``regressors``, of shape (days, regressors, bins), and ``calendar`` are those of
     the days themselves.
     """
 
     def __init__(
-        self, past: Past, regressors: Array, calendar: Array, run: int, units: State
+        self,
+        past: Past,
+        regressors: Array,
+        calendar: Array,
+        member: int,
+        scaling: State,
     ) -> None:
-        self.centre = past.centres[:, run, :1]
-        self.scale = np.maximum(past.scales[:, run, None], units["least_scale"])
+        self.centre = past.centres[:, member, :1]
+        self.scale = np.maximum(past.scales[:, member, None], scaling["least_scale"])
         #: Shape (days, 7, bins); the last is yesterday.
         self.week = self.standardise(past.week[:, :, 0].swapaxes(0, 1)).swapaxes(0, 1)
         centres = np.where(
-            units["is_dummy"], units["origins"], past.centres[:, run, 1:]
+            scaling["is_dummy"], scaling["origins"], past.centres[:, member, 1:]
         )
         known = np.stack([regressors, past.week[:, -1, 1:], past.week[:, 0, 1:]], 1)
-        known = (known - centres[:, None, :, None]) / units["scales"][:, None]
+        known = (known - centres[:, None, :, None]) / scaling["scales"][:, None]
         #: Shape (days, 3, regressors, bins): the day, the day before, a week before.
-        self.regressors = known.clip(-_LARGEST, _LARGEST)
+        self.regressors = known.clip(-_REGRESSOR_CAP, _REGRESSOR_CAP)
         self.calendar = calendar
 
     def standardise(self, curves: Array) -> Array:
@@ -156,12 +164,13 @@ class Inputs:
         """
         n, _, n_bins = self.week.shape
         root, yesterday = _covariance_root(n_bins), self.week[:, -1]
-        regressors = self.regressors @ root * np.array([1, 1, _OLDER])[:, None, None]
+        by_lag = np.array([1, 1, _OLDER_WEIGHT])[:, None, None]
+        regressors = self.regressors @ root * by_lag
         return np.hstack(
             [
                 yesterday * np.sqrt(24 / n_bins),
                 2.5 * yesterday[:, -1:],
-                _OLDER * (self.week[:, [-2, -3, -7]] @ root).reshape(n, -1),
+                _OLDER_WEIGHT * (self.week[:, [-2, -3, -7]] @ root).reshape(n, -1),
                 regressors.reshape(n, -1),
                 1.5 * self.calendar,
             ]
