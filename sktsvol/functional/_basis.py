@@ -48,18 +48,19 @@ class Smoother:
         else:  # even knots are ill-conditioned when there are nearly as many as bins
             inner = np.linspace(0.5 / n_bins, 1 - 0.5 / n_bins, size)[2:-2]
         knots = np.r_[np.zeros(degree + 1), inner, np.ones(degree + 1)]
-        plain = BSpline(knots, np.eye(size), degree)
+        bsplines = BSpline(knots, np.eye(size), degree)
         # Four Gauss-Legendre nodes between knots integrate products of cubics exactly.
         nodes, weights = np.polynomial.legendre.leggauss(4)
         edges = np.r_[0, inner, 1]
         half = np.diff(edges)[:, None] / 2
         t, w = (edges[:-1, None] + half * (nodes + 1)).ravel(), (half * weights).ravel()
-        values, bends = plain(t), plain(t, nu=2)
+        values, second_derivatives = bsplines(t), bsplines(t, nu=2)  # (nodes, size)
+        # If R'R is their Gram matrix, the B-splines times R^-1 are orthonormal.
         root = linalg.cholesky(values.T * w @ values)
         whiten = linalg.solve_triangular(root, np.eye(size))
-        self._spline, self._whiten = plain, whiten
-        self._plain_roughness = bends.T * w @ bends
-        self.roughness = whiten.T @ self._plain_roughness @ whiten
+        self._spline, self._whiten = bsplines, whiten
+        self._bspline_roughness = second_derivatives.T * w @ second_derivatives
+        self.roughness = whiten.T @ self._bspline_roughness @ whiten
 
     def evaluate(self, t: Array) -> Array:
         """Return the basis at times ``t``, of shape (size, len(t))."""
@@ -71,20 +72,23 @@ class Smoother:
         return values
 
     @cached_property
-    def _modes(self) -> tuple[Array, Array]:
-        """Roughness and coordinates of curves that are orthonormal on the bins.
+    def _demmler_reinsch(self) -> tuple[Array, Array]:
+        """The roughness, (size,), and the coordinates of the Demmler-Reinsch basis.
 
-        A penalty shrinks each of these alone, however large it is.
+        Its curves, one per column, are orthonormal on the bins and diagonalise the
+        roughness. A penalty therefore shrinks each by 1 / (1 + penalty * roughness),
+        which stays accurate however large the penalty is.
         """
         rough, modes = linalg.eigh(self.roughness, self.on_bins @ self.on_bins.T)
-        rough[: 1 if self._spline is None else 2] = 0.0  # levels and lines are free
+        # Constants, and straight lines among splines, have exactly no roughness.
+        rough[: 1 if self._spline is None else 2] = 0.0
         return np.maximum(rough, 0.0), modes
 
     @cached_property
     def _projection(self) -> Array:
         if not self.penalty:
             return linalg.inv(self.on_bins @ self.on_bins.T) @ self.on_bins
-        rough, modes = self._modes
+        rough, modes = self._demmler_reinsch
         return modes / (1 + self.penalty * rough) @ modes.T @ self.on_bins
 
     def project(self, values: Array) -> Array:
@@ -92,21 +96,27 @@ class Smoother:
         return np.ascontiguousarray((self._projection @ values.T).T)
 
     def choose_penalty(self, values: Array) -> float:
-        """Return the one penalty for all rows with the least GCV score."""
-        rough, modes = self._modes
+        """Return the one penalty for all rows with the least GCV score.
+
+        Generalised cross-validation (Craven and Wahba 1979) divides the residual sum
+        of squares by (1 - trace of the hat matrix / bins)^2. ``values`` has the shape
+        (days, bins), and no gaps.
+        """
+        rough, modes = self._demmler_reinsch
         if not rough.any():
             return 0.0
         values = values - values.mean()
-        unit = self.on_bins.T @ modes
-        scores = values @ unit
-        outside = ((values - scores @ unit.T) ** 2).sum()
+        basis = self.on_bins.T @ modes  # (bins, size), with orthonormal columns
+        scores = values @ basis
+        outside = ((values - scores @ basis.T) ** 2).sum()
+        # The grid is centred on the penalty at which both terms have equal traces.
         if self._spline is None:
             scale = (self.on_bins**2).sum() / self.roughness.trace()
         else:
-            plain = self._spline(midpoints(values.shape[1]))
-            scale = (plain**2).sum() / self._plain_roughness.trace()
+            bsplines = self._spline(midpoints(values.shape[1]))
+            scale = (bsplines**2).sum() / self._bspline_roughness.trace()
         penalties = scale * 10 ** np.arange(-6, 6.5, 0.5)
-        kept = 1 / (1 + np.outer(penalties, rough))
+        kept = 1 / (1 + np.outer(penalties, rough))  # (penalties, size)
         squares = outside + (1 - kept) ** 2 @ (scores**2).sum(axis=0)
         freedom = 1 - kept.sum(axis=1) / values.shape[1]
         return float(penalties[np.argmin(squares / freedom**2)])
@@ -119,6 +129,6 @@ def get_smoother(basis: str, n_bins: int, size: int, penalty: float) -> Smoother
 
 
 def interpolate_gaps(values: Array) -> Array:
-    """Fill the NaN of one row along straight lines, and level at its ends."""
+    """Interpolate the NaN of one row linearly; its ends repeat the nearest value."""
     seen = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(len(values)), seen, values[seen])

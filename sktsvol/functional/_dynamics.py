@@ -48,25 +48,38 @@ def fill_days(
     """Complete the ``curves`` of days that lack bins, in place; return the new means.
 
     A gap takes the mean of the earlier days at that point of the season, plus the
-    day's departure from that mean, interpolated.
+    day's departure from that mean, interpolated. ``values`` has the shape (days, bins),
+    and ``curves`` holds their coordinates, which are NaN for a day with any gap.
     """
-    means, counts, done = state["means"].copy(), state["counts"].copy(), 0
+    means, counts, start = state["means"].copy(), state["counts"].copy(), 0
     for i in np.flatnonzero(np.isnan(curves[:, 0])).tolist():
         if np.isnan(values[i]).all():
             continue
-        run_baseline(curves[done:i], steps[done:i], 0.0, means, counts)
+        # A baseline of weight 0 is the running mean.
+        run_baseline(curves[start:i], steps[start:i], 0.0, means, counts)
         usual = means[steps[i] % len(means)] @ smoother.on_bins
         curves[i] = smoother.project(usual + interpolate_gaps(values[i] - usual))
-        done = i
-    run_baseline(curves[done:], steps[done:], 0.0, means, counts)
+        start = i
+    run_baseline(curves[start:], steps[start:], 0.0, means, counts)
     return means
 
 
 @dataclass(frozen=True, slots=True)
-class DayPass:
-    """One pass over days, in coordinates. Rows on closed weekdays are left out.
+class FilteredDays:
+    """The output of the filter. Its days are the rows that fall on open weekdays.
 
-    ``scored`` flags the days that are observed and have a baseline of earlier days.
+    Attributes
+    ----------
+    is_open : ndarray of shape (rows,)
+        Which rows those are.
+    steps : ndarray of shape (days,)
+        Each day's place in the calendar.
+    curves, baselines, forecasts : ndarray of shape (days, n_basis)
+        Coordinates, without the effects of regressors. A missing day's curve is NaN.
+    scored : ndarray of shape (days,)
+        Whether the day is observed and has a baseline of earlier days.
+    state : dict
+        The state after the last day.
     """
 
     is_open: Mask
@@ -79,7 +92,7 @@ class DayPass:
 
 
 class Dynamics:
-    """The parts of an estimate, as arrays."""
+    """The fitted baseline and autoregression, to filter and to extrapolate with."""
 
     def __init__(self, estimate: Estimate) -> None:
         extras = estimate.extras
@@ -89,15 +102,15 @@ class Dynamics:
         self.smoother = get_smoother(
             extras["basis"], extras["n_bins"], extras["n_basis"], extras["penalty"]
         )
-        #: Coordinates of the eigenfunctions, one a column.
-        self.vectors: Array = extras["eigenvectors"]
+        #: Coordinates of the eigenfunctions, of shape (n_basis, components).
+        self.eigenvectors: Array = extras["eigenvectors"]
         #: Coefficients by lag, forecast component and earlier component.
         self.operator: Array = extras["operator"]
         #: Each regressor's columns, and its effect on the bins.
         self.groups, self.effects = extras["regressors"], extras["effects"]
 
     def offsets(self, rows: Rows) -> Array:
-        """Return what the regressors add to each bin; zeros if there are none."""
+        """Return what the regressors add, (rows, bins); without any, a zero per row."""
         if not self.groups:
             return np.zeros((len(rows), 1))
         regressors = regressors_on_bins(rows, self.groups)
@@ -108,8 +121,8 @@ class Dynamics:
         values = apply_link(self.link, rows)
         return values - self.offsets(rows) if self.groups else values
 
-    def run(self, rows: Rows, state: State) -> DayPass:
-        """Pass over ``rows``, which follow ``state``."""
+    def run(self, rows: Rows, state: State) -> FilteredDays:
+        """Smooth and filter ``rows``, which follow ``state``."""
         steps, is_open = place_days(self.calendar, rows, state["last"])
         values = self.adjusted(rows)
         values = values if is_open.all() else values[is_open]
@@ -117,27 +130,33 @@ class Dynamics:
         means = fill_days(self.smoother, values, curves, steps, state)
         nonnegative = state["nonnegative"] and not (rows.endog < 0).any()
         state = state | {"means": means, "nonnegative": nonnegative}
-        done = self.recurse(curves, steps, is_open, state)
-        if state["errors"] is not None and done.scored.any():
-            errors = (values - done.forecasts @ self.smoother.on_bins)[done.scored]
-            done.state["errors"] = (*state["errors"], errors)
-        return done
+        filtered = self.recurse(curves, steps, state, is_open)
+        if state["errors"] is not None and filtered.scored.any():
+            errors = values - filtered.forecasts @ self.smoother.on_bins
+            filtered.state["errors"] = (*state["errors"], errors[filtered.scored])
+        return filtered
 
     def recurse(
-        self, curves: Array, steps: Steps, is_open: Mask, state: State
-    ) -> DayPass:
-        """Run the baseline and the autoregression over smoothed days."""
+        self, curves: Array, steps: Steps, state: State, is_open: Mask | None = None
+    ) -> FilteredDays:
+        """Run the baseline and the autoregression over smoothed days.
+
+        ``is_open`` says which rows the days came from; by default, from all of them.
+        """
+        is_open = np.ones(len(steps), dtype=bool) if is_open is None else is_open
         baseline, counts = state["baseline"].copy(), state["counts"].copy()
         before, started = run_baseline(curves, steps, self.weight, baseline, counts)
         scored = started & ~np.isnan(curves[:, 0])
         if not len(steps):
-            return DayPass(is_open, steps, curves, before, before, scored, state)
-        reach, last = max(self.lags), state["last"]
-        at = reach + steps - (steps[0] if last is None else last + 1)
-        scores = np.full((at[-1] + 1, self.vectors.shape[1]), np.nan)
-        scores[:reach] = state["recent"]
-        scores[at[scored]] = (curves - before)[scored] @ self.vectors
+            return FilteredDays(is_open, steps, curves, before, before, scored, state)
+        # The scores have a row for every step, after those that the lags reach back to.
+        max_lag, last = max(self.lags), state["last"]
+        at = max_lag + steps - (steps[0] if last is None else last + 1)
+        scores = np.full((at[-1] + 1, self.eigenvectors.shape[1]), np.nan)
+        scores[:max_lag] = state["recent"]
+        scores[at[scored]] = (curves - before)[scored] @ self.eigenvectors
         terms = list(zip(self.lags, self.operator, strict=True))
+        # A missing day's scores are replaced by their forecast.
         for i in np.flatnonzero(np.isnan(scores).any(axis=1)).tolist():
             scores[i] = sum(block @ scores[i - lag] for lag, block in terms)
         expected = sum(scores[at - lag] @ block.T for lag, block in terms)
@@ -145,12 +164,12 @@ class Dynamics:
         state = state | {
             "baseline": baseline,
             "counts": counts,
-            "recent": scores[-reach:].copy(),
+            "recent": scores[-max_lag:].copy(),
             "last": int(steps[-1]),
             "observed": int(observed[-1]) if len(observed) else state["observed"],
         }
-        forecasts = before + expected @ self.vectors.T
-        return DayPass(is_open, steps, curves, before, forecasts, scored, state)
+        forecasts = before + expected @ self.eigenvectors.T
+        return FilteredDays(is_open, steps, curves, before, forecasts, scored, state)
 
     def check_size(self, name: str, n_curves: int) -> None:
         """Refuse more curves than memory is meant to hold."""
@@ -164,7 +183,9 @@ class Dynamics:
         steps = place_future(self.calendar, future.rows.stamps, future.horizon, last)
         return steps - last - 1
 
-    def walk(self, state: State, shocks: Iterable[Array | float]) -> Iterator[Array]:
+    def extrapolate(
+        self, state: State, shocks: Iterable[Array | float]
+    ) -> Iterator[Array]:
         """Yield the days after ``state``, given the coordinates of their errors.
 
         Shocks of shape (paths, size) run that many paths at once.
@@ -174,19 +195,22 @@ class Dynamics:
         terms = list(zip(self.lags, self.operator, strict=True))
         for step, shock in enumerate(shocks, state["last"] + 1):
             expected = sum(recent[-lag] @ block.T for lag, block in terms)
-            departure, slot = expected @ self.vectors.T + shock, step % len(counts)
+            departure, slot = expected @ self.eigenvectors.T + shock, step % len(counts)
             yield baseline[slot] + departure
             counts[slot] += 1
             gain = max(self.weight, 1 / counts[slot])
             baseline[slot] = baseline[slot] + gain * departure
-            recent.append(departure @ self.vectors)
+            recent.append(departure @ self.eigenvectors)
 
-    def respond(self, state: State, shocks: Iterable[Array]) -> Iterator[Array]:
-        """Yield how far shocks move the days after the last one that was observed."""
+    def shock_response(self, state: State, shocks: Iterable[Array]) -> Iterator[Array]:
+        """Yield how far shocks move the days after the last one that was observed.
+
+        The model is linear, so that is its path from a state of zeros.
+        """
         at_rest = {name: np.zeros_like(state[name]) for name in ("baseline", "recent")}
-        return self.walk(state | at_rest | {"last": state["observed"]}, shocks)
+        return self.extrapolate(state | at_rest | {"last": state["observed"]}, shocks)
 
-    def unlink(self, values: Array, nonnegative: bool | Mask) -> Array:
+    def invert_link(self, values: Array, nonnegative: bool | Mask) -> Array:
         """Return values in the data's units, cut at zero where ``nonnegative``."""
         values = np.maximum(values, np.where(nonnegative, 0.0, -np.inf))
         if self.link == "identity":

@@ -12,8 +12,8 @@ import pandas as pd
 from .._time import Steps
 from .._utils import Array, State
 from ..base import Fitted, Rows
-from ._dynamics import DayPass, Dynamics
-from ._fitting import rows_needed, search
+from ._dynamics import Dynamics, FilteredDays
+from ._fitting import min_responses, select_model
 
 #: Each refit has this many times the days of the one before.
 _GROWTH = 1.2
@@ -21,7 +21,7 @@ _GROWTH = 1.2
 #: Days in which an error's weight in the present scale halves.
 _HALF_LIFE = 14
 
-#: Errors that only start the scale.
+#: The first errors serve only to start the scale, and are never drawn.
 _WARM_UP = 7
 
 #: Share of the day's mean variance in each bin's, which steadies the quiet bins.
@@ -30,9 +30,10 @@ _POOLING = 0.1
 
 def fitted_errors(model: Dynamics, rows: Rows) -> tuple[Array, State]:
     """Return the in-sample errors, and the state after them."""
-    done = model.run(rows, model.initial)
-    errors = _on_bins(model, rows, done, _responses(model, done), done.forecasts)
-    return _fill(errors), done.state
+    filtered = model.run(rows, model.initial)
+    days = _responses(model, filtered)
+    errors = _on_bins(model, rows, filtered, days, filtered.forecasts)
+    return _fill(errors), filtered.state
 
 
 def forward_errors(fit: Fitted, state: State) -> Array:
@@ -55,48 +56,51 @@ def _training_errors(fit: Fitted) -> Array:
     operator are chosen afresh as the training days grow. The effects of regressors,
     which are far better determined, are kept.
     """
-    model, extras, rows = (
-        Dynamics(fit.estimate),
-        fit.estimate.extras,
-        fit.history.training(),
-    )
-    done = model.run(rows, model.initial)
-    days, forecasts = _responses(model, done), done.forecasts
-    needed = rows_needed(extras["rule"], model.lags)
+    model, extras = Dynamics(fit.estimate), fit.estimate.extras
+    rows = fit.history.training()
+    filtered = model.run(rows, model.initial)
+    days, forecasts = _responses(model, filtered), filtered.forecasts
+    needed = min_responses(extras["rule"], model.lags)
     first = size = min(max(10, 2 * needed, len(days) // 4), len(days))
     while size < len(days):
         later = min(math.ceil(size * _GROWTH), len(days))
         start, end = days[size], days[later - 1] + 1
-        curves, steps = done.curves[:end], done.steps[:end]
+        curves, steps = filtered.curves[:end], filtered.steps[:end]
         forecasts[start:end] = _refit(model, extras, curves, steps, start)[start:]
         size = later
-    return _on_bins(model, rows, done, days[first:], forecasts)
+    return _on_bins(model, rows, filtered, days[first:], forecasts)
 
 
 def _refit(
     model: Dynamics, extras: State, curves: Array, steps: Steps, n: int
 ) -> Array:
     """Forecast every curve by a model that is fitted on the first ``n``."""
-    twin = copy.copy(model)
-    choices = extras["weights"], extras["rule"], model.lags
-    twin.weight, parts, k, _ = search(curves[:n], steps[:n], model.initial, *choices)
-    twin.vectors, twin.operator = (
-        parts.vectors[:, :k],
-        parts.operator(k, extras["method"]),
+    refit = copy.copy(model)
+    refit.weight, components, k, _ = select_model(
+        curves[:n],
+        steps[:n],
+        model.initial,
+        extras["weights"],
+        extras["rule"],
+        model.lags,
     )
+    refit.eigenvectors = components.eigenvectors[:, :k]
+    refit.operator = components.operator(k, extras["method"])
     state = model.initial | {"recent": np.zeros((max(model.lags), k))}
-    return twin.recurse(curves, steps, np.ones(len(steps), dtype=bool), state).forecasts
+    return refit.recurse(curves, steps, state).forecasts
 
 
-def _responses(model: Dynamics, done: DayPass) -> Steps:
-    first = done.steps[done.scored][0] + max(model.lags)
-    return np.flatnonzero(done.scored & (done.steps >= first))
+def _responses(model: Dynamics, filtered: FilteredDays) -> Steps:
+    """Return the positions of the scored days whose lags all lie in the sample."""
+    first = filtered.steps[filtered.scored][0] + max(model.lags)
+    return np.flatnonzero(filtered.scored & (filtered.steps >= first))
 
 
 def _on_bins(
-    model: Dynamics, rows: Rows, done: DayPass, days: Steps, forecasts: Array
+    model: Dynamics, rows: Rows, filtered: FilteredDays, days: Steps, forecasts: Array
 ) -> Array:
-    values = model.adjusted(rows)[np.flatnonzero(done.is_open)[days]]
+    """Return the errors of ``days`` against the raw values, of shape (days, bins)."""
+    values = model.adjusted(rows)[np.flatnonzero(filtered.is_open)[days]]
     return values - forecasts[days] @ model.smoother.on_bins
 
 
@@ -108,7 +112,10 @@ def _fill(errors: Array) -> Array:
 
 
 class ErrorPool:
-    """Past errors, as large as they would be now.
+    """Past errors, of shape (days, bins), rescaled to the present volatility.
+
+    This is filtered historical simulation, with an exponential mean of the squares as
+    the filter.
 
     Attributes
     ----------
@@ -126,6 +133,7 @@ class ErrorPool:
         weights = np.cumsum(decay ** np.arange(len(squares)))
         scales = np.sqrt(squares / weights[:, None] + floor)
         self.scale, self._errors = scales[-1], errors[_WARM_UP:]
+        # A day is divided by the scale of the day before. A floor of 0 means no errors.
         self._factors = self.scale / (scales[_WARM_UP - 1 : -1] if floor else 1.0)
         self._factors = np.broadcast_to(self._factors, self._errors.shape)
 

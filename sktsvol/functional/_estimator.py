@@ -1,7 +1,6 @@
-"""The public estimator: its hooks, and all that it says beyond the contract."""
+"""The public estimator ``FunctionalAR``: its settings, methods and attributes."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -10,9 +9,7 @@ import pandas as pd
 from .._time import Layout
 from .._utils import (
     Array,
-    Columns,
     Data,
-    Mask,
     Seed,
     State,
     Table,
@@ -34,13 +31,14 @@ from ..base import (
     Rows,
     Traits,
 )
-from . import _report
+from . import _outputs, _report
+from ._bootstrap import Bands, ForecastBootstrap
 from ._dynamics import Dynamics
-from ._errors import fitted_errors
-from ._fitting import check_settings, estimate_model
-from ._functionals import NAMES, Functionals
-from ._outlook import Bands, Outlook
+from ._fitting import estimate_model
+from ._functionals import NAMES
 from ._regressors import check_curves, warn_of_missing_regressors
+from ._saved import upgrade_format_1
+from ._settings import check_settings
 from ._today import read_today
 
 
@@ -94,8 +92,8 @@ class FunctionalAR(Forecaster):
         the columns that are not regressors.
     exog : str, int or sequence of them, optional
         Regressors in ``X``. A name of (series, bin) columns is a curve, and any other
-        column is one number a day. Each adds its value times a smooth effect to every
-        bin. Their future values are passed as ``exog=`` to the forecasting methods.
+        column is one number per day. Each adds its value times a smooth effect to
+        every bin. Pass their future values as ``exog=`` to the forecasting methods.
 
     Attributes
     ----------
@@ -184,26 +182,13 @@ class FunctionalAR(Forecaster):
         return rows
 
     def _restore(self, fit: Fitted, saved_format: int) -> None:
-        """Add what format 1 lacked: regressors, and the errors since training."""
-        if saved_format > 1:
-            return
-        estimate, history, extras = fit.estimate, fit.history, fit.estimate.extras
-        shape = len(extras["lags"]), *extras["eigenvectors"].shape[1:] * 2
-        extras["operator"] = np.reshape([*estimate.params.values()], shape)
-        extras["effects"] = np.empty((0, extras["n_bins"]))
-        extras |= {"regressors": {}, "effects_covariance": np.empty((0, 0))}
-        estimate.initial |= {"observed": None, "errors": None}
-        state = self.advance_state(estimate, history.training(), estimate.initial)
-        state["errors"] = ()
-        if len(later := history.head(history.n_kept)[history.n_train :]):
-            state = self.advance_state(estimate, later, state)
-        fit.state["model"] = state | fit.state["model"]
+        if saved_format == 1:
+            upgrade_format_1(fit)
 
     def estimate_params(
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
-        given = self.get_params()
-        return estimate_model(rows, check_settings(given, rows.layout.n_modelled))
+        return estimate_model(rows, check_settings(self, rows.layout.n_modelled))
 
     def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
         return Dynamics(estimate).run(rows, state).state
@@ -211,37 +196,12 @@ class FunctionalAR(Forecaster):
     def filter_rows(
         self, estimate: Estimate, rows: Rows, state: State
     ) -> tuple[Prediction, State]:
-        model = Dynamics(estimate)
-        done = model.run(rows, state)
-        curves, forecasts = np.full((2, len(rows), model.smoother.size), np.nan)
-        curves[done.is_open], forecasts[done.is_open] = done.curves, done.forecasts
-        # Whether no value is negative before each row, and then after the last.
-        negative = (rows.endog < 0).any(axis=1)
-        cut = np.cumsum(np.append(not state["nonnegative"], negative)) == 0
-        offsets = model.offsets(rows)
-        mean = model.unlink(
-            forecasts @ model.smoother.on_bins + offsets, cut[:-1, None]
-        )
-        if model.groups:
-            curves += model.smoother.project(offsets)
-        scores = np.full((len(rows), model.vectors.shape[1]), np.nan)
-        departures = (done.curves - done.baselines)[done.scored]
-        scores[np.flatnonzero(done.is_open)[done.scored]] = departures @ model.vectors
-        latent = {
-            "coordinates": curves,
-            "scores": scores,
-            "nonnegative": cut[1:].astype(float),
-        }
-        return Prediction(mean, latent=latent), done.state
+        return _outputs.filter_curves(Dynamics(estimate), rows, state)
 
     def forecast_rows(
         self, estimate: Estimate, state: State, future: Future
     ) -> Prediction:
-        model = Dynamics(estimate)
-        ahead = model.days_ahead(state, future)
-        curves = np.array([*model.walk(state, repeat(0.0, ahead[-1] + 1))])
-        values = curves[ahead] @ model.smoother.on_bins + model.offsets(future.rows)
-        return Prediction(model.unlink(values, state["nonnegative"]))
+        return Prediction(_outputs.forecast_curves(Dynamics(estimate), state, future))
 
     def draw_paths(
         self,
@@ -251,23 +211,14 @@ class FunctionalAR(Forecaster):
         n_paths: int,
         rng: np.random.Generator,
     ) -> Iterator[PathStep]:
-        outlook = Outlook(state, future)
-        for row, day in enumerate(outlook.days(n_paths, rng)):
-            yield PathStep(outlook.in_units(day.paths, row))
+        bootstrap = ForecastBootstrap(state, future)
+        for row, day in enumerate(bootstrap.days(n_paths, rng)):
+            yield PathStep(bootstrap.in_units(day.paths, row))
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
     ) -> Array:
-        n = future.horizon
-        model = Dynamics(estimate)
-        model.check_size("n", n)
-        errors, state = fitted_errors(model, future.fit.history.training())
-        drift = model.smoother.project(errors.mean(axis=0)) @ model.smoother.on_bins
-        errors = (errors - drift)[rng.integers(len(errors), size=n)]
-        shocks = model.smoother.project(errors)
-        expected = np.array([*model.walk(state, shocks)]) - shocks
-        values = expected @ model.smoother.on_bins + errors + model.offsets(future.rows)
-        return model.unlink(values, state["nonnegative"])
+        return _outputs.simulate_curves(Dynamics(estimate), future, rng)
 
     def report_fit(
         self, estimate: Estimate, rows: Rows, prediction: Prediction
@@ -310,7 +261,7 @@ class FunctionalAR(Forecaster):
         Returns
         -------
         DataFrame
-            One row a day, with the training columns.
+            One row per day, with the training columns.
 
         Examples
         --------
@@ -323,7 +274,7 @@ class FunctionalAR(Forecaster):
         """
         frame = super().forecast(horizon, index=index, coverage=coverage, exog=exog)
         if today is not None:
-            frame[:] = self._outlook(horizon, index, today, exog)[0].forecast()
+            frame[:] = self._bootstrap(horizon, index, today, exog)[0].forecast()
         return frame
 
     def forecast_bands(
@@ -371,10 +322,12 @@ class FunctionalAR(Forecaster):
         True
         """
         simultaneous = check_bool("simultaneous", simultaneous)
-        outlook, labels = self._outlook(horizon, index, today, exog)
+        bootstrap, labels = self._bootstrap(horizon, index, today, exog)
         coverage = check_real("coverage", coverage, 0, 1)
         n_paths = check_int("n_paths", n_paths, 20)
-        edges = outlook.bands(coverage, simultaneous, n_paths, check_rng(random_state))
+        edges = bootstrap.bands(
+            coverage, simultaneous, n_paths, check_rng(random_state)
+        )
         bins = self.fitted_.history.layout.bins
         return Bands(*(pd.DataFrame(edge, labels, bins) for edge in edges))
 
@@ -403,7 +356,7 @@ class FunctionalAR(Forecaster):
         Returns
         -------
         DataFrame
-            One row a day. Under each figure's name are ``forecast``, which is that
+            One row per day. Under each figure's name are ``forecast``, which is that
             figure of the forecast curve, ``lower`` and ``upper``.
 
         Examples
@@ -415,10 +368,10 @@ class FunctionalAR(Forecaster):
         >>> list(model.forecast_functionals(random_state=0)["peak"])
         ['forecast', 'lower', 'upper']
         """
-        outlook, labels = self._outlook(horizon, index, today, exog)
+        bootstrap, labels = self._bootstrap(horizon, index, today, exog)
         coverage = check_real("coverage", coverage, 0, 1)
         n_paths = check_int("n_paths", n_paths, 20)
-        figures = outlook.functionals(coverage, n_paths, check_rng(random_state))
+        figures = bootstrap.functionals(coverage, n_paths, check_rng(random_state))
         columns = pd.MultiIndex.from_product([NAMES, ["forecast", "lower", "upper"]])
         return pd.DataFrame(figures.reshape(len(labels), -1), labels, columns)
 
@@ -446,8 +399,7 @@ class FunctionalAR(Forecaster):
         (61, 12)
         """
         rows, prediction = self.fitted_.run(X, restart)
-        columns = prediction.latent
-        values = self._smooth_bins(columns)
+        values = _outputs.smooth_curves(Dynamics(self.fitted_.estimate), prediction)
         return rows.label(values, rows.layout.bins)
 
     def functionals(self, X: Data, *, restart: bool = False) -> Data:
@@ -475,10 +427,8 @@ class FunctionalAR(Forecaster):
         2
         """
         rows, prediction = self.fitted_.run(X, restart)
-        columns = prediction.latent
-        whole = np.where(np.isnan(rows.endog), self._smooth_bins(columns), rows.endog)
-        measure = Functionals(Dynamics(self.fitted_.estimate))
-        figures = measure(columns["coordinates"], whole.sum(axis=1), _cut(columns))
+        model = Dynamics(self.fitted_.estimate)
+        figures = _outputs.measure_curves(model, rows, prediction)
         return rows.label(figures, NAMES)
 
     def component_scores(self, X: Data, *, restart: bool = False) -> Data:
@@ -507,20 +457,13 @@ class FunctionalAR(Forecaster):
         rows, prediction = self.fitted_.run(X, restart)
         return rows.label(prediction.latent["scores"], _numbered(self.n_components_))
 
-    def _smooth_bins(self, columns: Columns) -> Array:
-        model = Dynamics(self.fitted_.estimate)
-        values = columns["coordinates"] @ model.smoother.on_bins
-        return model.unlink(values, _cut(columns))
-
-    def _outlook(
+    def _bootstrap(
         self, horizon: int, index: Any, today: Data, exog: Data
-    ) -> tuple[Outlook, pd.Index]:
-        fit, rows = self.fitted_, None
-        if today is not None:
-            layout = fit.history.layout
-            rows = read_today(today, layout)
+    ) -> tuple[ForecastBootstrap, pd.Index]:
+        fit = self.fitted_
+        rows = None if today is None else read_today(today, fit.history.layout)
         future = fit.future(horizon, index, exog)
-        return Outlook(fit.state["model"], future, rows), future.rows.index
+        return ForecastBootstrap(fit.state["model"], future, rows), future.rows.index
 
     @property
     def n_components_(self) -> int:
@@ -565,7 +508,7 @@ class FunctionalAR(Forecaster):
     def eigenfunctions_(self) -> pd.DataFrame:
         """The components kept, bins by components, each of unit L2 norm."""
         model = Dynamics(self.fitted_.estimate)
-        values = model.smoother.on_bins.T @ model.vectors
+        values = model.smoother.on_bins.T @ model.eigenvectors
         bins = self.fitted_.history.layout.bins
         return pd.DataFrame(values, bins, _numbered(values.shape[1]))
 
@@ -581,8 +524,3 @@ class FunctionalAR(Forecaster):
 
 def _numbered(n: int) -> pd.Index:
     return pd.RangeIndex(1, n + 1, name="component")
-
-
-def _cut(columns: Columns) -> Mask:
-    """Flag the filtered rows up to which no value is negative."""
-    return columns["nonnegative"][:, None] > 0

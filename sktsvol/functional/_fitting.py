@@ -1,113 +1,31 @@
 """From settings and training days to an estimate."""
 
-from dataclasses import dataclass
 from functools import partial
 from itertools import product
-from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._time import Steps, infer_calendar
-from .._utils import Array, State, check_choice, check_int, check_real, warn
+from .._utils import Array, State, warn
 from ..base import Estimate, Rows
 from ..exceptions import DataWarning
-from ._basis import BASES, Smoother, get_smoother, interpolate_gaps
-from ._dynamics import LINKS, Dynamics, apply_link, fill_days, place_days
+from ._basis import Smoother, get_smoother, interpolate_gaps
+from ._dynamics import Dynamics, apply_link, fill_days, place_days
 from ._kernels import run_baseline
-from ._operator import RULES, Components, held_out, spectral_radius
+from ._operator import Components, holdout_size, spectral_radius
 from ._regressors import estimate_effects, group_regressors, regressors_on_bins
-
-#: The baseline weights that "auto" tries.
-WEIGHTS = (0.0, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0)
+from ._settings import CurveSettings
 
 #: Times that the effects of the regressors and the autoregression are fitted in turn.
 _ROUNDS = 3
 
 
-@dataclass(frozen=True, slots=True)
-class CurveSettings:
-    """The estimator's settings, checked; a penalty of None is chosen by GCV."""
-
-    season: int
-    rule: str | float
-    lags: list[int]
-    basis: str
-    n_basis: int
-    penalty: float | None
-    weights: list[float]
-    link: str
-    method: str
-
-
-def check_settings(given: dict[str, Any], n_bins: int) -> CurveSettings:
-    """Check the constructor's arguments for curves of ``n_bins``."""
-    basis = check_choice("basis", given["basis"], BASES)
-    method = check_choice("method", given["method"], ("ols", "moments"))
-    n_basis, lags = _check_size(given["n_basis"], basis, n_bins), given["lags"]
-    if not pd.api.types.is_list_like(lags):
-        raise TypeError(f"lags must be a sequence such as (1, 7); got {lags!r}.")
-    lags = sorted(check_int("Each of lags", lag, limit="lag") for lag in lags)
-    if not lags or len(set(lags)) < len(lags):
-        raise ValueError(f"lags must hold one lag or more, each once; got {lags}.")
-    if method == "moments" and len(lags) > 1:
-        raise ValueError(f"method='moments' takes one lag; got lags={tuple(lags)}.")
-    weight = _number_or("auto", "baseline_weight", given["baseline_weight"], 1.0)
-    return CurveSettings(
-        season=check_int("season", given["season"], limit="lag"),
-        rule=_check_rule(given["n_components"], n_basis),
-        lags=lags,
-        basis=basis,
-        n_basis=n_basis,
-        penalty=_number_or("gcv", "penalty", given["penalty"], 1e100),
-        weights=list(WEIGHTS) if weight is None else [weight],
-        link=check_choice("link", given["link"], LINKS),
-        method=method,
-    )
-
-
-def _number_or(word: str, name: str, value: Any, high: float) -> float | None:
-    if not isinstance(value, str):
-        return check_real(name, value, 0, high, "[]")
-    if value != word:
-        raise ValueError(f"{name} must be {word!r} or a number; got {value!r}.")
-    return None
-
-
-def _check_size(n_basis: Any, basis: str, n_bins: int) -> int:
-    if n_basis is None:
-        size = min(n_bins, 32)
-        return size - (basis == "fourier" and size % 2 == 0)
-    size = check_int("n_basis", n_basis)
-    if size > n_bins:
-        raise ValueError(f"n_basis must not exceed the {n_bins} bins; got {size}.")
-    if basis == "fourier" and size % 2 == 0:
-        raise ValueError(f"n_basis must be odd under basis='fourier'; got {size}.")
-    return size
-
-
-def _check_rule(rule: Any, n_basis: int) -> str | float:
-    if isinstance(rule, str):
-        return check_choice("n_components, unless a number,", rule, RULES)
-    if isinstance(rule, Real) and not isinstance(rule, Integral):
-        return check_real("n_components, as a share of variance,", rule, 0, 1)
-    count = check_int("n_components", rule, 0, "factors")
-    if count > n_basis:
-        raise ValueError(
-            f"n_components must not exceed n_basis, which is {n_basis}; got {count}."
-        )
-    return count
-
-
 def estimate_model(rows: Rows, settings: CurveSettings) -> Estimate:
     """Fit the autoregression, by turns with the effects of any regressors."""
     calendar = infer_calendar(rows, settings.season)
-    steps, is_open = place_days(calendar, rows, None)
+    steps = place_days(calendar, rows, None)[0]  # a weekday with a row is open
     values, groups = apply_link(settings.link, rows), group_regressors(rows.layout)
     regressors = regressors_on_bins(rows, groups)
-    if not is_open.all():
-        values, regressors = values[is_open], regressors[is_open]
     nonnegative = bool(np.fmin.reduce(values, None) >= 0)
     if groups:
         lacks = np.isnan(regressors[:, :, 0].sum(axis=1))
@@ -134,7 +52,7 @@ def estimate_model(rows: Rows, settings: CurveSettings) -> Estimate:
         )
         adjusted = values - np.einsum("nkj,kj->nj", regressors, extras["effects"])
         estimate = _autoregress(adjusted, steps, smoother, settings, extras)
-    _warn_of(estimate.extras["operator"], settings)
+    _warn_of_operator(estimate.extras["operator"], settings)
     means = estimate.extras["effects"].mean(axis=1).tolist()
     estimate.params |= dict(zip(groups, means, strict=True))
     assert estimate.final is not None
@@ -155,7 +73,7 @@ def _autoregress(
     initial = _initial_state(smoother, values, curves, season, settings)
     means = fill_days(smoother, values, curves, steps, initial)
     choices = settings.weights, settings.rule, settings.lags
-    weight, components, k, fpe = search(curves, steps, initial, *choices)
+    weight, components, k, fpe = select_model(curves, steps, initial, *choices)
     operator = components.operator(k, settings.method)
     numbers = range(1, k + 1)
     labels = [f"ar[{q}][{u},{v}]" for q, u, v in product(settings.lags, *[numbers] * 2)]
@@ -176,14 +94,14 @@ def _autoregress(
             "rule": settings.rule,
             "weights": settings.weights,
             "eigenvalues": components.values,
-            "eigenvectors": components.vectors[:, :k].copy(),
+            "eigenvectors": components.eigenvectors[:, :k].copy(),
             "operator": operator,
             "fpe": fpe,
         },
         n_missing=int(steps[-1] + 1 - steps[0] - np.isfinite(curves[:, 0]).sum()),
     )
-    is_open, state = np.ones(len(steps), dtype=bool), initial | {"means": means}
-    estimate.final = Dynamics(estimate).recurse(curves, steps, is_open, state).state
+    state = initial | {"means": means}
+    estimate.final = Dynamics(estimate).recurse(curves, steps, state).state
     return estimate
 
 
@@ -197,8 +115,8 @@ def _complete(model: Dynamics, values: Array, regressors: Array, steps: Steps) -
 
 def _innovations(model: Dynamics, steps: Steps, curves: Array) -> Array:
     """Return the one-step errors of the days that have a baseline."""
-    done = model.recurse(curves, steps, np.ones(len(steps), dtype=bool), model.initial)
-    return (curves - done.forecasts)[done.scored]
+    filtered = model.recurse(curves, steps, model.initial)
+    return (curves - filtered.forecasts)[filtered.scored]
 
 
 def _choose_smoother(values: Array, settings: CurveSettings) -> Smoother:
@@ -220,7 +138,7 @@ def _initial_state(
     settings: CurveSettings,
 ) -> State:
     """Start every day of the season at the mean curve, which its first day replaces."""
-    least = season + max(settings.lags) + rows_needed(settings.rule, settings.lags)
+    least = season + max(settings.lags) + min_responses(settings.rule, settings.lags)
     if len(values) < least:
         raise _too_short(least, len(values))
     mean = curves.mean(axis=0)
@@ -238,10 +156,10 @@ def _initial_state(
     }
 
 
-def rows_needed(rule: str | float, lags: list[int]) -> int:
-    """Return the least count of responses: more than the regressors of one."""
+def min_responses(rule: str | float, lags: list[int]) -> int:
+    """Return the fewest responses that outnumber the regressors of the least model."""
     k = rule if isinstance(rule, int) else 1
-    return k * len(lags) + 1 + (rule == "ex_post") * held_out(0)
+    return k * len(lags) + 1 + (rule == "ex_post") * holdout_size(0)
 
 
 def _too_short(least: int, n: int) -> ValueError:
@@ -251,7 +169,7 @@ def _too_short(least: int, n: int) -> ValueError:
     )
 
 
-def search(
+def select_model(
     curves: Array,
     steps: Steps,
     initial: State,
@@ -259,29 +177,35 @@ def search(
     rule: str | float,
     lags: list[int],
 ) -> tuple[float, Components, int, float]:
-    """Return the weight of least prediction error, with its components."""
+    """Choose the baseline weight and the components by final prediction error.
+
+    Returns the weight, the PCA of the departures under it, the count of components
+    that ``rule`` keeps, and that error. ``curves`` has the shape (days, n_basis).
+    """
     seen, found = ~np.isnan(curves[:, 0]), []
     curves, steps = curves[seen], steps[seen]
-    size = float(np.vdot(curves, curves)) / len(curves)
+    mean_square = float(np.vdot(curves, curves)) / len(curves)
     for weight in weights:
         baseline, counts = initial["baseline"].copy(), initial["counts"].copy()
         before, started = run_baseline(curves, steps, weight, baseline, counts)
         used = steps[started]
         n_rows = (used >= used[:1] + max(lags)).sum()
-        if (lack := rows_needed(rule, lags) - n_rows) > 0:
+        if (lack := min_responses(rule, lags) - n_rows) > 0:
             raise _too_short(len(curves) + lack, len(curves))
-        parts = Components((curves - before)[started], used, lags, size)
-        found.append((weight, parts, *parts.choose(rule)))
+        components = Components((curves - before)[started], used, lags, mean_square)
+        found.append((weight, components, *components.choose(rule)))
+        # Only the best so far is kept, since each holds a copy of the departures.
         found = [min(found, key=lambda candidate: candidate[3])]
     return found[0]
 
 
-def _warn_of(operator: Array, settings: CurveSettings) -> None:
+def _warn_of_operator(operator: Array, settings: CurveSettings) -> None:
+    """Warn if the operator has fewer components than were asked for, or is unstable."""
     k = operator.shape[1]
     if isinstance(settings.rule, int) and k < settings.rule:
         warn(
             f"n_components is {settings.rule}, but the departures of X from its "
-            f"baseline span only {k}, so {k} are used.",
+            f"baseline span only {k} dimension(s), so {k} are used.",
             DataWarning,
         )
     # Norms that sum to less than one prove stability without the companion matrix.

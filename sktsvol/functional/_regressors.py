@@ -2,7 +2,7 @@
 
 This is the concurrent functional regression of Ramsay and Silverman (2005, chapter 14),
 with errors that follow the functional autoregression. A regressor is a curve, or one
-number a day that stands in every bin.
+number per day that stands in every bin.
 """
 
 from collections.abc import Callable
@@ -40,7 +40,8 @@ def regressors_on_bins(rows: Rows, groups: dict[str, list[int]]) -> Array:
         for i in np.flatnonzero(gaps.any(axis=1) & ~gaps.all(axis=1)).tolist():
             values[i] = interpolate_gaps(values[i])
         if width not in (1, n_bins):
-            # The time, in bins of the series, that each of its bins shares with each.
+            # Entry (i, j) of the difference is the share of the series' bin j that the
+            # regressor's bin i covers.
             edges = np.linspace(0, n_bins, width + 1)[:, None] - np.arange(n_bins)
             values = values @ np.diff(edges.clip(0, 1), axis=0)
         found[:, k] = values
@@ -57,7 +58,10 @@ def estimate_effects(
 
     ``innovations`` gives the one-step errors of the autoregression for coordinates of
     curves. It is linear, so least squares on what it makes of ``values`` and of each
-    regressor is the generalised least squares of Cochrane and Orcutt.
+    regressor is the generalised least squares of Cochrane and Orcutt (1949).
+
+    ``values`` has the shape (days, bins) and ``regressors`` (days, regressors, bins).
+    The effects have the shape (regressors, bins).
     """
     basis, (n, k, _) = smoother.on_bins, regressors.shape
     check_limit("The size of the regression", n * k * len(basis) ** 2, "curve values")
@@ -67,7 +71,7 @@ def estimate_effects(
     for j in range(k):
         for i, function in enumerate(basis):
             x[j, i] = innovations(smoother.project(regressors[:, j] * function + blank))
-    # The baseline leaves nothing of a constant or a weekday's dummy: no effect.
+    # The baseline absorbs a constant or a weekday's dummy, whose effect is then zero.
     sizes = np.sqrt((x**2).mean(axis=(1, 2, 3)))
     is_lost = sizes <= 1e-9 * np.nanmax(np.abs(regressors), axis=(0, 2))
     sizes[is_lost] = np.inf
@@ -75,11 +79,12 @@ def estimate_effects(
     flat = x.reshape(len(x), -1)
     # One day's worth of shrinkage towards an effect that is the same all day settles
     # the bins in which a regressor hardly varies, as solar power at dawn.
-    level = np.linalg.lstsq(basis.T, np.ones(basis.shape[1]))[0]
-    uneven = np.eye(len(basis)) - np.outer(level, level) / (level @ level)
+    constant = np.linalg.lstsq(basis.T, np.ones(basis.shape[1]))[0]
+    uneven = np.eye(len(basis)) - np.outer(constant, constant) / (constant @ constant)
     gram = flat @ flat.T + len(basis) * np.kron(np.eye(k), uneven)
     inverse = np.linalg.pinv(gram, 1e-10, hermitian=True)
     slopes = inverse @ (flat @ y.ravel())
+    # A sandwich covariance that is clustered by day, as a day's bins are correlated.
     scores = np.einsum("pnm,nm->pn", x, y - np.tensordot(slopes, x, 1))
     influence = basis.mean(axis=1) @ (inverse @ scores).reshape(k, len(basis), -1)
     influence /= np.where(is_lost, np.nan, sizes)[:, None]
@@ -90,7 +95,7 @@ def check_curves(layout: Layout) -> Layout:
     """Refuse training columns that are not the bins of one series."""
     if layout.n_modelled < 2:
         raise ValueError(
-            "X must hold one curve a row, of 2 bins or more; got 1 feature(s). "
+            "X must hold one curve per row, of 2 bins or more; got 1 feature(s). "
             "sktsvol.preprocessing.to_curves cuts a series into curves."
         )
     labels = [x for x in layout.bins or () if isinstance(x, tuple)]

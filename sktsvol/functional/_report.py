@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 
 from .._utils import Array, format_number
 from ..base import Block, Estimate, Report, Rows
-from ._dynamics import DayPass, Dynamics
+from ._dynamics import Dynamics, FilteredDays
 from ._operator import lagged, spectral_radius
 from ._white_noise import white_noise_tests
 
@@ -16,10 +16,11 @@ _RULES = {
 }
 
 
-def _regression(model: Dynamics, done: DayPass) -> tuple[Array, Array]:
+def _regression(model: Dynamics, filtered: FilteredDays) -> tuple[Array, Array]:
     """Return the regressors of the scores, ordered by lag, and their residuals."""
-    scores = (done.curves - done.baselines)[done.scored] @ model.vectors
-    x, y = lagged(scores, done.steps[done.scored], model.lags)
+    departures = (filtered.curves - filtered.baselines)[filtered.scored]
+    scores = departures @ model.eigenvectors
+    x, y = lagged(scores, filtered.steps[filtered.scored], model.lags)
     errors = y - np.einsum("nvq,quv->nu", x, model.operator)
     return x.transpose(0, 2, 1).reshape(len(y), -1), errors
 
@@ -40,9 +41,11 @@ def _of_operator(estimate: Estimate, rows: Rows) -> Array:
     n, k = errors.shape
     if not k:
         return np.empty((0, 0))
-    size = np.linalg.norm(x, axis=0)
+    size = np.linalg.norm(x, axis=0)  # late components are tiny beside the first
     if not size.all() or np.linalg.matrix_rank(x / size) < len(size):
         return np.full((model.operator.size,) * 2, np.nan)
+    # White's sandwich: a day's influence is (X'X)^-1 x times its errors. Its axes are
+    # those of the operator: lag, forecast component and earlier component.
     weights = (np.linalg.pinv(x / size).T / size).reshape(n, -1, 1, k)
     influence = (weights * errors[:, None, :, None]).reshape(n, -1)
     return influence.T @ influence
@@ -51,15 +54,15 @@ def _of_operator(estimate: Estimate, rows: Rows) -> Array:
 def report(estimate: Estimate, rows: Rows, resid: Array) -> Report:
     """Describe the fit, whose one-step errors are ``resid``."""
     model, extras = Dynamics(estimate), estimate.extras
-    done = model.run(rows, estimate.initial)
-    errors = _regression(model, done)[1]
+    filtered = model.run(rows, estimate.initial)
+    errors = _regression(model, filtered)[1]
     (n, k), rule = errors.shape, extras["rule"]
     log_det = np.linalg.slogdet(errors.T @ errors / n)[1]
     if isinstance(rule, str):
         chosen = f", by {_RULES[rule]}"
     else:
         chosen = f", for {rule:.0%} of variance" if isinstance(rule, float) else ""
-    counted = np.flatnonzero(done.is_open)[done.scored]
+    counted = np.flatnonzero(filtered.is_open)[filtered.scored]
     facts = {
         "Dep. Variable": f"curves of {extras['n_bins']} bins",
         "Link": model.link,
@@ -71,21 +74,23 @@ def report(estimate: Estimate, rows: Rows, resid: Array) -> Report:
         "Final prediction error": format_number(extras["fpe"]),
         "Spectral radius": format_number(spectral_radius(model.operator, model.lags)),
         "In-sample MISE": format_number(float(np.nanmean(resid[counted] ** 2))),
-        "Missing bins filled": str(_filled(rows)),
+        "Missing bins filled": str(_count_filled(rows)),
         "Start-up": "the first season starts the baseline",
     }
     notes = [
         "ar[q][u,v] is the effect of component v, q rows earlier, on component u.",
-        "Errors and likelihood are those of the scores, given the baseline and "
-        "components; the likelihood does not compare different components.",
+        "The standard errors and the likelihood are those of the scores, given the "
+        "baseline and the components. Likelihoods of fits with different components "
+        "cannot be compared.",
     ]
     if model.groups:
         facts["Regressors"] = ", ".join(model.groups)
         notes.append(
             "A regressor's coefficient is its effect averaged over the day; effects_ "
-            "has each bin's. It is zero if the baseline already holds that regressor."
+            "has the effect in each bin. It is zero if the baseline already holds that "
+            "regressor."
         )
-    if absent := int(done.steps[-1] + 1 - done.steps[0] - len(rows)):
+    if absent := int(filtered.steps[-1] + 1 - filtered.steps[0] - len(rows)):
         notes.append(f"Dates absent from the index, and taken as missing: {absent}.")
     return Report(
         llf=-n / 2 * (k * np.log(2 * np.pi * np.e) + log_det),
@@ -93,20 +98,20 @@ def report(estimate: Estimate, rows: Rows, resid: Array) -> Report:
         resid=resid,
         method="least squares" if extras["method"] == "ols" else "moments",
         facts=facts,
-        blocks=[_components_block(model, done, extras["eigenvalues"])],
+        blocks=[_components_block(model, filtered, extras["eigenvalues"])],
         notes=notes,
     )
 
 
-def _filled(rows: Rows) -> int:
+def _count_filled(rows: Rows) -> int:
     gaps = np.isnan(rows.endog)
     return int(gaps[~gaps.all(axis=1)].sum())
 
 
-def _components_block(model: Dynamics, done: DayPass, values: Array) -> Block:
+def _components_block(model: Dynamics, filtered: FilteredDays, values: Array) -> Block:
     """Tabulate the components kept, and the first that was not."""
-    departures = (done.curves - done.baselines)[done.scored]
-    k = model.vectors.shape[1]
+    departures = (filtered.curves - filtered.baselines)[filtered.scored]
+    k = model.eigenvectors.shape[1]
     vectors = np.linalg.eigh(departures.T @ departures)[1][:, ::-1][:, : k + 1]
     shares = values / (values.sum() or 1.0)
     cells, stubs = [], []

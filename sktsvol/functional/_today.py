@@ -17,7 +17,7 @@ def read_today(today: Data, layout: Layout) -> Rows:
         if given.nlevels == 2 and own != labels[0] and own[0] in given:
             today = today[own[0]]
     table = Table(today, "today")
-    if table.ndim == 1:  # one value a bin, so that an index names bins
+    if table.ndim == 1:  # one value per bin, so an index names bins and not days
         named = isinstance(today, pd.Series) and not today.index.equals(
             pd.RangeIndex(len(today))
         )
@@ -48,20 +48,22 @@ def read_today(today: Data, layout: Layout) -> Rows:
 def regress_rest(errors: Array, seen: Mask, so_far: Array) -> tuple[Array, Array]:
     """Forecast the errors of the bins not ``seen`` from those ``so_far``.
 
-    Also returns what that rule would have left of each past day's errors, had the
-    day been left out of it. The penalty is the one that leaves least.
+    ``errors`` has the shape (days, bins). Also returns the regression's leave-one-out
+    residuals, (days, bins not seen), whose sum of squares chooses the penalty. One
+    singular value decomposition serves every penalty, and a residual over one less its
+    leverage is the leave-one-out residual.
     """
     early, late = errors[:, seen], errors[:, ~seen]
     unit = np.vdot(early, early) / early.shape[1]
     if not unit:
         return np.zeros(late.shape[1]), late
     left, singular, right = np.linalg.svd(early, full_matrices=False)
-    shares, best = left.T @ late, None
+    projected, best = left.T @ late, None
     for penalty in unit * 10 ** np.arange(-4, 2.5, 0.5):
         kept = singular**2 / (singular**2 + penalty)
-        rest = (late - left * kept @ shares) / (1 - left**2 @ kept)[:, None]
-        if best is None or np.vdot(rest, rest) < np.vdot(best[1], best[1]):
+        resid = (late - left * kept @ projected) / (1 - left**2 @ kept)[:, None]
+        if best is None or np.vdot(resid, resid) < np.vdot(best[1], best[1]):
             gains = singular / (singular**2 + penalty)
-            best = (right @ so_far * gains) @ shares, rest
+            best = (right @ so_far * gains) @ projected, resid
     assert best is not None
     return best

@@ -24,6 +24,7 @@ def white_noise_tests(x: Array) -> WhiteNoise:
     q = (len(x) - 1) // 2
     if q < 2 or not (power := np.abs(np.fft.rfft(x)[1 : q + 1]) ** 2).any():
         return WhiteNoise(np.nan, np.nan, np.nan, np.nan)
+    # Under white noise the cumulated ordinates are a sorted uniform sample.
     share = power.max() / power.sum()
     flat = ks_1samp(np.cumsum(power)[:-1] / power.sum(), lambda p: p)
     return WhiteNoise(
@@ -35,7 +36,10 @@ def white_noise_tests(x: Array) -> WhiteNoise:
 
 
 def _fisher_pvalue(share: float, q: int) -> float:
-    """Return the chance that the largest of ``q`` ordinates has this share or more."""
+    """Return the chance that the largest of ``q`` ordinates has this share or more.
+
+    It is the sum over j of (-1)^(j - 1) C(q, j) (1 - j share)^(q - 1) (Fisher 1929).
+    """
     j = np.arange(1, q + 1)
     j = j[j * share < 1]
     logs = gammaln(q + 1) - gammaln(j + 1) - gammaln(q - j + 1)

@@ -169,6 +169,16 @@ def test_a_simulation_has_the_fitted_kernel():
     assert np.linalg.norm(again - kernel) < 0.12 * np.linalg.norm(kernel)
 
 
+def test_a_subclass_may_take_fewer_settings():
+    class Weekly(FunctionalAR):
+        def __init__(self, n_components=2):
+            super().__init__(n_components=n_components, lags=(1, 7))
+
+    X = samples.curves()
+    expected = FunctionalAR(n_components=2, lags=(1, 7)).fit(X).params_
+    assert Weekly().fit(X).params_.equals(expected)
+
+
 def test_the_summary_shows_coefficients_shares_and_tests():
     model = FunctionalAR(n_components=2).fit(samples.curves())
     text, share = str(model.summary()), model.eigenvalues_ / model.eigenvalues_.sum()

@@ -11,8 +11,8 @@ from statsmodels.tsa.tsatools import lagmat
 
 from sktsvol import FunctionalAR
 from sktsvol.functional._basis import Smoother, midpoints
-from sktsvol.functional._fitting import WEIGHTS
 from sktsvol.functional._operator import Components
+from sktsvol.functional._settings import AUTO_WEIGHTS
 from sktsvol.functional._white_noise import white_noise_tests
 
 from .data import PAPER, bike, simulate, taxi
@@ -80,7 +80,7 @@ def test_forecasts_agree_with_the_formulas_of_the_manual():
     _, least, expected = plain_forecast(curves, weight, count, "ols")
     assert_allclose(default.forecast().iloc[0], expected @ basis)
     assert default.fitted_.estimate.extras["fpe"] == pytest.approx(least)
-    others = [(w, m) for w in WEIGHTS for m in range(1, 9)]
+    others = [(w, m) for w in AUTO_WEIGHTS for m in range(1, 9)]
     assert least <= min(plain_forecast(curves, *x, "ols")[1] for x in others)
 
 

@@ -19,7 +19,7 @@ from ._errors import ErrorPool, forward_errors
 from ._functionals import Functionals
 from ._today import regress_rest
 
-#: The width of the bands is measured this many days ahead; later days keep its factor.
+#: The widening of the paths is measured up to this lead; later days keep the last one.
 _WEEK = 7
 
 #: Errors of shape (paths, bins), and the root mean square of each bin's.
@@ -42,8 +42,13 @@ class DayPaths:
     spread: Array
 
 
-class Outlook:
-    """The rows of one forecast; the first of them may be partly seen as ``today``."""
+class ForecastBootstrap:
+    """The residual bootstrap of one forecast, whose first day may be seen as ``today``.
+
+    A path adds whole days of past out-of-sample errors to the forecast, together with
+    what the model carries over from the errors of the days before. doc/functional.md
+    lists the steps. All is on the scale of the link until :meth:`in_units`.
+    """
 
     def __init__(self, state: State, future: Future, today: Rows | None = None) -> None:
         self._fit, self._state = future.fit, state
@@ -54,14 +59,17 @@ class Outlook:
         n_bins = model.smoother.on_bins.shape[1]
         self._known = np.full(n_bins, np.nan) if today is None else today.values[0]
         self._seen = seen = ~np.isnan(self._known)
-        #: The expected error of the first row, and past errors of its unseen bins.
-        self._surprise, self._rest = np.zeros(n_bins), np.empty((0, 0))
+        #: The first row's expected error by bin, given the bins that were seen.
+        self._innovation = np.zeros(n_bins)
+        #: What past days left of such an expectation, of shape (days, bins not seen).
+        self._rest_errors = np.empty((0, 0))
         if today is not None:
             self._check_date(today)
             values = apply_link(model.link, today, "today")[0]
             self.nonnegative &= not (values < 0).any()
-            self._surprise[seen] = so_far = (values - self._centres()[0])[seen]
-            self._surprise[~seen], self._rest = regress_rest(self._errors, seen, so_far)
+            so_far = (values - self._centres()[0])[seen]
+            expected, self._rest_errors = regress_rest(self._errors, seen, so_far)
+            self._innovation[seen], self._innovation[~seen] = so_far, expected
 
     def _check_date(self, today: Rows) -> None:
         history, calendar = self._fit.history, self.model.calendar
@@ -82,23 +90,25 @@ class Outlook:
         return forward_errors(self._fit, self._state)
 
     def _centres(self) -> Array:
+        """Return the point forecasts, of shape (rows, bins)."""
         smoother, first = self.model.smoother, self._ahead[0]
-        shock = smoother.project(self._surprise)
+        shock = smoother.project(self._innovation)
         shocks = (shock * (day == first) for day in range(self._ahead[-1] + 1))
-        curves = np.array([*self.model.walk(self._state, shocks)])[self._ahead]
+        curves = np.array([*self.model.extrapolate(self._state, shocks)])[self._ahead]
         centres = curves @ smoother.on_bins + self._offsets
-        centres[0] += self._surprise - shock @ smoother.on_bins
+        # The first day keeps the part of its error that the basis cannot represent.
+        centres[0] += self._innovation - shock @ smoother.on_bins
         return centres
 
     def in_units(self, values: Array, row: int) -> Array:
         """Undo the link on curves of one row; bins already seen come back exactly."""
-        values = self.model.unlink(values, self.nonnegative)
+        values = self.model.invert_link(values, self.nonnegative)
         return values if row else np.where(self._seen, self._known, values)
 
     def forecast(self) -> Array:
         """Return the forecast curves."""
         centres = self._centres()
-        values = self.model.unlink(centres, self.nonnegative)
+        values = self.model.invert_link(centres, self.nonnegative)
         values[0] = self.in_units(centres[0], 0)
         return values
 
@@ -122,15 +132,17 @@ class Outlook:
                 continue
             errors, scale = np.zeros((n_paths, len(seen))), np.zeros(len(seen))
             if not seen.all():
-                rest = ErrorPool(self._rest)
+                rest = ErrorPool(self._rest_errors)
                 errors[:, ~seen], scale[~seen] = rest.after(picks, 0), rest.scale
             yield errors, scale
 
-    def _respond(self, draws: Iterable[Draw]) -> Iterator[tuple[Array, Array, Array]]:
-        """Add to each day's draw how far the errors before it have moved its bins."""
+    def _propagate(self, draws: Iterable[Draw]) -> Iterator[tuple[Array, Array, Array]]:
+        """Yield each day's draw, and how far the errors before it moved its bins."""
         smoother = self.model.smoother
         own, copies = tee((*draw, smoother.project(draw[0])) for draw in draws)
-        moves = self.model.respond(self._state, (shocks for *_, shocks in copies))
+        moves = self.model.shock_response(
+            self._state, (shocks for *_, shocks in copies)
+        )
         for move, (errors, scale, shocks) in zip(moves, own, strict=True):
             yield errors, scale, (move - shocks) @ smoother.on_bins
 
@@ -144,22 +156,20 @@ class Outlook:
         """
         pool, factors = self._pool, [1.0]
         origins = np.arange(len(pool))
-        runs = ((pool.after(origins, day), pool.scale) for day in range(n_days))
-        # One error on the first day alone: the squares of its effects add up.
+
+        def mean_squares(errors: Iterable[Array]) -> list[float]:
+            days = self._propagate((day, pool.scale) for day in errors)
+            return [float(np.mean((own + carried) ** 2)) for own, _, carried in days]
+
+        actual = mean_squares(pool.after(origins, day) for day in range(n_days))
+        # Under independence, the squared impulse responses add up to the variance.
         first = pool.after(origins, 0)
-        lone = ((first * (day == 0), pool.scale) for day in range(n_days))
-        actual, single = (
-            [
-                np.mean((errors + carried) ** 2)
-                for errors, _, carried in self._respond(x)
-            ]
-            for x in (runs, lone)
-        )
-        for day, independent in enumerate(np.cumsum(single)[1:], 1):
+        impulse = mean_squares(first * (day == 0) for day in range(n_days))
+        for day, independent in enumerate(np.cumsum(impulse)[1:], 1):
             ratio = max(actual[day] / independent, 1.0) if independent else 1.0
             freedom = max(len(pool) / (day + 1), 2.0)
-            doubt = special.stdtrit(freedom, 0.95) / special.stdtrit(len(pool), 0.95)
-            factors.append(float(np.sqrt(ratio) * doubt))
+            t_ratio = special.stdtrit(freedom, 0.95) / special.stdtrit(len(pool), 0.95)
+            factors.append(float(np.sqrt(ratio) * t_ratio))
         return factors
 
     def days(self, n_paths: int, rng: np.random.Generator) -> Iterator[DayPaths]:
@@ -170,7 +180,7 @@ class Outlook:
         # A day that is partly seen is nearly known, so the count starts again from it.
         start = days[0] if self._seen.any() else 0
         factors = self._widening(min(days[-1] + 1, _WEEK)) if days[-1] else [1.0]
-        draws = self._respond(self._draw(n_paths, rng))
+        draws = self._propagate(self._draw(n_paths, rng))
         for day, (errors, scale, carried) in enumerate(islice(draws, days[-1] + 1)):
             if day in centres:
                 factor = factors[min(day - start, _WEEK - 1)]
@@ -180,7 +190,7 @@ class Outlook:
                 paths = centres[day] + factor * (carried + errors)
                 yield DayPaths(centres[day], paths, spread)
 
-    def level(self, coverage: float, sides: int) -> float:
+    def _upper_probability(self, coverage: float, sides: int) -> float:
         """Return the quantile of the paths that leaves the asked share on each side.
 
         A new error exceeds the k-th least of n with chance 1 - k / (n + 1).
@@ -203,15 +213,15 @@ class Outlook:
         rng: np.random.Generator,
     ) -> Array:
         """Return the lower and the upper edges, of shape (2, rows, bins)."""
-        level, edges = self.level(coverage, 1 if simultaneous else 2), []
+        p, edges = self._upper_probability(coverage, 1 if simultaneous else 2), []
         for row, day in enumerate(self.days(n_paths, rng)):
-            if simultaneous:
+            if simultaneous:  # a quantile of each path's largest studentised error
                 spread = np.where(day.spread > 0, day.spread, np.inf)
                 worst = (np.abs(day.paths - day.centre) / spread).max(axis=1)
-                half = np.quantile(worst, level) * day.spread
+                half = np.quantile(worst, p) * day.spread
                 low, high = day.centre - half, day.centre + half
             else:
-                low, high = np.quantile(day.paths, [1 - level, level], axis=0)
+                low, high = np.quantile(day.paths, [1 - p, p], axis=0)
             both = np.minimum(low, day.centre), np.maximum(high, day.centre)
             edges.append(self.in_units(np.array(both), row))
         return np.stack(edges, axis=1)
@@ -220,12 +230,13 @@ class Outlook:
         self, coverage: float, n_paths: int, rng: np.random.Generator
     ) -> Array:
         """Return each figure's forecast and interval, of shape (rows, figures, 3)."""
-        measure, level, found = Functionals(self.model), self.level(coverage, 2), []
+        measure, found = Functionals(self.model), []
+        p = self._upper_probability(coverage, 2)
         for row, day in enumerate(self.days(n_paths, rng)):
             values = np.vstack([day.centre, day.paths])
             totals = self.in_units(values, row).sum(axis=1)
             curves = self.model.smoother.project(values)
             centre, *paths = measure(curves, totals, self.nonnegative)
-            low, high = np.quantile(paths, [1 - level, level], axis=0)
+            low, high = np.quantile(paths, [1 - p, p], axis=0)
             found.append([centre, np.minimum(low, centre), np.maximum(high, centre)])
         return np.transpose(found, (0, 2, 1))
