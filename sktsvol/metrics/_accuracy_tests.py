@@ -68,6 +68,7 @@ def diebold_mariano_test(
             0.0 if tied else math.copysign(math.inf, difference[0]), tied * 1.0
         )
     if overlaps:
+        # The statistic has no units, so scaling only keeps the squares in range.
         coefs = _cosine_coefficients(difference / np.abs(difference).max(), horizon)
         with np.errstate(divide="ignore", invalid="ignore"):
             t = float(np.nan_to_num(coefs[0] / np.sqrt(np.mean(coefs[1:] ** 2))))
@@ -211,11 +212,9 @@ def _elimination_pvalues(coefs: Array, n_draws: int, rng: np.random.Generator) -
     root = np.linalg.qr(coefs[1:], mode="r")  # root.T @ root is the covariance
     draws = rng.standard_normal((n_draws, len(coefs), len(root))) @ root
     observed, simulated = pairwise_t(coefs), pairwise_t(draws)
-    remaining, pvalues, largest = (
-        list(range(coefs.shape[1])),
-        np.ones(coefs.shape[1]),
-        0.0,
-    )
+    n_models = coefs.shape[1]
+    remaining, pvalues = list(range(n_models)), np.ones(n_models)
+    largest = 0.0  # a model's p-value is the largest of the tests up to its removal
     while len(remaining) > 1:
         worst = observed[np.ix_(remaining, remaining)].max(axis=1)
         ranges = simulated[:, remaining][:, :, remaining].max(axis=(1, 2))

@@ -16,7 +16,7 @@ from .._steps import overrides, split_steps, take_rows
 from .._utils import Array, Columns, Data, State
 from ..base import BarForecaster, Forecaster, Rows
 from ._outcomes import (
-    OWN,
+    MODEL_PREFIX,
     ForecastRequest,
     Positions,
     concatenate,
@@ -59,49 +59,62 @@ class Deployed:
         self,
         state: State,
         rows: Rows,
-        cuts: Positions,
-        counts: Positions,
+        cutoffs: Positions,
+        n_ahead: Positions,
         request: ForecastRequest,
         offset: int = 0,
     ) -> Columns:
         """Return what ``_outcomes.forecast_origins`` does, by the replaced methods."""
         if not self.methods & STEPWISE:
             model = split_steps(self.estimator)[1]
-            found = forecast_origins(model, state, rows, cuts, counts, request, offset)
-            firsts = np.cumsum(counts) - counts
-            return _overlay(found, firsts, self._one_step(found, firsts, cuts, request))
+            found = forecast_origins(
+                model, state, rows, cutoffs, n_ahead, request, offset
+            )
+            starts = np.cumsum(n_ahead) - n_ahead
+            return _overlay(
+                found, starts, self._one_step(found, starts, cutoffs, request)
+            )
         updated, parts, seen = copy.deepcopy(self.estimator), [], 0
-        for i, (cut, count) in enumerate(zip(cuts.tolist(), counts, strict=True)):
-            if cut > seen:
-                updated.update(take_rows(self.data, seen, cut))
-            seen, at, targets = cut, np.zeros(1, np.intp), rows[cut : cut + count]
+        for i, (cutoff, count) in enumerate(
+            zip(cutoffs.tolist(), n_ahead, strict=True)
+        ):
+            if cutoff > seen:
+                updated.update(take_rows(self.data, seen, cutoff))
+            seen, at = cutoff, np.zeros(1, np.intp)
+            targets = rows[cutoff : cutoff + count]
             model = split_steps(updated)[1]
             state = model.fitted_.state
             found = forecast_origins(
-                model, state, targets, at, counts[[i]], request, offset + cut
+                model, state, targets, at, n_ahead[[i]], request, offset + cutoff
             )
             here = replace(
-                self, estimator=updated, data=take_rows(self.data, cut, cut + count)
+                self,
+                estimator=updated,
+                data=take_rows(self.data, cutoff, cutoff + count),
             )
             nearest = here._one_step(found, at, at, request)
-            ahead = here._multi_step(found, targets, request, offset + cut)
+            ahead = here._multi_step(found, targets, request, offset + cutoff)
             found = _overlay(found, np.arange(count), ahead)
             parts.append(_overlay(found, at, nearest))
         return concatenate(parts)
 
     def _one_step(
-        self, hooks: Columns, at: Positions, cuts: Positions, request: ForecastRequest
+        self,
+        hooks: Columns,
+        at: Positions,
+        cutoffs: Positions,
+        request: ForecastRequest,
     ) -> Columns:
         """Return those one-step forecasts that differ from the rows ``at`` of hooks."""
         model = self.estimator
         found: Columns = {}
 
         def call(method: str, *args: Any) -> Array:
-            return np.asarray(getattr(model, method)(self.data, *args), float)[cuts]
+            return np.asarray(getattr(model, method)(self.data, *args), float)[cutoffs]
 
         if "predict" in self.methods:
             inner = split_steps(model)[1]
-            names, values = _predicted(inner), call("predict")
+            names, values = _predict_columns(inner), call("predict")
             columns = values.T if len(names) > 1 else [values]
             found |= dict(zip(names, columns, strict=True))
         if "predict_volatility" in self.methods:
@@ -138,7 +151,9 @@ class Deployed:
             if targets.layout.categories:
                 options["exog"] = self._regressors(targets[:horizon])
             bound = getattr(self.estimator, method)
-            return bound(horizon, *args, **options, **_accepted(bound, optional))
+            return bound(
+                horizon, *args, **options, **_accepted_options(bound, optional)
+            )
 
         if "forecast" in self.methods:
             # A replaced method need not take coverage, so the default is not passed.
@@ -152,11 +167,11 @@ class Deployed:
             else:
                 for name, column in frame.select_dtypes(["number", "bool"]).items():
                     is_standard = (
-                        name in _STANDARD_COLUMNS and f"{OWN}{name}" not in hooks
+                        name in _STANDARD_COLUMNS
+                        and f"{MODEL_PREFIX}{name}" not in hooks
                     )
-                    found[name if is_standard else f"{OWN}{name}"] = column.to_numpy(
-                        float
-                    )
+                    key = name if is_standard else f"{MODEL_PREFIX}{name}"
+                    found[key] = column.to_numpy(float)
         band = request.band if cumulative or is_curve else ()
         if q := [*band, *request.probabilities]:
             values = None
@@ -191,7 +206,7 @@ class Deployed:
         return data[names]
 
 
-def _predicted(model: Forecaster) -> tuple[str, ...]:
+def _predict_columns(model: Forecaster) -> tuple[str, ...]:
     """Name the outputs of a model's ``predict``."""
     if names := model.fitted_.traits.predicts:
         return names
@@ -200,7 +215,7 @@ def _predicted(model: Forecaster) -> tuple[str, ...]:
     return ("volatility",) if hasattr(model, "value_at_risk") else ("mean",)
 
 
-def _accepted(method: Any, optional: dict[str, Any]) -> dict[str, Any]:
+def _accepted_options(method: Any, optional: dict[str, Any]) -> dict[str, Any]:
     """Leave out the optional arguments that a replaced method does not take."""
     parameters = inspect.signature(method).parameters
     if any(entry.kind is entry.VAR_KEYWORD for entry in parameters.values()):
@@ -216,8 +231,8 @@ def _overlay(columns: Columns, at: Positions, new: Columns) -> Columns:
     """Return ``columns`` with the ``new`` values in the rows ``at``."""
     merged, n = dict(columns), len(columns["actual"])
     for name, values in new.items():
-        blank = np.full((n, *values.shape[1:]), np.nan)
-        merged[name] = np.array(columns.get(name, blank))
+        missing = np.full((n, *values.shape[1:]), np.nan)
+        merged[name] = np.array(columns.get(name, missing))
         merged[name][at] = values
     if "volatility" in new and "std_error" in columns:
         # Losses score std_error. If only the volatility was replaced, scale it alike.

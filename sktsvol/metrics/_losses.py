@@ -197,27 +197,31 @@ def crps(y_true: Data, y_pred: Data, q: Any, *, average: bool = True) -> Data:
     >>> crps([0.0], [[-1.0, 1.0]], [0.25, 0.75])
     0.5
     """
-    levels = np.array(check_probabilities("q", q))
-    if (np.diff(levels) <= 0).any():
+    probabilities = np.array(check_probabilities("q", q))
+    if (np.diff(probabilities) <= 0).any():
         raise ValueError(f"q must rise from each entry to the next; got {q!r}.")
     table = align(2, y_pred=y_pred)
     (values,) = table.arrays
-    if values.shape[1] != len(levels):
+    if values.shape[1] != len(probabilities):
         raise ValueError(
-            f"y_pred must have a column for each of the {len(levels)} entries of q; "
-            f"got {values.shape[1]}."
+            f"y_pred must have a column for each of the {len(probabilities)} entries "
+            f"of q; got {values.shape[1]}."
         )
     labels = Table(y_pred).labels or []
-    are_levels = labels and all(isinstance(x, float) and 0 < x < 1 for x in labels)
-    if are_levels and not np.allclose(labels, levels):
+    are_probabilities = labels and all(
+        isinstance(x, float) and 0 < x < 1 for x in labels
+    )
+    if are_probabilities and not np.allclose(labels, probabilities):
         raise ValueError(
             f"q must be the probabilities that label the columns of y_pred, {labels}; "
-            f"got {levels.tolist()}."
+            f"got {probabilities.tolist()}."
         )
     first = values[:, 0]
     first = first if table.index is None else pd.Series(first, table.index)
     data = align(y_true=y_true, y_pred=first)
-    return data.report(crps_rows(data.arrays[0], values, levels), "crps", average)
+    return data.report(
+        crps_rows(data.arrays[0], values, probabilities), "crps", average
+    )
 
 
 def var_es_rows(returns: Array, var: Array, es: Array, tail: float) -> Array:

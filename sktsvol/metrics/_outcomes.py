@@ -1,9 +1,9 @@
-"""A model's forecasts from a run of origins, beside what then happened.
+"""A model's forecasts from a run of origins, with what then happened.
 
 All of it comes from the model's hooks, through ``fitted_``. The result is a dict of
 arrays with an entry for each origin and horizon, in that order. Its keys are fixed
 here, by the typed fields of a ``Prediction``. A model's further outputs get the prefix
-``OWN``, so that none is taken for one of those because of its name.
+``MODEL_PREFIX``, so that none is taken for one of those because of its name.
 """
 
 import copy
@@ -19,7 +19,7 @@ from ._losses import crps_rows
 
 Positions = NDArray[np.intp]
 
-OWN = "model_"
+MODEL_PREFIX = "model_"
 
 #: The CRPS integrates the pinball loss by the midpoint rule over these probabilities.
 #: For a normal forecast the expected error is below 0.1%.
@@ -93,15 +93,16 @@ def forecast_origins(
     model: Forecaster,
     state: State,
     rows: Rows,
-    cuts: Positions,
-    counts: Positions,
+    cutoffs: Positions,
+    n_ahead: Positions,
     request: ForecastRequest,
     offset: int = 0,
 ) -> Columns:
-    """Forecast ``counts[i]`` of the ``rows`` from position ``cuts[i]``, for each i.
+    """Forecast ``n_ahead[i]`` of the ``rows`` from each position ``cutoffs[i]`` on.
 
     ``state`` is that before the first of ``rows``, and ``offset`` that row's position
-    in the whole data.
+    in the whole data. Each column has ``n_ahead.sum()`` rows, with bins last for
+    curves.
     """
     fitted = model.fitted_
     filtered, _ = fitted.filter(rows, state)
@@ -109,43 +110,45 @@ def forecast_origins(
     if filtered.low is not None and rows.layout.holds == "bars":
         outcomes["actual_low"] = rows.values[:, _LOW]
         outcomes["actual_high"] = rows.values[:, _HIGH]
-    every_row = len(cuts) == len(rows)
-    one_row = not request.cumulative and (len(rows) == 1 or bool(counts.max() == 1))
-    first = filtered if every_row else filtered[cuts]
+    every_row = len(cutoffs) == len(rows)
+    one_row = not request.cumulative and (len(rows) == 1 or bool(n_ahead.max() == 1))
+    at_cutoffs = filtered if every_row else filtered[cutoffs]
 
     if one_row:
         if not every_row:
-            outcomes = {name: values[cuts] for name, values in outcomes.items()}
-        ahead = _from_filter(fitted, state, rows, first, request)
+            outcomes = {name: values[cutoffs] for name, values in outcomes.items()}
+        ahead = _from_filter(fitted, state, rows, at_cutoffs, request)
         if ahead is not None:
-            return outcomes | ahead | _one_step(fitted, first, request)
+            return outcomes | ahead | _one_step(fitted, at_cutoffs, request)
 
     # Paths may draw on the rows seen, and not only on the state, so update a copy.
     draws = request.cumulative or request.quantiles or filtered.mean.ndim > 1
-    updated = copy.copy(model) if draws and cuts[-1] and state is fitted.state else None
+    needs_copy = draws and cutoffs[-1] and state is fitted.state
+    updated = copy.copy(model) if needs_copy else None
     parts, seen = [], 0
-    for cut, count in zip(cuts.tolist(), counts.tolist(), strict=True):
-        if cut > seen and updated is not None:
-            fitted = updated.update(rows[seen:cut]).fitted_
+    for cutoff, count in zip(cutoffs.tolist(), n_ahead.tolist(), strict=True):
+        if cutoff > seen and updated is not None:
+            fitted = updated.update(rows[seen:cutoff]).fitted_
             state = fitted.state
-        elif cut > seen:
-            state = fitted.advance(rows[seen:cut], state)
-        seen = cut
-        future = fitted.future_of(rows[cut : cut + count])
+        elif cutoff > seen:
+            state = fitted.advance(rows[seen:cutoff], state)
+        seen = cutoff
+        future = fitted.future_of(rows[cutoff : cutoff + count])
         forecast = _forecast_sums if request.cumulative else _forecast_rows
-        actual = filtered.actual[cut : cut + count]
-        parts.append(forecast(fitted, state, future, actual, request, offset + cut))
+        actual = filtered.actual[cutoff : cutoff + count]
+        parts.append(forecast(fitted, state, future, actual, request, offset + cutoff))
     ahead = concatenate(parts)
     if one_row:
-        return outcomes | ahead | _one_step(fitted, first, request)
+        return outcomes | ahead | _one_step(fitted, at_cutoffs, request)
     if request.cumulative:
         return ahead
-    firsts = np.cumsum(counts) - counts
-    targets = np.arange(counts.sum()) + np.repeat(cuts - firsts, counts)
+    # The forecasts of origin i begin at starts[i], and target the rows from its cutoff.
+    starts = np.cumsum(n_ahead) - n_ahead
+    targets = np.arange(n_ahead.sum()) + np.repeat(cutoffs - starts, n_ahead)
     columns = {name: values[targets] for name, values in outcomes.items()} | ahead
-    for name, values in _one_step(fitted, first, request).items():
+    for name, values in _one_step(fitted, at_cutoffs, request).items():
         columns[name] = np.array(ahead.get(name, np.full(len(targets), np.nan)))
-        columns[name][firsts] = values
+        columns[name][starts] = values
     return columns
 
 
@@ -155,11 +158,13 @@ def concatenate(parts: list[Columns]) -> Columns:
         return parts[0]
     known = {name: values for part in parts for name, values in part.items()}
 
-    def blank(part: Columns, like: Array) -> Array:
+    def missing(part: Columns, like: Array) -> Array:
         return np.full((len(part["mean"]), *like.shape[1:]), np.nan)
 
     return {
-        name: np.concatenate([p[name] if name in p else blank(p, like) for p in parts])
+        name: np.concatenate(
+            [p[name] if name in p else missing(p, like) for p in parts]
+        )
         for name, like in known.items()
     }
 
@@ -170,7 +175,7 @@ def _columns(fitted: Fitted, prediction: Prediction, coverage: float) -> Columns
         return {"mean": prediction.mean}
     if not prediction.columns:
         return fitted.columns(prediction, coverage)
-    own = {OWN + name: values for name, values in prediction.columns.items()}
+    own = {MODEL_PREFIX + name: values for name, values in prediction.columns.items()}
     return fitted.columns(replace(prediction, columns={}), coverage) | own
 
 

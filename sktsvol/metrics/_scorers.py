@@ -79,7 +79,7 @@ class Scorer:
         data = outer.model_input(X) if hasattr(outer, "model_input") else inputs[-1]
         fitted = model.fitted_
         rows = fitted.read(data)
-        state, cuts = fitted.state_before(rows), np.arange(len(rows))
+        state, cutoffs = fitted.state_before(rows), np.arange(len(rows))
         quantiles = check_probabilities("quantiles", self.quantiles)
         request = ForecastRequest(
             curve_bands=False,
@@ -87,7 +87,7 @@ class Scorer:
             es_level=self.es_level,
             quantiles=tuple(quantiles) if loss.needs == "quantile" else (),
         )
-        arguments = state, rows, cuts, np.ones_like(cuts), request
+        arguments = state, rows, cutoffs, np.ones_like(cutoffs), request
         if (deployed := Deployed.find(estimator, X, model, data)) is None:
             columns = forecast_origins(model, *arguments)
         elif deployed.methods & STEPWISE and state is not fitted.state:

@@ -18,16 +18,16 @@ from .._utils import (
 from ..base import Block
 from ..metrics import expected_shortfall_test, value_at_risk_test
 from ..metrics._catalogue import LOSSES
-from ..metrics._outcomes import OWN, Positions
+from ..metrics._outcomes import MODEL_PREFIX, Positions
 from ._engine import FinishedRun
 from ._tables import LABELS, mean_losses, risk_block, text_summary
-from ._worker import WindowOutcome
+from ._worker import WindowReport
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
-_RISK = ("actual", "value_at_risk", "es_threshold", "expected_shortfall")
+_RISK_INPUTS = ("actual", "value_at_risk", "es_threshold", "expected_shortfall")
 
 
 @public("sktsvol.model_selection")
@@ -37,16 +37,16 @@ class Backtest:
     Attributes
     ----------
     forecasts : DataFrame
-        A row for each ``origin`` (the last row seen), ``target`` and ``horizon``, with
-        ``actual`` and the columns of the model's ``forecast``. At horizon 1 it also
-        has ``score`` and, for a volatility model, ``value_at_risk``,
+        One row for each ``origin`` (the last row seen), ``target`` and ``horizon``,
+        with ``actual`` and the columns of the model's ``forecast``. At horizon 1 it
+        also has ``score`` and, for a volatility model, ``value_at_risk``,
         ``expected_shortfall`` and ``es_threshold``, the value at risk at ``es_level``.
         ``quantiles=`` adds ``crps`` and columns such as ``quantile_0.05``. With
         ``cumulative=True`` each describes the sum up to the target, and the risk
         columns are there at every horizon. For curves, ``actual``, ``mean``, ``lower``
         and ``upper`` each have one column per bin.
     failures : DataFrame
-        A row for each window that raised or did not converge: its ``origin``, the
+        One row for each window that raised or did not converge: its ``origin``, the
         ``reason`` and the ``replacement``.
     params : DataFrame
         The estimates of each refit, by origin; NaN where it failed.
@@ -100,12 +100,12 @@ class Backtest:
         ends = [window.stop - 1 for window in schedule.windows] if fit else []
         origins = schedule.labels[ends].rename("origin")
         self.params = pd.DataFrame(
-            [o.params for o in run.outcomes], origins, dtype=float
+            [r.params for r in run.reports], origins, dtype=float
         )
-        seconds = [np.nan if o.error else o.seconds for o in run.outcomes]
+        seconds = [np.nan if r.error else r.seconds for r in run.reports]
         self.fit_seconds = pd.Series(seconds, origins, float, "fit_seconds")
-        bad = [i for i, o in enumerate(run.outcomes) if o.error or o.unconverged]
-        texts = [self._describe_failure(run.outcomes[i]) for i in bad]
+        bad = [i for i, r in enumerate(run.reports) if r.error or r.unconverged]
+        texts = [self._describe_failure(run.reports[i]) for i in bad]
         self.failures = pd.DataFrame(texts, columns=["reason", "replacement"])
         self.failures.insert(0, "origin", origins[bad])
 
@@ -182,11 +182,11 @@ class Backtest:
         """
         if self.kind != "return" or "value_at_risk" not in self._columns:
             return {}
-        blank = np.full(len(self._scored), np.nan)
-        values = np.array([self._columns.get(name, blank) for name in _RISK])
+        missing = np.full(len(self._scored), np.nan)
+        values = np.array([self._columns.get(name, missing) for name in _RISK_INPUTS])
         known = np.isfinite(values[:2]).all(axis=0)
         rows = np.flatnonzero(np.asarray(keep) & self._scored & known)
-        y, var, threshold, es = values[:, self._apart(rows)]
+        y, var, threshold, es = values[:, self._without_overlap(rows)]
         if len(y) < 2:
             return {}
         found = value_at_risk_test(y, var, self.level)._asdict()
@@ -305,7 +305,7 @@ class Backtest:
     def _targets(self) -> Positions:
         return self._origins + self._horizons
 
-    def _apart(self, rows: Positions) -> Positions:
+    def _without_overlap(self, rows: Positions) -> Positions:
         """Keep those of these forecasts whose sums share no row with an earlier one."""
         if not self.cumulative:
             return rows
@@ -326,7 +326,7 @@ class Backtest:
         }
         for name, values in self._columns.items():
             # A model's own output keeps its prefix only if its name is taken.
-            bare = name.removeprefix(OWN)
+            bare = name.removeprefix(MODEL_PREFIX)
             if not name.startswith("_"):
                 shown[name if bare in (*shown, *self._columns) else bare] = values
         if self._columns["actual"].ndim == 1:
@@ -340,11 +340,11 @@ class Backtest:
         }
         return pd.concat(parts, axis=1)
 
-    def _describe_failure(self, outcome: WindowOutcome) -> tuple[str, str]:
-        if not outcome.error:
-            reason = f"The fit did not converge: {outcome.unconverged}."
+    def _describe_failure(self, report: WindowReport) -> tuple[str, str]:
+        if not report.error:
+            reason = f"The fit did not converge: {report.unconverged}."
             return reason, "none; its own estimates are used"
-        if outcome.stand_in is None:
-            return outcome.error, "none; its forecasts are NaN"
-        origin = format_label(self._labels[outcome.stand_in])
-        return outcome.error, f"the fit at {origin}, updated"
+        if report.fallback_origin is None:
+            return report.error, "none; its forecasts are NaN"
+        origin = format_label(self._labels[report.fallback_origin])
+        return report.error, f"the fit at {origin}, updated"

@@ -29,10 +29,10 @@ class OneStepBatch:
 
     def __init__(self, request: ForecastRequest) -> None:
         self.request = request
-        self.names: list[str] = []
+        self.names: list[str] = []  # its columns; none until it is enabled
         self.entries: list[tuple[int, Distribution, tuple[float, ...]]] = []
 
-    def learn(self, fitted: Fitted, columns: Columns) -> None:
+    def enable_for(self, fitted: Fitted, columns: Columns) -> None:
         """Start to take windows if the batch could have made these ``columns``."""
         usual = not self.request.cumulative and _has_default_density(type(fitted.model))
         if usual and columns.keys() <= _COLUMNS:
@@ -47,28 +47,31 @@ class OneStepBatch:
         self.add(window, fitted.estimate.distribution, *values)
         return True
 
-    def add(self, window: Window, law: Distribution, *values: float) -> None:
+    def add(self, window: Window, distribution: Distribution, *values: float) -> None:
         """Keep a row's actual value, and its mean, volatility and spread."""
-        self.entries.append((window.first, law, values))
+        self.entries.append((window.first_forecast, distribution, values))
 
     def finish(self) -> tuple[Positions, Columns] | None:
         """Return the backtest's rows that were added, if any, and their columns."""
         if not self.entries:
             return None
-        request, (rows, laws, values) = self.request, zip(*self.entries, strict=True)
+        request = self.request
+        rows, distributions, values = zip(*self.entries, strict=True)
         actual, mean, volatility, spread = np.array(values).T.copy()
         tail = 1 - request.es_level
         probabilities = np.array([*request.band, 1 - request.level, tail])
         with np.errstate(over="ignore"):
             z = (actual - mean) / spread
-        # Four quantiles, the tail mean and the log density of each standardised return.
+        # Shape (rows, 6): four quantiles, the tail mean and the log density, all of the
+        # standardised return.
         standard, done = np.empty((len(z), 6)), 0
-        # Each fit has a law of its own, but all normal ones are alike.
-        for _, same in groupby(laws, lambda law: type(law) is Normal or id(law)):
-            law, span = laws[done], slice(done, done := done + len(list(same)))
-            standard[span, :4] = law.ppf(probabilities)
-            standard[span, 4] = law.tail_mean(tail)
-            standard[span, 5] = law.logpdf(z[span])
+        # Each fit has its own distribution, but all normal ones are alike.
+        for _, same in groupby(distributions, lambda d: type(d) is Normal or id(d)):
+            distribution = distributions[done]
+            span = slice(done, done := done + len(list(same)))
+            standard[span, :4] = distribution.ppf(probabilities)
+            standard[span, 4] = distribution.tail_mean(tail)
+            standard[span, 5] = distribution.logpdf(z[span])
         lower, upper, quantile, threshold, tail_mean = mean + spread * standard.T[:5]
         columns = {
             "actual": actual,

@@ -194,7 +194,7 @@ def _compare_one(
 
     def check_early() -> None:
         with collect_warnings():  # they come at the end
-            check(add_forecasts({k: run.so_far(schedule) for k, run in runs.items()}))
+            check(add_forecasts({k: run.snapshot(schedule) for k, run in runs.items()}))
 
     if runs:
         execute(list(runs.values()), schedule, n_jobs, progress, check_early)
@@ -252,7 +252,11 @@ def _leave_out_flat_bars(runs: dict[Any, Run], n_entries: int) -> dict[Any, str]
     left_out = {}
     for name, run in runs.items():
         rows = run.source.data
-        if run.last is None and isinstance(rows, Rows) and rows.layout.holds == "bars":
+        if (
+            run.last_fit is None
+            and isinstance(rows, Rows)
+            and rows.layout.holds == "bars"
+        ):
             high, low = rows.values[:, 1], rows.values[:, 2]
             if (share := np.mean(~(high > low))) > 0.5:
                 left_out[name] = (

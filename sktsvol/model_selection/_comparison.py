@@ -13,14 +13,14 @@ from ..metrics import diebold_mariano_test, model_confidence_set
 from ..metrics._catalogue import LOSSES
 from ..metrics._risk_tests import Breaches
 from ._backtest import Backtest
-from ._tables import block, mean_losses, risk_block, shared_losses, text_summary
+from ._tables import mean_losses, risk_block, shared_losses, table_block, text_summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from statsmodels.iolib.summary import Summary
 
 #: The size of the model confidence set, and of the risk tests that the verdict cites.
-_SET_SIZE, RISK_SIZE = 0.1, 0.05
+_MCS_SIZE, RISK_TEST_SIZE = 0.1, 0.05
 
 _RISK_COLUMNS = (*(f"var_{name}" for name in Breaches._fields), "es_pvalue")
 
@@ -85,7 +85,7 @@ class Comparison:
             )
         order = np.argsort(self.losses.mean().to_numpy(), kind="stable")
         self.winner = list(backtests)[order[0]]
-        kinds = [run.kind for run in backtests.values()]
+        kinds = [backtest.kind for backtest in backtests.values()]
         self.kind = "return" if "return" in kinds else kinds[0]
 
         rows = mean_losses(backtests, self._common)
@@ -96,20 +96,24 @@ class Comparison:
                 rows[name]["qlike_gap"] = (
                     rows[name]["qlike"] - rows[self.rival]["qlike"]
                 )
+        # The errors from one origin share its shock, so if origins are several rows
+        # apart, the tests take each origin as one observation.
         by_origin = first.average(each, "origin")
         far_apart = 2 <= len(by_origin) < len(self.losses) - first.overlap
         self.tested_losses = by_origin if far_apart else self.losses
-        for (name, run), tests in zip(
+        for (name, backtest), tests in zip(
             backtests.items(), self._accuracy_tests(order[0], rng), strict=True
         ):
-            untested = _RISK_COLUMNS if "value_at_risk" in run.forecasts else ()
+            untested = _RISK_COLUMNS if "value_at_risk" in backtest.forecasts else ()
             rows[name] |= tests | dict.fromkeys(untested, np.nan)
-            rows[name] |= run.risk_tests(self._common)
+            rows[name] |= backtest.risk_tests(self._common)
         table = pd.DataFrame(list(rows.values()), self.losses.columns)
         figures = [*LOSSES, "qlike_gap", "relative_mae"]
         table = table[sorted(table, key=lambda k: (k != loss, k not in figures))]
-        table["failures"] = [len(run.failures) for run in backtests.values()]
-        table["fit_seconds"] = [run.fit_seconds.median() for run in backtests.values()]
+        table["failures"] = [len(backtest.failures) for backtest in backtests.values()]
+        table["fit_seconds"] = [
+            backtest.fit_seconds.median() for backtest in backtests.values()
+        ]
         self.table = table.iloc[order]
 
     def _accuracy_tests(
@@ -120,7 +124,7 @@ class Comparison:
         one_step = LOSSES[self.loss].one_step and not first.cumulative
         overlap = min(1 if one_step else first.overlap, len(values) - 1)
         best_set = model_confidence_set(
-            values, size=_SET_SIZE, random_state=rng, horizon=overlap
+            values, size=_MCS_SIZE, random_state=rng, horizon=overlap
         )
         found = []
         for i, (pvalue, included) in enumerate(best_set.itertuples(index=False)):
@@ -168,7 +172,7 @@ class Comparison:
             *self.verdict(),
             *self.caveats(),
             "DM: Diebold-Mariano test against the winner.",
-            f"MCS: a p of at least {_SET_SIZE:g} is in the model confidence set.",
+            f"MCS: a p of at least {_MCS_SIZE:g} is in the model confidence set.",
         ]
         if "qlike_gap" in self.table and len(self.table) > 1:
             notes.append(
@@ -293,7 +297,9 @@ class Comparison:
             ]
         shown += ["dm_statistic", "dm_pvalue", "mcs_pvalue", "failures", "fit_seconds"]
         blocks = {
-            "accuracy": block(table, [*dict.fromkeys(shown)], "Accuracy, best first")
+            "accuracy": table_block(
+                table, [*dict.fromkeys(shown)], "Accuracy, best first"
+            )
         }
         if "pinball" in table or (
             self.kind != "return" and "interval_coverage" in table
@@ -303,11 +309,13 @@ class Comparison:
             if first.coverage:
                 title += f", with {100 * first.coverage:g}% intervals"
             known = table[scores].notna().any(axis=1)
-            blocks["distribution"] = block(table[known], scores, title)
+            blocks["distribution"] = table_block(table[known], scores, title)
         if "mde" in table:
             scores = [name for name, loss in LOSSES.items() if loss.needs == "interval"]
             title = "Low-high intervals, in log prices"
-            blocks["intervals"] = block(table[table["mde"].notna()], scores, title)
+            blocks["intervals"] = table_block(
+                table[table["mde"].notna()], scores, title
+            )
         if "var_nobs" in table and table["var_nobs"].notna().any():
             blocks["risk"] = risk_block(table, first)
         return blocks
@@ -323,7 +331,7 @@ class Comparison:
         table, loss = self.table, LOSSES[self.loss]
         best = f"{self.winner} has the best {loss.label}"
         tied = [str(name) for name in table.index[1:][table["in_mcs"].iloc[1:]]]
-        within = f"the {1 - _SET_SIZE:.0%} model confidence set"
+        within = f"the {1 - _MCS_SIZE:.0%} model confidence set"
         if len(table) == 1:
             lines = [f"{self.winner} is the only model."]
         elif tied:
@@ -337,7 +345,7 @@ class Comparison:
         if pd.notna(row.get("var_nobs")):
             level, nobs = self._first.level, row["var_nobs"]
             finding = "too many" if row["var_rate"] > 1 - level else "too few"
-            if row["var_coverage_pvalue"] >= RISK_SIZE:
+            if row["var_coverage_pvalue"] >= RISK_TEST_SIZE:
                 finding = "within chance"
             unit = "sums that do not overlap" if self._first.cumulative else "rows"
             line = (
@@ -345,9 +353,9 @@ class Comparison:
                 f"{row['var_breaches']:,.0f} of {nobs:,.0f} {unit}, against "
                 f"{nobs * (1 - level):,.1f} expected: {finding}."
             )
-            if row["var_independence_pvalue"] < RISK_SIZE:
+            if row["var_independence_pvalue"] < RISK_TEST_SIZE:
                 line += " Breaches are not independent from one row to the next."
-            if row["es_pvalue"] < RISK_SIZE:
+            if row["es_pvalue"] < RISK_TEST_SIZE:
                 line += " Its expected shortfall is too small."
             lines.append(line)
         return lines
@@ -366,12 +374,13 @@ class Comparison:
                 f"{left:,} forecast(s) are left out for all models: the row is "
                 "missing, or a model has no finite loss for it."
             )
-        for name, run in self.backtests.items():
-            notes += run.caveats(str(name))
-            if len(run.failures):
+        for name, backtest in self.backtests.items():
+            notes += backtest.caveats(str(name))
+            if n_failed := len(backtest.failures):
                 notes.append(
-                    f"{name} failed or did not converge in {len(run.failures):,} of "
-                    f"{len(run.params):,} windows; its backtest's failures list them."
+                    f"{name} failed or did not converge in {n_failed:,} of "
+                    f"{len(backtest.params):,} windows; its backtest's failures list "
+                    "them."
                 )
         return notes
 

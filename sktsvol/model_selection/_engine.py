@@ -26,7 +26,7 @@ from ..metrics._outcomes import ForecastRequest
 from ._fits import WindowFit
 from ._schedule import Schedule, Window
 from ._source import WindowSource
-from ._worker import Task, TaskResult, WindowOutcome, run_task, stand_in
+from ._worker import Task, TaskResult, WindowReport, run_task, use_fallback
 
 #: Quick blocks share a task of about this many seconds, since a task costs a few
 #: milliseconds to send, begin and gather.
@@ -51,7 +51,7 @@ class FinishedRun:
     request: ForecastRequest
     columns: Columns
     fit: WindowFit | None = None
-    outcomes: list[WindowOutcome] = field(default_factory=list)
+    reports: list[WindowReport] = field(default_factory=list)
 
 
 class Run:
@@ -62,10 +62,10 @@ class Run:
     name : str
         What messages call the estimator.
     columns : dict
-        The forecasts, a row for each of the schedule's; NaN where there is none yet.
-    outcomes : list of WindowOutcome
+        The forecasts, one for each of the schedule's; NaN where there is none yet.
+    reports : list of WindowReport
         One for each window done, without its columns.
-    last : WindowFit or None
+    last_fit : WindowFit or None
         The latest fit that worked.
     n_sent : int
         The number of blocks that have been made into tasks.
@@ -74,24 +74,29 @@ class Run:
     """
 
     def __init__(
-        self, name: str, estimator: Any, X: Data, request: ForecastRequest, warm: Any
+        self,
+        name: str,
+        estimator: Any,
+        X: Data,
+        request: ForecastRequest,
+        warm_start: Any,
     ) -> None:
         self.name, self.request = name, request
-        self.warm_start = check_bool("warm_start", warm)
+        self.warm_start = check_bool("warm_start", warm_start)
         self.template = check_estimator(estimator, name)
         model = split_steps(self.template)[1]
-        sums = hasattr(model, "value_at_risk") or not isinstance(model, Forecaster)
-        if request.cumulative and not sums:
+        has_sums = hasattr(model, "value_at_risk") or not isinstance(model, Forecaster)
+        if request.cumulative and not has_sums:
             raise ValueError(
                 f"cumulative=True needs a volatility model, which {name}, a "
                 f"{type(model).__name__}, is not."
             )
         self.source = WindowSource.read(self.template, X)
         # A pipeline is updated as the user would do it; a model has read X already.
-        self.data = X if self.source.blanks else self.source.data
+        self.data = X if self.source.step_inputs else self.source.data
         self.columns: Columns = {}
-        self.outcomes: list[WindowOutcome] = []
-        self.last: WindowFit | None = None
+        self.reports: list[WindowReport] = []
+        self.last_fit: WindowFit | None = None
         self.n_sent, self.seconds_per_window = 0, math.inf
 
     def next_task(self, blocks: list[list[Window]]) -> Task:
@@ -107,24 +112,29 @@ class Run:
         part = self.source.part(start, max(block[-1].end for block in chosen))
         return Task(self.template, part, chosen, self.request, self.warm_start)
 
-    def take(self, schedule: Schedule, result: TaskResult) -> None:
-        """Store the next task; earlier fits stand in where it began by failing."""
-        done, count = len(self.outcomes), len(result.outcomes)
+    def add_result(self, schedule: Schedule, result: TaskResult) -> None:
+        """Store the next task; where it began by failing, use an earlier task's fit."""
+        done, count = len(self.reports), len(result.reports)
         self.seconds_per_window = result.seconds / count
         windows = schedule.windows[done : done + count]
-        for window, outcome in zip(windows, result.outcomes, strict=True):
-            if outcome.columns is None:
+        for window, report in zip(windows, result.reports, strict=True):
+            if report.columns is None:
                 with collect_warnings() as caught:
-                    stand_in(outcome, self.last, self.source, window, self.request)
-                outcome.warnings += caught
-            if outcome.columns:
-                rows = slice(window.first, window.first + len(outcome.columns["mean"]))
-                self._store(schedule, rows, outcome.columns)
-            outcome.columns = None
+                    use_fallback(
+                        report, self.last_fit, self.source, window, self.request
+                    )
+                report.warnings += caught
+            if report.columns:
+                rows = slice(
+                    window.first_forecast,
+                    window.first_forecast + len(report.columns["mean"]),
+                )
+                self._store(schedule, rows, report.columns)
+            report.columns = None
         if result.batched is not None:
             self._store(schedule, *result.batched)
-        self.outcomes += result.outcomes
-        self.last = result.last or self.last
+        self.reports += result.reports
+        self.last_fit = result.last_fit or self.last_fit
 
     def _store(self, schedule: Schedule, rows: Any, columns: Columns) -> None:
         for name, values in columns.items():
@@ -133,45 +143,45 @@ class Run:
                 self.columns[name] = np.full(shape, np.nan)
             self.columns[name][rows] = values
 
-    def so_far(self, schedule: Schedule) -> FinishedRun:
+    def snapshot(self, schedule: Schedule) -> FinishedRun:
         """Return the run as it stands."""
-        if self.last is None:
+        if self.last_fit is None:
             raise ValueError(
                 f"{self.name} failed in every window. At the first, which ends at "
-                f"{_origin(schedule, 0)}: {self.outcomes[0].error}"
+                f"{_origin_label(schedule, 0)}: {self.reports[0].error}"
             )
-        model, columns = self.last.model, dict(self.columns)
+        model, columns = self.last_fit.model, dict(self.columns)
         name, kind = type(model).__name__, model.fitted_.kind
         return FinishedRun(
-            name, kind, schedule, self.request, columns, self.last, self.outcomes
+            name, kind, schedule, self.request, columns, self.last_fit, self.reports
         )
 
     def finish(self, schedule: Schedule, proxy: Array | None) -> FinishedRun:
-        """Update the last fit to the last row, and warn once of each trouble."""
-        done, total = self.so_far(schedule), len(self.outcomes)
-        assert self.last is not None
-        if bad := [i for i, o in enumerate(self.outcomes) if o.error or o.unconverged]:
-            first = self.outcomes[bad[0]]
+        """Update the last fit to the last row, and give each kind of warning once."""
+        done, total = self.snapshot(schedule), len(self.reports)
+        assert self.last_fit is not None
+        if bad := [i for i, r in enumerate(self.reports) if r.error or r.unconverged]:
+            first, origin = self.reports[bad[0]], _origin_label(schedule, bad[0])
             warn(
                 f"{self.name} failed or did not converge in {len(bad)} of {total} "
-                f"windows, which .failures lists. At {_origin(schedule, bad[0])}: "
+                f"windows, which .failures lists. At {origin}: "
                 f"{first.error or first.unconverged}",
                 ConvergenceWarning,
             )
-        if noted := [i for i, o in enumerate(self.outcomes) if o.warnings]:
-            warning = self.outcomes[noted[0]].warnings[0]
+        if warned := [i for i, r in enumerate(self.reports) if r.warnings]:
+            warning = self.reports[warned[0]].warnings[0]
             warn(
-                f"{self.name} warned in {len(noted)} of {total} windows. At "
-                f"{_origin(schedule, noted[0])}: {warning}",
+                f"{self.name} warned in {len(warned)} of {total} windows. At "
+                f"{_origin_label(schedule, warned[0])}: {warning}",
                 type(warning),
             )
         # Rows that it cannot take are among the failures already.
         with collect_warnings(), suppress(ValueError):
-            self.last.catch_up(self.data)
+            self.last_fit.update_to_end(self.data)
         if proxy is not None:
             done.columns["proxy"] = proxy
         if done.kind == "level" and not self.request.cumulative:
-            known = self.source.data if not self.last.steps else None
+            known = self.source.data if not self.last_fit.steps else None
             series = known.values[:, 0] if isinstance(known, Rows) else None
             done.columns |= week_before(schedule, done.columns["actual"], series)
         return done
@@ -193,7 +203,7 @@ def week_before(schedule: Schedule, actual: Array, series: Array | None) -> Colu
     return {"_week_before": values[rows[schedule.targets]]}
 
 
-def _origin(schedule: Schedule, i: int) -> str:
+def _origin_label(schedule: Schedule, i: int) -> str:
     return format_label(schedule.labels[schedule.windows[i].stop - 1])
 
 
@@ -222,9 +232,9 @@ def execute(
         closing(map_in_order(run_task, tasks(), n_jobs)) as results,
     ):
         for i, result in enumerate(results):
-            waiting.popleft().take(schedule, result)
-            advance(len(result.outcomes))
-            if i == len(runs) - 1 and all(run.last for run in runs):
+            waiting.popleft().add_result(schedule, result)
+            advance(len(result.reports))
+            if i == len(runs) - 1 and all(run.last_fit for run in runs):
                 check()
 
 

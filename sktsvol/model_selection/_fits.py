@@ -1,4 +1,4 @@
-"""Fitting whatever the user gave to a window, and carrying it over the later rows."""
+"""Fitting whatever the user gave to a window, and forecasting the later rows."""
 
 import copy
 from dataclasses import replace
@@ -30,9 +30,9 @@ def fresh_copy(template: Any) -> Any:
     """Copy an unfitted estimator and its settings, so a generator starts afresh."""
     if not isinstance(template, CausalEstimator) or overrides(template):
         return clone(template)
-    twin = copy.copy(template)
-    twin.__dict__ = copy.deepcopy(template.__dict__)
-    return twin
+    copied = copy.copy(template)
+    copied.__dict__ = copy.deepcopy(template.__dict__)
+    return copied
 
 
 def _copy_to_fit(template: Any, warm: Forecaster | None) -> Any:
@@ -46,13 +46,13 @@ def _copy_to_fit(template: Any, warm: Forecaster | None) -> Any:
         return copy.copy(template if warm is None else warm)
     if not isinstance(template, Pipeline):
         return clone(template, safe=False)
-    twin = clone(template) if overrides(template) else copy.copy(template)
+    copied = clone(template) if overrides(template) else copy.copy(template)
     last = split_steps(template)[1]
-    twin.steps = [
+    copied.steps = [
         (name, _copy_to_fit(step, warm if split_steps(step)[1] is last else None))
         for name, step in template.steps
     ]
-    return twin
+    return copied
 
 
 class WindowFit(NamedTuple):
@@ -87,9 +87,9 @@ class WindowFit(NamedTuple):
         data = source.rows(window.start, window.stop, labelled)
         if earlier is not None:
             last.warm_start = True
-        if source.blanks:
+        if source.step_inputs:
             for i, step in enumerate(steps):
-                data = source.pass_on(i, step.fit(data), data, window.start)
+                data = source.transform(i, step.fit(data), data, window.start)
             last.fit(data)
         else:
             estimator.fit(data)
@@ -115,51 +115,53 @@ class WindowFit(NamedTuple):
     ) -> Columns:
         """Return the columns of a backtest for each origin and horizon of a window.
 
-        ``probe`` asks for the slow check of regressors that the steps make.
+        ``probe`` asks for the slow check that the steps make no regressor from rows
+        after the origin.
         """
-        fitted, cuts = self.model.fitted_, window.cuts - self.stop
+        fitted, cutoffs = self.model.fitted_, window.cutoffs - self.stop
         later = source.rows(self.stop, window.end, False)
-        fed = self._feed(source, window.end) if self.steps else later
-        rows = fitted.read(fed)
-        if probe and self.steps and rows.layout.categories and window.counts[0] > 1:
-            first = int(window.cuts[0]) - self.start
+        model_input = self._transform(source, window.end) if self.steps else later
+        rows = fitted.read(model_input)
+        if probe and self.steps and rows.layout.categories and window.n_ahead[0] > 1:
+            first = int(window.cutoffs[0]) - self.start
             data = source.rows(self.start, window.end)
-            check_regressors_known(self.steps, fitted, data, first, window.counts[0])
-        arguments = fitted.state, rows, cuts, window.counts, request, self.stop
+            check_regressors_known(self.steps, fitted, data, first, window.n_ahead[0])
+        arguments = fitted.state, rows, cutoffs, window.n_ahead, request, self.stop
         if isinstance(later, Rows):
             return forecast_origins(self.model, *arguments)
-        if (deployed := Deployed.find(self.estimator, later, self.model, fed)) is None:
+        deployed = Deployed.find(self.estimator, later, self.model, model_input)
+        if deployed is None:
             return forecast_origins(self.model, *arguments)
         return deployed.forecast_origins(*arguments)
 
     def next_row(self, source: WindowSource) -> Rows:
         """Return the model's row after the window, from a source of checked rows."""
         if self.steps:
-            return self.model.fitted_.read(self._feed(source, self.stop + 1))
+            return self.model.fitted_.read(self._transform(source, self.stop + 1))
         return source.rows(self.stop, self.stop + 1, False)
 
-    def _feed(self, source: WindowSource, end: int) -> Data:
-        """Return what the steps make of the rows from ``stop`` to ``end``.
+    def _transform(self, source: WindowSource, end: int) -> Data:
+        """Return the steps' output for the rows from ``stop`` to ``end``.
 
         They see the window too, so that one such as a difference has the row before
         the first. That also shows whether later rows leak into earlier ones.
         """
-        fed, n = [source.rows(self.start, end, False)], self.stop - self.start
+        inputs, n = [source.rows(self.start, end, False)], self.stop - self.start
         for i, step in enumerate(self.steps):
-            if source.blanks:
-                fed.append(source.pass_on(i, step, fed[-1], self.start))
+            if source.step_inputs:
+                inputs.append(source.transform(i, step, inputs[-1], self.start))
             else:
-                fed.append(step.transform(fed[-1]))
-                check_row_count(step, len(fed[-1]), end - self.start)
-        if not source.blanks:
+                inputs.append(step.transform(inputs[-1]))
+                check_row_count(step, len(inputs[-1]), end - self.start)
+        if not source.step_inputs:
             fitted = self.model.fitted_
             if "fit" not in overrides(self.model):  # which may keep other rows
                 seen = fitted.history.training().values
-                check_same_rows(seen, fitted.read(take_rows(fed[-1], 0, n)).values)
-            check_no_backfill(self.steps, fed, n)
-        return take_rows(fed[-1], n)
+                check_same_rows(seen, fitted.read(take_rows(inputs[-1], 0, n)).values)
+            check_no_backfill(self.steps, inputs, n)
+        return take_rows(inputs[-1], n)
 
-    def catch_up(self, X: Data) -> None:
+    def update_to_end(self, X: Data) -> None:
         """Update the estimator with the rest of ``X``, the whole data."""
         earlier = take_rows(X, self.start, self.stop)
         update_any(self.estimator, take_rows(X, self.stop), earlier)

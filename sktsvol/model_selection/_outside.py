@@ -182,9 +182,9 @@ def read_forecasts(
                 "series itself, name it 'mean'."
             )
     if len(quantiles) >= _CRPS_QUANTILES and request.quantiles:
-        levels = np.array(sorted(quantiles))
-        grid = np.column_stack([quantiles[p] for p in levels])
-        found.setdefault("crps", crps_rows(actual, grid, levels))
+        qs = np.array(sorted(quantiles))
+        grid = np.column_stack([quantiles[q] for q in qs])
+        found.setdefault("crps", crps_rows(actual, grid, qs))
     if kind == "level":
         _check_level_units(found["mean"], actual, name)
     columns = outcomes | found
@@ -233,7 +233,7 @@ def _match_targets(
         given = np.where((given < 0) | (steps < 1), -1, given + schedule.axis.n * steps)
         wanted = wanted + schedule.axis.n * schedule.horizons
     elif request.cumulative:
-        wanted = np.where(schedule.ends_horizon, wanted, -2)
+        wanted = np.where(schedule.ends_horizon, wanted, -1)  # only whole sums match
     elif schedule.overlap > 1:
         raise ValueError(
             f"{name} must have a 'horizon' column, since each row is forecast from "

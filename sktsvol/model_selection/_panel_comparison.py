@@ -15,9 +15,9 @@ from .._utils._many import holds_many, observed_rows, read_many, with_dates
 from ..base import CausalEstimator
 from ..exceptions import ConvergenceWarning, DataWarning
 from ..metrics._catalogue import LOSSES
-from ._comparison import RISK_SIZE, Comparison
+from ._comparison import RISK_TEST_SIZE, Comparison
 from ._outside import is_forecasts
-from ._tables import block, text_summary
+from ._tables import table_block, text_summary
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -81,7 +81,7 @@ class PanelComparison:
         table["beats_rival"] = (self.gaps < 0).sum()
         table["median_gap"], table["worst_gap"] = self.gaps.median(), self.gaps.max()
         if (rates := self._by_series("var_rate")).notna().any(axis=None):
-            passes = self._by_series("var_coverage_pvalue") >= RISK_SIZE
+            passes = self._by_series("var_coverage_pvalue") >= RISK_TEST_SIZE
             table["median_var_rate"] = rates.median()
             table["kupiec_passes"] = passes.sum().where(rates.notna().any())
         table["median_coverage"] = self._by_series("interval_coverage").median()
@@ -100,8 +100,10 @@ class PanelComparison:
         label, table = LOSSES[self.loss].label, self.table
         ranks = list(table.columns[: table.columns.get_loc("worst_gap") + 1])
         blocks = [
-            block(table, ranks, f"{label} on {len(self.comparisons):,} series"),
-            block(table, list(table.columns[len(ranks) :]), "Coverage, as medians"),
+            table_block(table, ranks, f"{label} on {len(self.comparisons):,} series"),
+            table_block(
+                table, list(table.columns[len(ranks) :]), "Coverage, as medians"
+            ),
         ]
         share = "" if self.loss in _LOGARITHMIC else ", as a share of it"
         notes = [
@@ -204,7 +206,9 @@ def compare_each(
         if lacking or (proxies is not None and key not in proxies):
             raise ValueError(f"{[*lacking, 'proxy'][0]} does not hold this series.")
         own = {k: given[k][key] if k in given else v for k, v in entries.items()}
-        return own, *_trim(series[key], proxy if proxies is None else proxies[key])
+        return own, *_trim_missing(
+            series[key], proxy if proxies is None else proxies[key]
+        )
 
     outcomes = run_each(
         partial(_call, compare_one), list(series), load, n_jobs, progress
@@ -226,10 +230,12 @@ def compare_each(
             f"lists. On {key!r}: {reason}",
             DataWarning,
         )
-    if troubled := [key for key, each in done.items() if each.table["failures"].any()]:
+    if with_failures := [
+        key for key, each in done.items() if each.table["failures"].any()
+    ]:
         warn(
             f"A model failed or did not converge in some windows of "
-            f"{show_names(troubled)}; their .comparisons say where.",
+            f"{show_names(with_failures)}; their .comparisons say where.",
             ConvergenceWarning,
         )
     ran = [k for k in entries if any(k in each.backtests for each in done.values())]
@@ -238,7 +244,7 @@ def compare_each(
     )
 
 
-def _trim(data: Data, proxy: Any) -> tuple[Data, Any]:
+def _trim_missing(data: Data, proxy: Any) -> tuple[Data, Any]:
     """Cut off the missing rows of a series that starts late or ends early."""
     observed = np.flatnonzero(observed_rows(with_dates(data)))
     if not len(observed):

@@ -37,7 +37,7 @@ def common_kind(runs: dict[Any, FinishedRun]) -> str:
     return "return" if with_volatility else next(iter(runs.values())).kind
 
 
-def _purpose(run: FinishedRun, kind: str) -> set[str]:
+def _quantities(run: FinishedRun, kind: str) -> set[str]:
     """Say what a model forecasts; a constant mean return does not count as a level."""
     if run.columns["actual"].ndim == 2:
         return {"curve"}
@@ -53,7 +53,7 @@ def choose_loss(
 ) -> str:
     """Return the loss that ranks the models, or say why none can."""
     kind = common_kind(runs)
-    purposes = {name: _purpose(run, kind) for name, run in runs.items()}
+    quantities = {name: _quantities(run, kind) for name, run in runs.items()}
     if loss != "auto":
         if loss == "log_score" and request.cumulative:
             raise ValueError("loss='log_score' has no value for sums; use 'crps'.")
@@ -63,14 +63,14 @@ def choose_loss(
                 raise ValueError(
                     f"loss={loss!r} needs {LOSSES[loss].needs} forecasts, with the "
                     f"columns {wanted}, which {name!r} does not make; it forecasts "
-                    f"{_in_words(purposes[name])}."
+                    f"{_in_words(quantities[name])}."
                 )
         return loss
-    shared = set.intersection(*purposes.values())
-    for purpose, default in _DEFAULTS.items():
-        if purpose in shared:
+    shared = set.intersection(*quantities.values())
+    for quantity, default in _DEFAULTS.items():
+        if quantity in shared:
             return default
-    found = "; ".join(f"{k!r} forecasts {_in_words(v)}" for k, v in purposes.items())
+    found = "; ".join(f"{k!r} forecasts {_in_words(v)}" for k, v in quantities.items())
     raise ValueError(
         f"estimators must forecast the same thing to be compared, but {found}."
     )

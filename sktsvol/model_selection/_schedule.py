@@ -78,20 +78,20 @@ class Window(NamedTuple):
 
     Attributes
     ----------
-    cuts, counts : ndarray of int
+    cutoffs, n_ahead : ndarray of int
         For each origin, the position of the row after it and the rows to forecast.
     end : int
         The position after the last row that it forecasts.
-    first : int
+    first_forecast : int
         The row of the backtest at which its forecasts begin.
     """
 
     start: int
     stop: int
-    cuts: Positions
-    counts: Positions
+    cutoffs: Positions
+    n_ahead: Positions
     end: int
-    first: int
+    first_forecast: int
 
 
 class Schedule:
@@ -124,39 +124,42 @@ class Schedule:
         stride = check_length("step", step)
         if isinstance(ahead, int):
             check_limit("horizon", ahead, "horizon")
-        first = axis.first_cut(length, _in_days(ahead) and _in_days(stride))
-        cuts, edges = axis.grid("step", *first, stride)
+        first = axis.first_cutoff(length, _in_days(ahead) and _in_days(stride))
+        cutoffs, edges = axis.cutoffs("step", *first, stride)
         if refit_every is None:
             refits = np.zeros(1, dtype=np.intp)
         elif isinstance(every := check_length("refit_every", refit_every), int):
-            refits = np.arange(0, len(cuts), every)
+            refits = np.arange(0, len(cutoffs), every)
         else:
-            due, _ = axis.grid("refit_every", *first, every)
-            refits = np.unique(np.searchsorted(cuts, due[due <= cuts[-1]]))
-        starts = axis.starts(cuts[refits], length, check_bool("expanding", expanding))
+            due, _ = axis.cutoffs("refit_every", *first, every)
+            refits = np.unique(np.searchsorted(cutoffs, due[due <= cutoffs[-1]]))
+        starts = axis.starts(
+            cutoffs[refits], length, check_bool("expanding", expanding)
+        )
 
-        limits = np.maximum(axis.ends("horizon", cuts, edges, ahead), cuts + 1)
-        counts = np.minimum(limits, axis.n) - cuts
-        check_limit("The number of forecasts", int(counts.sum()), "simulated rows")
-        offsets = np.cumsum(counts) - counts
-        self.origins = np.repeat(cuts - 1, counts)
-        self.horizons = np.arange(1, counts.sum() + 1) - np.repeat(offsets, counts)
+        limits = np.maximum(axis.ends("horizon", cutoffs, edges, ahead), cutoffs + 1)
+        n_ahead = np.minimum(limits, axis.n) - cutoffs
+        check_limit("The number of forecasts", int(n_ahead.sum()), "simulated rows")
+        offsets = np.cumsum(n_ahead) - n_ahead
+        self.origins = np.repeat(cutoffs - 1, n_ahead)
+        self.horizons = np.arange(1, n_ahead.sum() + 1) - np.repeat(offsets, n_ahead)
         self.targets = self.origins + self.horizons
-        self.ends_horizon = self.targets + 1 == np.repeat(limits, counts)
-        sharing = np.searchsorted(cuts, cuts + counts) - np.arange(len(cuts))
-        self.overlap = int(np.quantile(sharing, 0.9, method="higher"))
-        stops = np.append(refits[1:], len(cuts))
-        ends = (cuts + counts)[stops - 1]
-        bounds = [starts, cuts[refits], refits, stops, ends, offsets[refits]]
+        self.ends_horizon = self.targets + 1 == np.repeat(limits, n_ahead)
+        # A high quantile, since the data cut the last horizons short and spans vary.
+        overlaps = np.searchsorted(cutoffs, cutoffs + n_ahead) - np.arange(len(cutoffs))
+        self.overlap = int(np.quantile(overlaps, 0.9, method="higher"))
+        stops = np.append(refits[1:], len(cutoffs))
+        ends = (cutoffs + n_ahead)[stops - 1]
+        bounds = [starts, cutoffs[refits], refits, stops, ends, offsets[refits]]
         self.windows = [
-            Window(start, stop, cuts[i:j], counts[i:j], end, at)
+            Window(start, stop, cutoffs[i:j], n_ahead[i:j], end, at)
             for start, stop, i, j, end, at in np.column_stack(bounds).tolist()
         ]
-        self.text = _describe(window, step, refit_every, expanding)
-        self.horizon_text = _show(horizon)
+        self.text = _describe_scheme(window, step, refit_every, expanding)
+        self.horizon_text = _describe_length(horizon)
 
     def blocks(self) -> list[list[Window]]:
-        """Cut the windows into the runs that one worker fits, each warm from the last.
+        """Group the windows; in a block, each fit starts from the one before it.
 
         Sizes depend on the position alone, so neither ``n_jobs`` nor rows added at
         the end change a forecast. They grow, so that a few slow fits still spread
@@ -178,16 +181,17 @@ def _in_days(length: Any) -> bool:
     return isinstance(length, pd.DateOffset) and not {"hours", "minutes"} & {*units}
 
 
-def _show(length: Any, unit: str = "row") -> str:
+def _describe_length(length: Any, unit: str = "row") -> str:
     if not isinstance(length, int | np.integer):
         return str(length).strip("<>")
     return f"{length:,} {unit}{'s' * (length != 1)}"
 
 
-def _describe(window: Any, step: Any, refit_every: Any, expanding: bool) -> str:
-    text = f"{'expanding from' if expanding else 'rolling,'} {_show(window)}"
+def _describe_scheme(window: Any, step: Any, refit_every: Any, expanding: bool) -> str:
+    text = f"{'expanding from' if expanding else 'rolling,'} {_describe_length(window)}"
     if refit_every is None:
-        return f"the first {_show(window)}, fitted once"
+        return f"the first {_describe_length(window)}, fitted once"
     if step == 1:
-        return f"{text}, refitted every {_show(refit_every)}"
-    return f"{text}, step {_show(step)}, refitted every {_show(refit_every, 'step')}"
+        return f"{text}, refitted every {_describe_length(refit_every)}"
+    every = _describe_length(refit_every, "step")
+    return f"{text}, step {_describe_length(step)}, refitted every {every}"

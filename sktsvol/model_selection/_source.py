@@ -21,15 +21,15 @@ class WindowSource:
     ----------
     data : Rows or the user's container
         Checked rows, if only this package's own methods will see them.
-    blanks : tuple of Rows
-        For a pipeline of this package's estimators, what each step after the first is
-        fed, without its values. With them no window goes through pandas, which would
-        cost several times a GARCH fit.
+    step_inputs : tuple of Rows
+        For a pipeline of this package's estimators, the input of each step after the
+        first: its layout and dates, but no values. With them no window goes through
+        pandas, which would cost several times a GARCH fit.
     """
 
     data: Data
     offset: int = 0
-    blanks: tuple[Rows, ...] = ()
+    step_inputs: tuple[Rows, ...] = ()
 
     @classmethod
     def read(cls, estimator: Any, X: Data) -> "WindowSource":
@@ -43,12 +43,13 @@ class WindowSource:
             return cls(last.read_rows(X))
         with collect_warnings() as caught:
             rows = chain[0].read_rows(X)
-            blanks = _blanks(chain, rows) if _is_plain(estimator, steps, last) else ()
-        if not blanks or blanks[-1].layout.categories:
+            is_plain = _is_plain(estimator, steps, last)
+            step_inputs = _read_step_inputs(chain, rows) if is_plain else ()
+        if not step_inputs or step_inputs[-1].layout.categories:
             return cls(X)  # each window reads it again, and gives those warnings
         for warning in caught:
             warn(str(warning), type(warning))
-        return cls(rows, 0, blanks)
+        return cls(rows, 0, step_inputs)
 
     def rows(self, start: int, stop: int, labelled: bool = True) -> Data:
         """Return the rows between two positions of the whole data.
@@ -64,17 +65,17 @@ class WindowSource:
     def part(self, start: int, stop: int) -> "WindowSource":
         """Return a source of just those rows."""
         span = slice(start - self.offset, stop - self.offset)
-        blanks = tuple(blank[span] for blank in self.blanks)
-        return WindowSource(self.rows(start, stop), start, blanks)
+        step_inputs = tuple(rows[span] for rows in self.step_inputs)
+        return WindowSource(self.rows(start, stop), start, step_inputs)
 
-    def pass_on(self, i: int, step: CausalEstimator, rows: Rows, start: int) -> Rows:
+    def transform(self, i: int, step: CausalEstimator, rows: Rows, start: int) -> Rows:
         """Return what step ``i`` makes of ``rows``, which begin at ``start``."""
         plain = rows if rows.index is None else replace(rows, index=None)
         values = np.asarray(step.transform(plain)).reshape(len(rows), -1)
         span = slice(start - self.offset, start - self.offset + len(rows))
-        blank = self.blanks[i]
-        blank = _unlabelled(blank, span) if rows.index is None else blank[span]
-        return replace(blank, values=values.take(blank.layout.taken, axis=1))
+        empty = self.step_inputs[i]
+        empty = _unlabelled(empty, span) if rows.index is None else empty[span]
+        return replace(empty, values=values.take(empty.layout.taken, axis=1))
 
 
 def _unlabelled(rows: Rows, span: slice) -> Rows:
@@ -99,11 +100,12 @@ def _is_plain(estimator: Any, steps: list[Any], last: Any) -> bool:
     )
 
 
-def _blanks(chain: list[Any], rows: Rows) -> tuple[Rows, ...]:
-    blanks = []
+def _read_step_inputs(chain: list[Any], rows: Rows) -> tuple[Rows, ...]:
+    """Run the steps once on all rows, to learn the layout of what each passes on."""
+    step_inputs = []
     for step, following in pairwise(chain):
         with collect_warnings():  # the windows will give them
             output = clone(step).fit_transform(rows)
         rows = following.read_rows(output)
-        blanks.append(replace(rows, values=np.empty((len(rows), 0))))
-    return tuple(blanks)
+        step_inputs.append(replace(rows, values=np.empty((len(rows), 0))))
+    return tuple(step_inputs)

@@ -79,8 +79,8 @@ class RollingWindowSplit(BaseCrossValidator):
         train, test : ndarray of int
             Consecutive positions.
         """
-        for start, cut, end in self._bounds(X):
-            yield np.arange(start, cut), np.arange(cut, end)
+        for start, cutoff, end in self._bounds(X):
+            yield np.arange(start, cutoff), np.arange(cutoff, end)
 
     def get_n_splits(self, X: Data = None, y: Any = None, groups: Any = None) -> int:
         """Return the number of splits of ``X``.
@@ -105,15 +105,15 @@ class RollingWindowSplit(BaseCrossValidator):
         size = check_length("test_size", self.test_size)
         name = "test_size" if self.step is None else "step"
         step = check_length(name, getattr(self, name))
-        cuts, edges = axis.grid(name, *axis.first_cut(window), step)
-        ends = axis.ends("test_size", cuts, edges, size)
+        cutoffs, edges = axis.cutoffs(name, *axis.first_cutoff(window), step)
+        ends = axis.ends("test_size", cutoffs, edges, size)
         if self.step is None:  # a month after the 28th may fall short of the 31st
-            ends[:-1] = cuts[1:]
-        keep = (ends > cuts) & ((ends <= axis.n) | self.keep_partial)
+            ends[:-1] = cutoffs[1:]
+        keep = (ends > cutoffs) & ((ends <= axis.n) | self.keep_partial)
         if not keep.any():
             raise ValueError(
                 f"X is too short for window={self.window!r} and "
                 f"test_size={self.test_size!r}: it has {axis.n} rows."
             )
-        starts = axis.starts(cuts, window, self.expanding)
-        return np.column_stack([starts, cuts, np.minimum(ends, axis.n)])[keep]
+        starts = axis.starts(cutoffs, window, self.expanding)
+        return np.column_stack([starts, cutoffs, np.minimum(ends, axis.n)])[keep]

@@ -26,9 +26,9 @@ def shared_losses(
     A row is NaN for all of them unless it is in ``keep`` and finite for each.
     """
     each = {
-        name: run.forecast_losses[loss]
-        for name, run in backtests.items()
-        if loss in run.forecast_losses
+        name: backtest.forecast_losses[loss]
+        for name, backtest in backtests.items()
+        if loss in backtest.forecast_losses
     }
     values = np.column_stack(list(each.values()))
     values[~(keep & np.isfinite(values).all(axis=1))] = np.nan
@@ -43,11 +43,12 @@ def mean_losses(
     figures: dict[Any, dict[str, float]] = {name: {} for name in backtests}
     first = next(iter(backtests.values()))
     for key, loss in LOSSES.items():
-        if not any(key in run.forecast_losses for run in backtests.values()):
+        if not any(key in backtest.forecast_losses for backtest in backtests.values()):
             continue
         each = shared_losses(backtests, key, keep)
         dated = first.average(each)
         if len(dated) and key == "week_before_mae":
+            # Both means are over the same forecasts: those with a week before them.
             known = each.notna().all(axis=1).to_numpy()
             errors = first.average(shared_losses(backtests, "mae", known))
             for name, ratio in (errors.mean() / dated.iloc[:, 0].mean()).items():
@@ -62,7 +63,7 @@ def _pvalue(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
-def _figure(x: float) -> str:
+def _significant(x: float) -> str:
     """Keep five digits, trailing zeros too, so that a column lines up."""
     return f"{x:,.0f}" if 1e4 <= abs(x) < 1e12 else f"{x:#.5g}"
 
@@ -72,7 +73,7 @@ def _count(n: float) -> str:
 
 
 _FORMATS: dict[str, Format] = {
-    **{name: (loss.label, _figure) for name, loss in LOSSES.items()},
+    **{name: (loss.label, _significant) for name, loss in LOSSES.items()},
     "qlike_gap": ("QLIKE gap", "{:+.4f}".format),
     "relative_mae": ("relative MAE", "{:.3f}".format),
     "interval_coverage": ("covered", "{:.1%}".format),
@@ -102,7 +103,7 @@ _FORMATS: dict[str, Format] = {
 LABELS = {name: label for name, (label, _) in _FORMATS.items()}
 
 
-def block(table: pd.DataFrame, columns: Sequence[str], title: str) -> Block:
+def table_block(table: pd.DataFrame, columns: Sequence[str], title: str) -> Block:
     """Write the ``columns`` that a table has; a dash where one does not apply."""
     shown = [name for name in columns if name in table]
     cells = [
@@ -113,16 +114,16 @@ def block(table: pd.DataFrame, columns: Sequence[str], title: str) -> Block:
     return Block(cells, [str(name) for name in table.index], headers, title)
 
 
-def risk_block(table: pd.DataFrame, run: "Backtest") -> Block:
+def risk_block(table: pd.DataFrame, backtest: "Backtest") -> Block:
     """Write the tests of value at risk and expected shortfall."""
-    level, es_level = run.level, run.es_level
+    level, es_level = backtest.level, backtest.es_level
     columns = [name for name in _FORMATS if name.startswith(("var_", "es_"))]
     columns.append("joint_loss")
     columns = [name for name in columns if name in table and table[name].notna().any()]
     title = (
         f"Value at risk at {100 * level:g}%, expected shortfall at {100 * es_level:g}%"
     )
-    return block(table[table["var_nobs"].notna()], columns, title)
+    return table_block(table[table["var_nobs"].notna()], columns, title)
 
 
 def text_summary(blocks: Sequence[Block], notes: Sequence[str]) -> "Summary":

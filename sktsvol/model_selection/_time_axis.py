@@ -1,4 +1,4 @@
-"""Where counts of rows and spans of time cut the rows."""
+"""Turning counts of rows and spans of time into positions among the rows."""
 
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,12 @@ _LONG_WEEKEND = pd.Timedelta(days=4)
 
 
 class TimeAxis:
-    """The rows of ``X`` in time. A *cut* is a position: the rows before it are known.
+    """The rows of ``X`` in time.
+
+    A *cutoff* is a position: the rows before it are known, and the last of those is the
+    forecast origin. Where spans set the cutoffs, each also has an *edge*, the exact
+    time at which the span ends. Edges may fall between rows, and later spans are
+    measured from them so that holidays do not make the origins drift.
 
     Attributes
     ----------
@@ -35,87 +40,89 @@ class TimeAxis:
         numbered = self.labels.dtype.kind in "iuf"
         self._stamps, self._clock = read_clock(None if numbered else self.labels, True)
 
-    def first_cut(
+    def first_cutoff(
         self, window: int | Span, at_midnight: bool = False
     ) -> tuple[int, pd.Timestamp | None]:
-        """Return the cut that ends the first full window, and its time if a span.
+        """Return the cutoff after the first window, and its edge if that is a span.
 
         ``at_midnight`` moves it on to the end of that day on the local clock.
         """
         if isinstance(window, int):
-            cut, edge = window, None
+            cutoff, edge = window, None
         else:
             times = self._times("window")
             edge = shift(times[:1], plain_length(window))[0]
             if abs((whole := shift(times[:1], window)[0]) - edge) <= _LONG_WEEKEND:
                 edge = whole  # the rows start with a period, so "3MS" is three months
-            cut = int(self._find(pd.DatetimeIndex([edge]))[0])
-        if at_midnight and 0 < cut < self.n:
-            last = self._times("horizon")[cut - 1 : cut]
+            cutoff = int(self._search(pd.DatetimeIndex([edge]))[0])
+        if at_midnight and 0 < cutoff < self.n:
+            last = self._times("horizon")[cutoff - 1 : cutoff]
             day = last.tz_localize(None).normalize() + pd.Timedelta(days=1)
             edge = localize(day, last.tz)[0]
-            cut = int(self._find(pd.DatetimeIndex([edge]))[0])
-        if cut >= self.n:
+            cutoff = int(self._search(pd.DatetimeIndex([edge]))[0])
+        if cutoff >= self.n:
             raise ValueError(
                 f"window must leave a row to forecast, but covers all {self.n} rows "
                 "of X."
             )
-        return cut, edge
+        return cutoff, edge
 
-    def grid(
-        self, name: str, cut: int, edge: pd.Timestamp | None, step: int | Span
+    def cutoffs(
+        self, name: str, cutoff: int, edge: pd.Timestamp | None, step: int | Span
     ) -> tuple[Positions, pd.DatetimeIndex | None]:
-        """Return the cuts a ``step`` apart from the first, and their times if a span.
+        """Return the cutoffs a ``step`` apart, and their edges if it is a span.
 
-        A step that holds no row gives no cut.
+        A step that holds no row gives no cutoff.
         """
         if isinstance(step, int):
-            return np.arange(cut, self.n, step), None
+            return np.arange(cutoff, self.n, step), None
         times = self._times(name)
-        first = times[cut : cut + 1] if edge is None else pd.DatetimeIndex([edge])
+        first = times[cutoff : cutoff + 1] if edge is None else pd.DatetimeIndex([edge])
         if isinstance(step, pd.Timedelta):
-            counts = np.unique((times[cut:] - first[0]) // step)
+            counts = np.unique((times[cutoff:] - first[0]) // step)
             edges = first[0] + pd.Index(counts) * step
         else:
             found, last = [first], times[-1]
             while (later := shift(first, step * len(found)))[0] <= last:
                 found.append(later)
             edges = first.append(found[1:])
-        cuts = self._find(edges)
-        latest = np.append(cuts[1:] > cuts[:-1], True)
-        return cuts[latest], edges[latest]
+        cutoffs = self._search(edges)
+        latest = np.append(cutoffs[1:] > cutoffs[:-1], True)
+        return cutoffs[latest], edges[latest]
 
-    def starts(self, cuts: Positions, window: int | Span, expanding: bool) -> Positions:
-        """Return where the window before each cut begins."""
+    def starts(
+        self, cutoffs: Positions, window: int | Span, expanding: bool
+    ) -> Positions:
+        """Return where the window before each cutoff begins."""
         if expanding:
-            return np.zeros_like(cuts)
+            return np.zeros_like(cutoffs)
         if isinstance(window, int):
-            return cuts - window
+            return cutoffs - window
         times = self._times("window")
-        ends = times[cuts - 1]
-        starts = self._find(shift(ends, -plain_length(window)), "right")
+        ends = times[cutoffs - 1]
+        starts = self._search(shift(ends, -plain_length(window)), "right")
         if not is_anchored(window):
             return starts
         # Where a period has just ended, the window is whole periods. In the middle of
         # one it must not shrink to the part of that period that has passed.
         following = shift(ends, window.base)
-        whole = self._find(shift(following, -window))
-        has_ended = self._find(following) == cuts
+        whole = self._search(shift(following, -window))
+        has_ended = self._search(following) == cutoffs
         return np.where(has_ended | (plain_length(window) is window), whole, starts)
 
     def ends(
         self,
         name: str,
-        cuts: Positions,
+        cutoffs: Positions,
         edges: pd.DatetimeIndex | None,
         length: int | Span,
     ) -> Positions:
-        """Return the cut a ``length`` after each; past ``n`` if the data end first."""
+        """Return the position a ``length`` after each cutoff; it may pass ``n``."""
         if isinstance(length, int):
-            return cuts + length
+            return cutoffs + length
         times = self._times(name)
-        limits = shift(times[cuts] if edges is None else edges, length)
-        return self._find(limits) + (limits > _next_stamp(times))
+        limits = shift(times[cutoffs] if edges is None else edges, length)
+        return self._search(limits) + (limits > _next_stamp(times))
 
     def week_before(self) -> Positions | None:
         """Return the row at the same local time seven days earlier; -1 if none."""
@@ -163,7 +170,7 @@ class TimeAxis:
             return times.to_timestamp()
         return ANY_DATE + times if isinstance(times, pd.TimedeltaIndex) else times
 
-    def _find(self, edges: pd.DatetimeIndex, side: Any = "left") -> Positions:
+    def _search(self, edges: pd.DatetimeIndex, side: Any = "left") -> Positions:
         """Search as NumPy does, which unlike pandas compares any two resolutions."""
         return np.searchsorted(_instants(self._dates), _instants(edges), side)
 

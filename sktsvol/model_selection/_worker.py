@@ -33,16 +33,16 @@ class Task:
 
 
 @dataclass(slots=True)
-class WindowOutcome:
+class WindowReport:
     """What became of one window.
 
     Attributes
     ----------
     columns : dict or None
-        Its forecasts; None until an earlier fit stands in for one that failed.
+        Its forecasts; None if it failed, until an earlier fit is used in its place.
     error, unconverged : str
         Why the window has no fit of its own, or why that fit is in doubt.
-    stand_in : int or None
+    fallback_origin : int or None
         The origin of the fit that replaced it.
     """
 
@@ -51,12 +51,12 @@ class WindowOutcome:
     seconds: float = 0.0
     error: str = ""
     unconverged: str = ""
-    stand_in: int | None = None
+    fallback_origin: int | None = None
     warnings: list[Warning] = field(default_factory=list)
 
 
 class TaskResult(NamedTuple):
-    """The outcome of each window, and the last fit that worked.
+    """The report of each window, and the last fit that worked.
 
     Attributes
     ----------
@@ -66,8 +66,8 @@ class TaskResult(NamedTuple):
         The time that the task took.
     """
 
-    outcomes: list[WindowOutcome]
-    last: WindowFit | None
+    reports: list[WindowReport]
+    last_fit: WindowFit | None
     batched: tuple[Positions, Columns] | None
     seconds: float
 
@@ -75,9 +75,9 @@ class TaskResult(NamedTuple):
 def run_task(task: Task) -> TaskResult:
     """Fit each window in turn, and forecast from it."""
     began, worker = time.perf_counter(), _Worker(task)
-    outcomes = [outcome for block in task.blocks for outcome in worker.run(block)]
+    reports = [report for block in task.blocks for report in worker.run(block)]
     last, batched = worker.last_fit(), worker.batch.finish()
-    return TaskResult(outcomes, last, batched, time.perf_counter() - began)
+    return TaskResult(reports, last, batched, time.perf_counter() - began)
 
 
 class _Worker:
@@ -85,7 +85,7 @@ class _Worker:
 
     Attributes
     ----------
-    start : dict or None
+    start_params : dict or None
         The latest estimates of the current block. Each block starts afresh, so the
         results do not depend on which blocks share a task.
     refitter : callable or None
@@ -96,42 +96,44 @@ class _Worker:
         self.task, self.source, self.template = task, task.source, task.template
         self.request = replace(task.request, filter_suffices={})
         self.batch = OneStepBatch(self.request)
-        self.start: dict[str, float] | None = None
+        self.start_params: dict[str, float] | None = None
         self.refitter: Refitter | None = None
-        self._last: WindowFit | None = None
-        # The latest window and its start, if the shortcut took it.
+        self._last_fit: WindowFit | None = None
+        # The latest window and its starting values, if the shortcut took it.
         self._unbuilt: tuple[Window, dict[str, float] | None] | None = None
 
-    def run(self, block: list[Window]) -> list[WindowOutcome]:
-        """Return the outcome of each window of a block."""
-        self.template, self.start, outcomes = fresh_copy(self.task.template), None, []
+    def run(self, block: list[Window]) -> list[WindowReport]:
+        """Return the report of each window of a block."""
+        self.template, self.start_params = fresh_copy(self.task.template), None
+        reports = []
         with collect_warnings() as caught:
             for window in block:
-                if (outcome := self._take_shortcut(window)) is None:
+                if (report := self._take_shortcut(window)) is None:
                     caught.clear()  # the whole fit gives these warnings again
                     # Only a block's last fit can reach the user, who wants its labels.
-                    outcome = self._fit(window, labelled=window is block[-1])
+                    report = self._fit(window, labelled=window is block[-1])
                 if caught:
                     kept = [w for w in caught if not isinstance(w, ConvergenceWarning)]
-                    outcome.warnings = kept
+                    report.warnings = kept
                     caught.clear()
-                outcomes.append(outcome)
-        return outcomes
+                reports.append(report)
+        return reports
 
     def last_fit(self) -> WindowFit | None:
         """Return the latest fit that worked, building it if the shortcut took it."""
-        if self._unbuilt is not None and self._last is not None:
+        if self._unbuilt is not None and self._last_fit is not None:
             window, start = self._unbuilt
-            warm = None if start is None else self._last.with_params(start)
-            with collect_warnings():  # its outcome has them already
+            warm = None if start is None else self._last_fit.with_params(start)
+            with collect_warnings():  # its report has them already
                 fit = WindowFit.make(self.template, self.source, window, warm, True)
-            self._last, self._unbuilt = fit, None
-        return self._last
+            self._last_fit, self._unbuilt = fit, None
+        return self._last_fit
 
-    def _take_shortcut(self, window: Window) -> WindowOutcome | None:
+    def _take_shortcut(self, window: Window) -> WindowReport | None:
         if self.refitter is None or window.end != window.stop + 1:
             return None
-        began, start = time.perf_counter(), self.start if self.task.warm_start else None
+        began = time.perf_counter()
+        start = self.start_params if self.task.warm_start else None
         rows = self.source.rows(window.start, window.end, False)
         try:
             refit = self.refitter(rows, start)
@@ -140,50 +142,56 @@ class _Worker:
         if refit is None:
             self.refitter = None  # the next windows share whatever made this one odd
             return None
-        params, law, mean, volatility = refit
-        self.batch.add(window, law, rows.values[-1, 0], mean, volatility, volatility)
-        self.start, self._unbuilt = params, (window, start)
-        return WindowOutcome({}, params, time.perf_counter() - began)
+        params, distribution, mean, volatility = refit
+        self.batch.add(
+            window, distribution, rows.values[-1, 0], mean, volatility, volatility
+        )
+        self.start_params, self._unbuilt = params, (window, start)
+        return WindowReport({}, params, time.perf_counter() - began)
 
-    def _fit(self, window: Window, labelled: bool) -> WindowOutcome:
-        outcome, last, is_first = WindowOutcome(), self.last_fit(), self.start is None
+    def _fit(self, window: Window, labelled: bool) -> WindowReport:
+        report, last = WindowReport(), self.last_fit()
+        is_first = self.start_params is None
         warm = last if self.task.warm_start and not is_first else None
         try:
             began = time.perf_counter()
             fit = WindowFit.make(self.template, self.source, window, warm, labelled)
-            outcome.seconds = time.perf_counter() - began
-            outcome.columns = self._forecast(fit, window, is_first)
+            report.seconds = time.perf_counter() - began
+            report.columns = self._forecast(fit, window, is_first)
         except (PipelineError, MemoryError):
             raise
         except Exception as error:
-            outcome.error = explain(error)
-            stand_in(outcome, last, self.source, window, self.request)
-            return outcome
+            report.error = explain(error)
+            use_fallback(report, last, self.source, window, self.request)
+            return report
         fitted = fit.model.fitted_
-        self._last, self.start = fit, fitted.estimate.params
-        outcome.params, outcome.unconverged = self.start, fitted.estimate.failure
+        self._last_fit, self.start_params = fit, fitted.estimate.params
+        report.params = fitted.estimate.params
+        report.unconverged = fitted.estimate.failure
         if is_first and self.batch.names and not fit.steps:
             self.refitter = fitted.refitter()
-        return outcome
+        return report
 
     def _forecast(self, fit: WindowFit, window: Window, probe: bool) -> Columns:
-        """Return a window's columns, or none if the batch will make them."""
+        """Return a window's columns; they are empty if the batch will make them."""
         source, batch, fitted = self.source, self.batch, fit.model.fitted_
         one_row = window.end == window.stop + 1 and isinstance(source.data, Rows)
         columns = None
         if one_row and not batch.names:
-            columns = _finite(fit.forecast(source, window, self.request, probe))
-            batch.learn(fitted, columns)
+            columns = _check_finite(fit.forecast(source, window, self.request, probe))
+            batch.enable_for(fitted, columns)
         if one_row and batch.names:
-            # Even the window that it learnt from, which another task would have added.
+            # Add even the window that enabled the batch, as another task would have.
             with collect_warnings() if columns else nullcontext():
                 if batch.filter(fitted, fit.next_row(source), window):
                     return {}
-        return columns or _finite(fit.forecast(source, window, self.request, probe))
+        return columns or _check_finite(
+            fit.forecast(source, window, self.request, probe)
+        )
 
 
-def stand_in(
-    outcome: WindowOutcome,
+def use_fallback(
+    report: WindowReport,
     fit: WindowFit | None,
     source: WindowSource,
     window: Window,
@@ -193,15 +201,17 @@ def stand_in(
     if fit is None:
         return
     try:
-        outcome.columns = _finite(fit.forecast(source, window, request, probe=False))
-        outcome.stand_in = fit.stop - 1
+        report.columns = _check_finite(
+            fit.forecast(source, window, request, probe=False)
+        )
+        report.fallback_origin = fit.stop - 1
     except (PipelineError, MemoryError):
         raise
     except Exception:  # the window is listed with no replacement
-        outcome.columns = {}
+        report.columns = {}
 
 
-def _finite(columns: Columns) -> Columns:
+def _check_finite(columns: Columns) -> Columns:
     """Judge a fit by its first forecast alone, which no later row can change."""
     first = columns["volatility" if "volatility" in columns else "mean"][0]
     if not (np.isfinite(first).any() if first.ndim else math.isfinite(first)):
