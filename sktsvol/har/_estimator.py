@@ -53,7 +53,8 @@ class HAR(VolatilityForecaster):
         The returns or the closes, if ``X`` has other columns.
     measure : str or int, optional
         A column of each row's realised variance, in any units. By default a row's
-        volatility is measured by its bar or, failing that, by its return.
+        volatility is measured by its bar or, failing that, by its return. The return
+        also stands in where the realised variance is NaN or zero.
     regressor : scikit-learn regressor, optional
         It is fitted to the same features, which use earlier rows only, and learns the
         factor by which to multiply the linear forecast, between 1/4 and 4.

@@ -14,6 +14,7 @@ from .._utils import (
 )
 from ..base import Estimate, Rows
 from ._filter import coefficients, run, target_variance
+from ._kernels import MAX_LOG_VARIANCE
 from ._measures import measured_volatility, row_measures, source_of
 from ._pooled import POOLED
 from ._regression import fit_regressor, fit_slopes, residual_terms
@@ -67,7 +68,14 @@ def estimate_model(model: Any, rows: Rows, fixed: Mapping[str, float]) -> Estima
     z = found.returns / np.sqrt(target_variance(extras, found))
     c = estimate.params["c"] = fixed.get("c") or fit_variance_ratio(z)
     estimate.final, estimate.std_resid = found.state, z / np.sqrt(c)
-    estimate.failure = "" if converged else "its regression ran out of iterations"
+    if free.any() and found.log_variance.min() <= -MAX_LOG_VARIANCE:
+        # The loss of a zero target falls without end as its forecast goes to zero.
+        estimate.failure = (
+            "some of its forecasts fell to zero, as they do in a long run of zero "
+            "returns; use zeros='auto', or leave those rows out"
+        )
+    elif not converged:
+        estimate.failure = "its regression ran out of iterations"
     is_prices = rows.layout.holds != "values"  # whose first row has no return
     estimate.n_missing = int((~seen).sum()) - is_prices
     return estimate

@@ -1,5 +1,7 @@
 from .._utils import Array
 
+MAX_LOG_VARIANCE: float
+
 def run_filter(
     returns: Array,
     measures: Array,

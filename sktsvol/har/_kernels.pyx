@@ -29,6 +29,9 @@ cdef enum:
     FEATURES = 9
     SQUARES = 4  # the place of the mean squared return; the leverage terms follow it
 
+#: No log variance is further than this from that of the training sample.
+MAX_LOG_VARIANCE = LOG_LIMIT
+
 cdef double TWO_OVER_PI = 0.6366197723675814
 cdef int[STATES] NEWS = [0, 0, 0, 0, 1, 2, 2]  # which kind of news feeds each mean
 

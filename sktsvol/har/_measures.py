@@ -75,12 +75,16 @@ def measured_volatility(returns: Array, measures: Array | None) -> Array:
     """Return each row's own estimate of its volatility, given :func:`row_measures`.
 
     A bar's variance is its squared opening gap plus Parkinson's estimate, so a flat
-    bar falls back on its squared return.
+    bar falls back on its squared return. A realised variance of zero beside a return
+    that is not zero is NaN: it is the sum over a day that has no intraday prices.
     """
     if measures is None:
         return np.abs(returns)
     if measures.shape[1] == 1:
-        return measures[:, 0]
+        realized = measures[:, 0]
+        if realized.all():
+            return realized
+        return np.where((realized == 0) & (returns != 0), np.nan, realized)
     high, low, close = measures.T
     return np.sqrt((returns - close) ** 2 + _PARKINSON * (high - low) ** 2)
 

@@ -11,7 +11,7 @@ from sklearn.tree import DecisionTreeRegressor
 from sktsvol import HAR
 from sktsvol.baselines import ArchModel
 from sktsvol.datasets import load_sp500
-from sktsvol.exceptions import DataWarning
+from sktsvol.exceptions import ConvergenceWarning, DataWarning
 from sktsvol.har._kernels import run_filter, run_path, step_paths
 from sktsvol.metrics import qlike
 from sktsvol.model_selection import compare
@@ -167,6 +167,22 @@ def test_realised_variance_may_start_after_a_wilder_time():
     assert (late["rv"] / model.predict_measure(late)).mean() == pytest.approx(
         1, abs=0.1
     )
+
+
+def test_a_realised_variance_of_zero_beside_a_move_is_missing():
+    X = with_realized()
+    X.iloc[:300, 1] = np.nan
+    filled = X.fillna(0)  # as resample("D").sum() leaves a day without prices
+    model, expected = HAR(measure="rv").fit(filled), HAR(measure="rv").fit(X)
+    assert model.params_.equals(expected.params_)
+    assert model.predict_measure(filled).equals(expected.predict_measure(X))
+
+
+def test_a_fit_that_collapses_on_kept_zeros_says_so():
+    returns = samples.returns(2000).copy()
+    returns.iloc[:1000] = 0
+    with pytest.warns(ConvergenceWarning, match="fell to zero"):
+        assert not HAR(zeros="keep").fit(returns).converged_
 
 
 class Recorder(RegressorMixin, BaseEstimator):
