@@ -297,7 +297,7 @@ class LMSVolatility(VolatilityForecaster):
     ) -> None:
         """Refuse to go on with a stream under settings that it would not obey."""
         estimate = self._fit.estimate
-        named = ("rule", "clock", "dist", "zeros")
+        named = ("rule", "clock", "dist", "zeros", "column", "initial_volatility")
         wanted = {k: getattr(self, k) for k in named} | settings.given | dict(shape)
         if self.time_unit is not None and rows.clock == self._fit.history.clock:
             wanted["time_unit"] = resolve_unit(self.time_unit, stamps_of(rows))

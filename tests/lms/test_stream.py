@@ -138,7 +138,14 @@ def test_a_stream_that_cannot_start_says_why_and_stays_unfitted(settings, X, mes
 
 
 @pytest.mark.parametrize(
-    "change", [{"step_size": 0.2}, {"drift": 0}, {"time_unit": "2s"}]
+    "change",
+    [
+        {"step_size": 0.2},
+        {"drift": 0},
+        {"time_unit": "2s"},
+        {"column": "other"},
+        {"initial_volatility": 5.0},
+    ],
 )
 def test_a_setting_changed_in_mid_stream_is_not_ignored(change):
     X = ticks()
