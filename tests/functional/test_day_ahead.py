@@ -58,7 +58,7 @@ def test_the_contract(exog):
 def test_a_row_is_forecast_from_earlier_days_and_its_own_days_regressors(model):
     before, changed = model.predict(TEST), TEST.copy()
     changed.loc["2024-10-24":, "price"] *= -3
-    changed.loc["2024-10-25":, EXOG] *= 2
+    changed.loc["2024-10-25":, EXOG] += 10
     after = model.predict(changed)
     assert_array_equal(after[:"2024-10-24"], before[:"2024-10-24"])
     assert (after["2024-10-25":] != before["2024-10-25":]).all()
@@ -165,10 +165,11 @@ def test_spikes_and_bad_ticks_leave_the_forecasts_near(model):
     found = DayAhead("price", EXOG).fit(rows[: len(TRAIN)]).predict(rows[len(TRAIN) :])
     assert mae(found, TEST["price"]) < 1.5 * mae(model.predict(TEST), TEST["price"])
     wrong = TEST[:24].assign(load=1e6)
-    assert (
-        np.abs(model.forecast(24, exog=wrong)).max(axis=None)
-        < 20 * TRAIN["price"].max()
-    )
+    with pytest.warns(DataWarning, match="'load' is more than 10 .* 24 rows"):
+        ahead = model.forecast(24, exog=wrong)
+    assert np.abs(ahead).max(axis=None) < 20 * TRAIN["price"].max()
+    with pytest.warns(DataWarning, match="'load' is more than 10"):
+        model.update(wrong)
 
 
 def test_counts_are_never_forecast_below_zero():
@@ -229,6 +230,11 @@ def test_periods_trading_hours_and_odd_offsets():
     ahead = model.forecast(9, index=shop.index[-9:])
     assert_allclose(ahead["mean"], model.predict(shop[-9:]))
     assert (ahead["upper"] - ahead["lower"]).between(1, 10 * shop.std()).all()
+    with pytest.warns(DataWarning, match="no observation at the time of day of 3 rows"):
+        model.forecast(3)  # Thursday evening
+    saturday = shop.index[-9:] + pd.Timedelta(days=1)
+    with pytest.warns(DataWarning, match="no observation on the kind of day of 9 rows"):
+        model.forecast(9, index=saturday)
 
 
 def test_saving_simulating_and_the_summary(model):

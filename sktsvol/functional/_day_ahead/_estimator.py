@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._time import Stamps, Steps, check_same_clock, to_index
+from ..._time import Stamps, check_same_clock, to_index
 from ..._time._day_grid import DAY, show_length
 from ..._utils import Array, State, format_number, public, warn
 from ...base import (
@@ -22,6 +22,12 @@ from ...base import (
 )
 from ...exceptions import DataWarning
 from ._calibration import CensoredDensity, SchaakeShuffle
+from ._checks import (
+    refuse_missing_regressors,
+    warn_of_extreme_regressors,
+    warn_of_filled_regressors,
+    warn_of_unknown_times,
+)
 from ._days import require_dates, wall_times
 from ._filter import DayFilter, RowForecasts
 from ._fitting import estimate_model
@@ -101,7 +107,7 @@ class DayAhead(Forecaster):
     ) -> Estimate:
         """Fit the regressions, and measure their errors out of sample."""
         estimate = estimate_model(rows, self.holidays)
-        _warn_of_filled_regressors(rows)
+        warn_of_filled_regressors(rows)
         return estimate
 
     def advance_state(self, estimate: Estimate, rows: Rows, state: State) -> State:
@@ -143,13 +149,7 @@ class DayAhead(Forecaster):
         rng: np.random.Generator,
     ) -> Iterator[PathStep]:
         """Draw each row from its density, ordered as whole weeks of errors were."""
-        found = _run_ahead(estimate, state, future)
-        shuffle = SchaakeShuffle(
-            estimate.extras["ranks"], estimate.distribution, n_paths, rng
-        )
-        for centre, width, nonnegative, lead, bin_number in zip(*found, strict=True):
-            values = centre + width * shuffle.draw(lead, bin_number)
-            yield PathStep(np.maximum(values, 0.0) if nonnegative else values)
+        return _draw_rows(estimate, _run_ahead(estimate, state, future), n_paths, rng)
 
     def simulate_rows(
         self, estimate: Estimate, future: Future, rng: np.random.Generator
@@ -160,8 +160,8 @@ class DayAhead(Forecaster):
         days = model.grid.day_of(wall_times(stamps, estimate.extras["clock"]))
         values = values.copy()
         for at in np.split(np.arange(len(days)), np.flatnonzero(np.diff(days)) + 1):
-            rows = Rows(values[at], future.rows.layout, stamps[at])
-            steps = self.draw_paths(estimate, state, Future(rows, future.fit), 1, rng)
+            found = model.run(stamps[at], values[at], state)[0]
+            steps = _draw_rows(estimate, found, 1, rng)
             values[at, 0] = [step.values[0] for step in steps]
             state = model.run(stamps[at], values[at], state, forecast=False)[1]
         return values[:, :1]
@@ -208,9 +208,12 @@ def _run(
     if n_known < len(rows):
         new = rows[n_known:]
         if forecast:
-            _refuse_missing_regressors(new)
-        _warn_of_filled_regressors(new)
-        _warn_of_unknown_times(estimate, new, wall[n_known:])
+            refuse_missing_regressors(new)
+        warn_of_filled_regressors(new)
+        warn_of_extreme_regressors(model.extras, state, new)
+        # A row without any value only holds the place of a closed hour.
+        has_value = ~np.isnan(new.values).all(axis=1)
+        warn_of_unknown_times(model.extras, new, wall[n_known:], has_value)
     return model.run(stamps, rows.values, state, forecast)
 
 
@@ -219,10 +222,8 @@ def _run_ahead(estimate: Estimate, state: State, future: Future) -> RowForecasts
     stamps: Stamps | None = rows.stamps
     if stamps is None:
         stamps = model.stamps_after(state, len(rows))
-    else:
-        _warn_of_unknown_times(
-            estimate, rows, wall_times(stamps, model.extras["clock"])
-        )
+    warn_of_extreme_regressors(model.extras, state, rows)
+    warn_of_unknown_times(model.extras, rows, wall_times(stamps, model.extras["clock"]))
     found = model.run(stamps, rows.values, state)[0]
     if found.lead[-1] > _MAX_LEAD:
         warn(
@@ -232,6 +233,16 @@ def _run_ahead(estimate: Estimate, state: State, future: Future) -> RowForecasts
             DataWarning,
         )
     return found
+
+
+def _draw_rows(
+    estimate: Estimate, found: RowForecasts, n_paths: int, rng: np.random.Generator
+) -> Iterator[PathStep]:
+    ranks, law = estimate.extras["ranks"], estimate.distribution
+    shuffle = SchaakeShuffle(ranks, law, n_paths, rng)
+    for centre, width, nonnegative, lead, bin_number in zip(*found, strict=True):
+        values = centre + width * shuffle.draw(lead, bin_number)
+        yield PathStep(np.maximum(values, 0.0) if nonnegative else values)
 
 
 def _to_prediction(estimate: Estimate, found: RowForecasts) -> Prediction:
@@ -246,48 +257,3 @@ def _to_prediction(estimate: Estimate, found: RowForecasts) -> Prediction:
         },
         exact=True,
     )
-
-
-def _refuse_missing_regressors(rows: Rows) -> None:
-    """Refuse a gap in a regressor after the last observation: that is tomorrow's."""
-    is_ahead = np.cumsum(~np.isnan(rows.values[::-1, 0]))[::-1] == 0
-    missing = np.isnan(rows.exog) & is_ahead[:, None]
-    if missing.any():
-        k = int(missing.any(axis=0).argmax())
-        raise ValueError(
-            f"The regressor {rows.layout.exog_names[k]!r} must be known in the rows "
-            f"that are yet to be observed, but is NaN in "
-            f"{rows.describe(missing[:, k], 24)}."
-        )
-
-
-def _warn_of_filled_regressors(rows: Rows) -> None:
-    missing = np.isnan(rows.exog) & ~np.isnan(rows.endog)
-    if missing.any():
-        k = int(missing.any(axis=0).argmax())
-        warn(
-            f"The regressor {rows.layout.exog_names[k]!r} is NaN in "
-            f"{rows.describe(missing[:, k])}. Such gaps are filled from the week "
-            "before and the hours beside them.",
-            DataWarning,
-        )
-
-
-def _warn_of_unknown_times(estimate: Estimate, rows: Rows, wall: Steps) -> None:
-    """Warn of rows at times of day that training had no observation of."""
-    width, offset = estimate.extras["grid"]
-    bins, within = np.divmod((wall - offset) % DAY, width)
-    if (unknown := within > 0).any():
-        warn(
-            f"The model was fitted on steps of {show_length(width)}, which are not "
-            f"kept to in {rows.describe(unknown)}. Such a row gets the forecast of the "
-            "step that it falls in; fit again on data that end at the new resolution.",
-            DataWarning,
-        )
-    unknown = ~estimate.extras["observed_bins"][bins]
-    if (unknown := unknown & ~np.isnan(rows.values).all(axis=1)).any():
-        warn(
-            "The training rows have no observation at the time of day of "
-            f"{rows.describe(unknown)}, so the forecasts there are unreliable.",
-            DataWarning,
-        )

@@ -14,6 +14,9 @@ from ..._utils import Array
 #: A day's calendar has a flag for a holiday on it, and on the days this far before.
 _LAGS = (0, 1, 2, 7)
 
+#: The columns that :func:`describe_days` gives.
+N_CALENDAR = 7 + len(_LAGS) + 2
+
 #: A calendar object of the holidays package is listed for this many years either side.
 _YEARS = 30
 

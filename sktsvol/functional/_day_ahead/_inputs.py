@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._utils import Array, State
+from ..._utils import Array, Mask, State
+from ._holidays import N_CALENDAR
 
 #: Half-lives in days, for the quick member and the slow one.
 _CENTRE_HALF_LIVES = np.array([7.0, 180.0])
@@ -28,7 +29,7 @@ _OLDER_WEIGHT = 0.2
 
 #: A regressor is cut off at this many standard deviations, or a wrong value would be
 #: extrapolated into the exponential part of the inverse transform.
-_REGRESSOR_CAP = 10.0
+REGRESSOR_CAP = 10.0
 
 
 class Past(NamedTuple):
@@ -146,7 +147,7 @@ class Inputs:
         known = np.stack([regressors, past.week[:, -1, 1:], past.week[:, 0, 1:]], 1)
         known = (known - centres[:, None, :, None]) / scaling["scales"][:, None]
         #: Shape (days, 3, regressors, bins): the day, the day before, a week before.
-        self.regressors = known.clip(-_REGRESSOR_CAP, _REGRESSOR_CAP)
+        self.regressors = known.clip(-REGRESSOR_CAP, REGRESSOR_CAP)
         self.calendar = calendar
 
     def standardise(self, curves: Array) -> Array:
@@ -191,6 +192,11 @@ class Inputs:
             [*summaries, yesterday[:, -1], recent.mean(axis=2), self.calendar]
         )
         return np.concatenate(own, axis=1), shared
+
+
+def weekdays_among(whole_curves: Array) -> Mask:
+    """Flag the weekdays, from Monday, that occur in :meth:`Inputs.whole_curves`."""
+    return np.asarray(whole_curves[:, -N_CALENDAR:][:, :7].any(axis=0))
 
 
 @lru_cache(maxsize=8)
