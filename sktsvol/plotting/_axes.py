@@ -1,4 +1,4 @@
-"""What all plots share: the axes, time on the x axis, colours and users' names."""
+"""What all plots share: the axes, their labels, time on the x axis, and colours."""
 
 import importlib
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from sklearn.utils.validation import check_is_fitted
 
 from .._steps import require_model, split_steps
 from .._time import read_clock, to_index
@@ -15,13 +16,16 @@ from ..base import Forecaster
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: What happened is grey, a forecast takes the style's first colour, a breach is red.
-ACTUAL, FORECAST, ALERT = "0.55", "C0", "#c62828"
+#: Colours: what happened is grey, a forecast is the style's first, a breach is red.
+ACTUAL, FORECAST, BREACH = "0.55", "C0", "#c62828"
 BAND: dict[str, Any] = {"color": FORECAST, "alpha": 0.25, "linewidth": 0}
 
+#: Returns of one row with a smaller standard deviation are taken to be decimals.
+_MAX_DECIMAL_STD = 0.05
 
-def need(module: str) -> Any:
-    """Import a part of the ``plot`` extra, or say how to get it."""
+
+def import_optional(module: str) -> Any:
+    """Import a module of the ``plot`` extra, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
@@ -34,16 +38,23 @@ def need(module: str) -> Any:
 def get_axes(ax: "Axes | None", size: tuple[float, float] = (8, 3.6)) -> "Axes":
     """Return ``ax``, or the axes of a new figure."""
     if ax is None:
-        return need("matplotlib.pyplot").subplots(figsize=size, layout="constrained")[1]
-    if not isinstance(ax, need("matplotlib.axes").Axes):
+        pyplot = import_optional("matplotlib.pyplot")
+        return pyplot.subplots(figsize=size, layout="constrained")[1]
+    if not isinstance(ax, import_optional("matplotlib.axes").Axes):
         raise TypeError(f"ax must be one matplotlib Axes; got {type(ax).__name__}.")
     return ax
 
 
 def get_model(model: Any, attribute: str = "forecast") -> Any:
-    """Return the fitted model at the end of any pipeline; it must have an attribute."""
-    last: Forecaster = require_model(split_steps(model)[1], "model")
-    last.fitted_  # noqa: B018
+    """Return the fitted model that ends any pipeline, if it has ``attribute``."""
+    last = split_steps(model)[1]
+    if not isinstance(last, Forecaster) and hasattr(last, "origins_"):
+        raise TypeError(
+            "model must be the model of one series; got a Panel. Pass one of its "
+            "estimators_."
+        )
+    require_model(last, "model")
+    check_is_fitted(last)
     if not hasattr(type(last), attribute):
         raise TypeError(
             f"model must have {attribute} for this plot; {type(last).__name__} has not."
@@ -51,8 +62,8 @@ def get_model(model: Any, attribute: str = "forecast") -> Any:
     return last
 
 
-def positions(index: pd.Index | None, n: int) -> Any:
-    """Return row labels as matplotlib can place them: dates, numbers or counts."""
+def x_values(index: pd.Index | None, n: int) -> Any:
+    """Return ``n`` row labels as numbers or local times; other labels are counted."""
     if index is None:
         return np.arange(n)
     if index.dtype.kind in "iuf":
@@ -66,56 +77,79 @@ def positions(index: pd.Index | None, n: int) -> Any:
     return times.tz_localize(None).to_numpy()
 
 
-def plain(name: Any) -> str:
-    """Keep a user's name from being read as mathematics."""
+def escape_mathtext(name: Any) -> str:
+    """Keep matplotlib from reading the dollar signs in a user's name as a formula."""
     return str(name).replace("$", r"\$")
 
 
-def mark(axis: Any, labels: pd.Index, spacing: int = 1, most: int = 6) -> None:
-    """Write a few of the labels of things that are drawn ``spacing`` apart."""
-    chosen = range(0, len(labels), -(-len(labels) // most))
-    texts = [plain(format_label(labels[i])) for i in chosen]
+def set_tick_labels(
+    axis: Any, labels: pd.Index, spacing: int = 1, max_ticks: int = 6
+) -> None:
+    """Name evenly spaced ones of the items that are drawn ``spacing`` apart."""
+    chosen = range(0, len(labels), -(-len(labels) // max_ticks))
+    texts = [escape_mathtext(format_label(labels[i])) for i in chosen]
     axis.set_ticks([i * spacing for i in chosen], texts)
 
 
-def finish(
-    ax: "Axes", x: Any = None, *, legend: Sequence[Any] = (), **labels: str
+def use_percent_axis(ax: "Axes", returns: Any, n_summed: int = 1) -> None:
+    """Show decimal returns, each a sum of ``n_summed`` rows, as percentages.
+
+    Larger returns are in percent already, and their axis is left as it is.
+    """
+    if np.nanstd(returns) < _MAX_DECIMAL_STD * np.sqrt(n_summed):
+        formatter = import_optional("matplotlib.ticker").PercentFormatter(1)
+        ax.yaxis.set_major_formatter(formatter)
+
+
+def label_axes(
+    ax: "Axes", title: str, *, x: Any = None, legend: Sequence[Any] = (), **labels: str
 ) -> "Axes":
-    """Label the axes, shorten their dates, and put the legend above the data."""
+    """Finish a plot, with its legend above the data and its title above the legend.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes drawn on, which are returned.
+    title : str
+        Plain text.
+    x : ndarray, optional
+        What :func:`x_values` gave. If it holds dates, their labels are shortened.
+    legend : sequence of artists
+        The labelled artists to list.
+    **labels
+        ``xlabel`` and ``ylabel``.
+    """
     if x is not None and np.asarray(x).dtype.kind == "M":
-        dates = need("matplotlib.dates")
+        dates = import_optional("matplotlib.dates")
         if len(x) > 1:  # a tick beyond the data would name the wrong month or year
             ax.margins(x=0)
         ax.xaxis.set_major_formatter(
             dates.ConciseDateFormatter(ax.xaxis.get_major_locator())
         )
-    if legend:
-        # Names go in after the legend is made, as it drops those that begin with "_".
-        box = ax.legend(
-            legend,
-            ["."] * len(legend),
+    ax.set(**labels)
+    legend_height = _add_legend(ax, legend) if legend else 0.0
+    ax.set_title(escape_mathtext(title), loc="left", pad=8 + legend_height)
+    return ax
+
+
+def _add_legend(ax: "Axes", artists: Sequence[Any]) -> float:
+    """Put a legend on top of the axes, no wider than they; return its height in pt."""
+    for n_columns in range(min(len(artists), 6), 0, -1):
+        legend = ax.legend(
+            artists,
+            ["."] * len(artists),
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=5,
+            ncols=n_columns,
             frameon=False,
             fontsize="small",
             borderaxespad=0.1,
+            columnspacing=1.2,
         )
-        for text, artist in zip(box.get_texts(), legend, strict=True):
+        # The names go in afterwards, as a new legend drops those that begin with "_".
+        for text, artist in zip(legend.get_texts(), artists, strict=True):
             text.set_text(artist.get_label())
-    ax.set(**labels)
-    return ax
-
-
-def as_percent(ax: "Axes", returns: Any) -> None:
-    """Show decimal returns as percentages; larger ones are in percent already."""
-    if np.nanstd(returns) < 0.05:
-        ax.yaxis.set_major_formatter(need("matplotlib.ticker").PercentFormatter(1))
-
-
-def titled(ax: "Axes", title: str) -> "Axes":
-    """Put a title above the legend, which stands on the axes in rows of five."""
-    legend = ax.get_legend()
-    rows = -(-len(legend.get_texts()) // 5) if legend else 0
-    ax.set_title(plain(title), loc="left", pad=10 + 14 * rows)
-    return ax
+        extent = legend.get_window_extent()
+        if extent.width <= ax.bbox.width:
+            break
+    return 72 * extent.height / ax.figure.dpi

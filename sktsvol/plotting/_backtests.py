@@ -10,23 +10,22 @@ from ..metrics._inputs import align
 from ..metrics._interval import low_and_high
 from ._axes import (
     ACTUAL,
-    ALERT,
     BAND,
+    BREACH,
     FORECAST,
-    as_percent,
-    finish,
+    escape_mathtext,
     get_axes,
-    mark,
-    plain,
-    positions,
-    titled,
+    label_axes,
+    set_tick_labels,
+    use_percent_axis,
+    x_values,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: A backtest of levels or curves draws about this many of its latest values.
-_LATEST = 500
+#: A backtest of levels or curves draws at most this many of its latest values and days.
+_MAX_POINTS, _MAX_CURVES = 500, 14
 
 
 def plot_volatility(
@@ -39,7 +38,7 @@ def plot_volatility(
     returns : array-like or Series
         What happened.
     volatility : array-like, Series or DataFrame
-        The forecast for each row; a column a model, to draw several.
+        The forecast for each row; give one column per model to draw several.
     width : float, default=2
         The multiple.
     ax : matplotlib.axes.Axes, optional
@@ -61,21 +60,24 @@ def plot_volatility(
     """
     width = check_real("width", width, 0)
     if np.ndim(volatility) == 1:
-        each = [(f"±{width:g} volatility", volatility)]
+        names, columns = [f"±{width:g} volatility"], [volatility]
     else:
-        frame, named = pd.DataFrame(volatility), hasattr(volatility, "iloc")
-        each = [(plain(k), v if named else v.to_numpy()) for k, v in frame.items()]
-    pairs = [align(returns=returns, volatility=values) for _, values in each]
+        table = Table(volatility, "volatility")
+        names = table.names(range(table.n_columns))
+        columns = list(table.take(range(table.n_columns)).T)
+        if isinstance(volatility, pd.DataFrame):  # align then compares the indexes
+            columns = [pd.Series(column, volatility.index) for column in columns]
+    pairs = [align(returns=returns, volatility=column) for column in columns]
     y = pairs[0].arrays[0]
-    x, ax = positions(pairs[0].index, len(y)), get_axes(ax)
+    x, ax = x_values(pairs[0].index, len(y)), get_axes(ax)
     shown = ax.plot(x, y, color=ACTUAL, linewidth=0.5, label="return")
-    for i, ((name, _), pair) in enumerate(zip(each, pairs, strict=True)):
-        style = {"color": f"C{i}", "linewidth": 1}
-        shown += ax.plot(x, width * pair.arrays[1], label=name, **style)
-        ax.plot(x, -width * pair.arrays[1], **style)
-    as_percent(ax, y)
-    finish(ax, x, legend=shown, ylabel="return")
-    return titled(ax, "Returns and their forecast volatility")
+    for i, (name, pair) in enumerate(zip(names, pairs, strict=True)):
+        edge, style = width * pair.arrays[1], {"color": f"C{i}", "linewidth": 1}
+        shown += ax.plot(x, edge, label=escape_mathtext(name), **style)
+        ax.plot(x, -edge, **style)
+    use_percent_axis(ax, y)
+    title = "Returns and their forecast volatility"
+    return label_axes(ax, title, x=x, legend=shown, ylabel="return")
 
 
 def plot_var_breaches(
@@ -104,16 +106,17 @@ def plot_var_breaches(
     """
     data = align(returns=returns, value_at_risk=value_at_risk)
     y, var = data.arrays
-    x, hit, ax = positions(data.index, len(y)), -y > var, get_axes(ax)
-    count = f"{hit.sum():,} breaches in {np.isfinite(y + var).sum():,} rows"
+    x, breached, ax = x_values(data.index, len(y)), -y > var, get_axes(ax)
+    count = f"breached in {breached.sum():,} of {np.isfinite(y + var).sum():,} rows"
+    marks = {"color": BREACH, "markersize": 4, "label": count}
     shown = [
         *ax.plot(x, y, color=ACTUAL, linewidth=0.5, label="return"),
         *ax.plot(x, -var, color=FORECAST, linewidth=1, label="minus value at risk"),
-        *ax.plot(x[hit], y[hit], "v", color=ALERT, markersize=4, label=count),
+        *ax.plot(x[breached], y[breached], "v", **marks),
     ]
-    as_percent(ax, y)
-    finish(ax, x, legend=shown, ylabel="return")
-    return titled(ax, "Breaches of the value at risk")
+    use_percent_axis(ax, y)
+    title = "Breaches of the value at risk"
+    return label_axes(ax, title, x=x, legend=shown, ylabel="return")
 
 
 def plot_intervals(bars: Data, predicted: Data, *, ax: "Axes | None" = None) -> "Axes":
@@ -146,22 +149,20 @@ def plot_intervals(bars: Data, predicted: Data, *, ax: "Axes | None" = None) -> 
     open_, high, low, close = table.take(select_bars(table)).T
     ends = np.column_stack([low, high])
     actual = ends if table.index is None else pd.DataFrame(ends, table.index)
-    bottom, top = (
-        align(2, bars=actual, predicted=low_and_high(predicted, "predicted"))
-        .arrays[1]
-        .T
-    )
-    x, ax = positions(table.times, len(low)), get_axes(ax)
-    gap = np.median(np.diff(x)) if len(x) > 1 else np.ones(1, (x - x).dtype)[0]
+    data = align(2, bars=actual, predicted=low_and_high(predicted, "predicted"))
+    bottom, top = data.arrays[1].T
+    x, ax = x_values(table.times, len(low)), get_axes(ax)
+    box_width = 0.9 * np.median(np.diff(x)) if len(x) > 1 else 0.9
     boxes = ax.bar(
-        x, top - bottom, 0.9 * gap, bottom, alpha=0.35, label="forecast low to high"
+        x, top - bottom, box_width, bottom, alpha=0.35, label="forecast low to high"
     )
-    ax.use_sticky_edges = False
+    ax.use_sticky_edges = False  # or the lowest box would touch the x axis
     ranges = ax.vlines(x, low, high, "0.15", linewidth=0.8, label="bar")
+    # Markers 0 and 1 are ticks to the left and to the right.
     ax.plot(x, open_, linestyle="", marker=0, markersize=2.5, color="0.15")
     ax.plot(x, close, linestyle="", marker=1, markersize=2.5, color="0.15")
-    finish(ax, x, legend=[ranges, boxes], ylabel="price")
-    return titled(ax, "Bars and their forecast ranges")
+    title = "Bars and their forecast ranges"
+    return label_axes(ax, title, x=x, legend=[ranges, boxes], ylabel="price")
 
 
 def plot_loss_differences(
@@ -195,53 +196,50 @@ def plot_loss_differences(
     table = Table(losses, "losses")
     values = table.take(range(table.n_columns))
     values = np.where(np.isnan(values).any(axis=1, keepdims=True), 0.0, values)
-    names = table.labels or list(range(table.n_columns))
+    names = table.names(range(table.n_columns))
     if benchmark is not None and benchmark not in names:
         raise ValueError(f"benchmark must be one of {names}; got {benchmark!r}.")
-    base = values.sum(axis=0).argmin() if benchmark is None else names.index(benchmark)
-    x, ax = positions(table.times, len(values)), get_axes(ax)
-    shown = [ax.axhline(0, color="0.15", linewidth=1, label=plain(names[base]))]
-    for i, total in enumerate(np.cumsum(values - values[:, [base]], axis=0).T):
-        if i != base:
-            shown += ax.plot(x, total, linewidth=1.2, label=plain(names[i]))
-    finish(ax, x, legend=shown, ylabel="total extra loss")
-    return titled(ax, f"Running loss above that of {names[base]}")
+    at = values.sum(axis=0).argmin() if benchmark is None else names.index(benchmark)
+    x, ax = x_values(table.times, len(values)), get_axes(ax)
+    shown = [ax.axhline(0, color="0.15", linewidth=1, label=escape_mathtext(names[at]))]
+    for i, total in enumerate(np.cumsum(values - values[:, [at]], axis=0).T):
+        if i != at:
+            shown += ax.plot(x, total, linewidth=1.2, label=escape_mathtext(names[i]))
+    title = f"Running loss above that of {names[at]}"
+    return label_axes(ax, title, x=x, legend=shown, ylabel="total extra loss")
 
 
 def draw_backtest(backtest: Any, ax: "Axes | None") -> "Axes":
     """Draw one forecast per target: all those of returns, or the latest of levels."""
     frame, ax = backtest.nearest, get_axes(ax)
-    banded, title = "lower" in frame, f"Out-of-sample forecasts of {backtest.name}"
+    title, has_band = f"Out-of-sample forecasts of {backtest.name}", "lower" in frame
     band = f"{100 * backtest.coverage:g}% interval" if backtest.coverage else "interval"
-    if backtest.kind == "return" and banded:
-        x, style = positions(frame.index, len(frame)), {"color": FORECAST, "lw": 1}
-        shown = ax.plot(x, frame["actual"], color=ACTUAL, linewidth=0.5, label="actual")
-        shown += ax.plot(x, frame["upper"], label=band, **style)
-        ax.plot(x, frame["lower"], **style)
-        label = "summed return" if backtest.cumulative else "return"
-        as_percent(ax, frame["actual"])
-        return titled(finish(ax, x, legend=shown, ylabel=label), title)
-    if backtest.kind == "return" and "volatility" in frame:
-        return titled(
-            plot_volatility(frame["actual"], frame["volatility"], ax=ax), title
-        )
+    if backtest.kind == "return" and (has_band or "volatility" in frame):
+        if has_band:
+            lower, upper = frame["lower"], frame["upper"]
+        else:  # forecasts that were made elsewhere
+            upper, band = 2 * frame["volatility"], "±2 volatility"
+            lower = -upper
+        x, actual = x_values(frame.index, len(frame)), frame["actual"]
+        shown = ax.plot(x, actual, color=ACTUAL, linewidth=0.5, label="actual")
+        shown += ax.plot(x, upper, color=FORECAST, linewidth=1, label=band)
+        ax.plot(x, lower, color=FORECAST, linewidth=1)
+        n_summed = frame["horizon"].max() if backtest.cumulative else 1
+        use_percent_axis(ax, actual, n_summed)
+        ylabel = "summed return" if backtest.cumulative else "return"
+        return label_axes(ax, title, x=x, legend=shown, ylabel=ylabel)
     if backtest.kind == "curve":
         bins = frame["actual"].shape[1]
-        frame = frame.iloc[-min(max(_LATEST // bins, 1), 14) :]
+        frame = frame.iloc[-min(max(_MAX_POINTS // bins, 1), _MAX_CURVES) :]
         x = np.arange(len(frame) * bins)
-        mark(ax.xaxis, frame.index, bins)
+        set_tick_labels(ax.xaxis, frame.index, bins)
     else:
-        frame = frame.iloc[-_LATEST:]
-        x = positions(frame.index, len(frame))
-    shown = _lines(ax, x, np.ravel(frame["actual"]), np.ravel(frame["mean"]))
-    if banded:
+        frame = frame.iloc[-_MAX_POINTS:]
+        x = x_values(frame.index, len(frame))
+    actual, mean = np.ravel(frame["actual"]), np.ravel(frame["mean"])
+    shown = ax.plot(x, actual, color=ACTUAL, linewidth=1, label="actual")
+    shown += ax.plot(x, mean, color=FORECAST, linewidth=1, label="forecast")
+    if has_band:
         ends = np.ravel(frame["lower"]), np.ravel(frame["upper"])
         shown.append(ax.fill_between(x, *ends, label=band, **BAND))
-    return titled(finish(ax, x, legend=shown), title)
-
-
-def _lines(ax: "Axes", x: Any, actual: Any, mean: Any) -> list[Any]:
-    return [
-        *ax.plot(x, actual, color=ACTUAL, linewidth=1, label="actual"),
-        *ax.plot(x, mean, color=FORECAST, linewidth=1, label="forecast"),
-    ]
+    return label_axes(ax, title, x=x, legend=shown)

@@ -11,12 +11,11 @@ from ._axes import (
     ACTUAL,
     BAND,
     FORECAST,
-    finish,
     get_axes,
     get_model,
-    mark,
-    positions,
-    titled,
+    label_axes,
+    set_tick_labels,
+    x_values,
 )
 
 if TYPE_CHECKING:
@@ -88,13 +87,13 @@ def plot_curves(
     if actual is not None:
         shown += ax.plot(x, actual.ravel(), ".-", color=ACTUAL, lw=1, label="actual")
     if horizon == 1:
-        mark(ax.xaxis, mean.columns)
+        set_tick_labels(ax.xaxis, mean.columns)
     else:
-        mark(ax.xaxis, mean.index, mean.shape[1])
+        set_tick_labels(ax.xaxis, mean.index, mean.shape[1])
     title = "Forecast"
     if mean.index.name != "horizon":
         title += f" {'for' if horizon == 1 else 'from'} {format_label(mean.index[0])}"
-    return titled(finish(ax, legend=shown), title)
+    return label_axes(ax, title, legend=shown)
 
 
 def plot_eigenfunctions(model: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -121,17 +120,15 @@ def plot_eigenfunctions(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     >>> ax = plot_eigenfunctions(sv.FunctionalAR(season=1, n_components=3).fit(years))
     """
     model = get_model(model, "eigenfunctions_")
-    shapes, shares = (
-        model.eigenfunctions_,
-        model.eigenvalues_ / model.eigenvalues_.sum(),
-    )
+    components = model.eigenfunctions_
+    shares = model.eigenvalues_ / model.eigenvalues_.sum()
     ax, shown = get_axes(ax), []
     ax.axhline(0, color=ACTUAL, linewidth=0.5)
-    for name, values in shapes.items():
+    for name, values in components.items():
         shown += ax.plot(values.to_numpy(), label=f"{name}: {shares[name]:.0%}")
-    mark(ax.xaxis, shapes.index)
-    finish(ax, legend=shown, ylabel="eigenfunction")
-    return titled(ax, "Components, with their shares of the variance")
+    set_tick_labels(ax.xaxis, components.index)
+    title = "Components, with their shares of the variance"
+    return label_axes(ax, title, legend=shown, ylabel="eigenfunction")
 
 
 def plot_scores(
@@ -172,28 +169,25 @@ def plot_scores(
             f"components must be one or two of the {scores.shape[1]} that the model "
             f"keeps; got {components!r}."
         )
-    names, x = [f"component {k}" for k in chosen], positions(scores.index, len(scores))
+    names, x = [f"component {k}" for k in chosen], x_values(scores.index, len(scores))
+    title = "Scores of the training days"
     if len(chosen) == 1:
         ax = get_axes(ax)
         ax.axhline(0, color=ACTUAL, linewidth=0.5)
         ax.plot(x, scores[chosen[0]].to_numpy(), color=FORECAST, linewidth=1)
-        return titled(finish(ax, x, ylabel=names[0]), "Scores of the training days")
-    ax, groups = get_axes(ax, (5.5, 4.8)), np.full(len(x), "")
+        return label_axes(ax, title, x=x, ylabel=names[0])
+    ax, points = get_axes(ax, (5.5, 4.8)), scores[chosen].to_numpy()
+    shown = []
     if x.dtype.kind == "M" and np.diff(x).min() < np.timedelta64(2, "D"):
-        groups = np.array(["weekday"] * 5 + ["Saturday", "Sunday"])
-        groups = groups[pd.DatetimeIndex(x).day_of_week]
-    kinds = [x for x in ("", "weekday", "Saturday", "Sunday") if x in groups]
-    shown = [
-        ax.scatter(
-            *scores[chosen].to_numpy()[groups == name].T,
-            s=14,
-            marker=marker,
-            label=name,
-        )
-        for name, marker in zip(kinds, "o^s", strict=False)
-    ]
-    finish(ax, legend=shown if len(shown) > 1 else [], xlabel=names[0], ylabel=names[1])
-    return titled(ax, "Scores of the training days")
+        day = pd.DatetimeIndex(x).day_of_week
+        groups = {"weekday": day < 5, "Saturday": day == 5, "Sunday": day == 6}
+        for (name, rows), marker in zip(groups.items(), "o^s", strict=True):
+            if rows.any():
+                shown += [ax.scatter(*points[rows].T, s=14, marker=marker, label=name)]
+    else:
+        ax.scatter(*points.T, s=14)
+    legend = shown if len(shown) > 1 else []
+    return label_axes(ax, title, legend=legend, xlabel=names[0], ylabel=names[1])
 
 
 def plot_kernel(
@@ -229,10 +223,10 @@ def plot_kernel(
     if lag not in lags:
         raise ValueError(f"lag must be one of the model's lags, {lags}; got {lag}.")
     kernel, bins = model.kernel_[lags.index(lag)], model.eigenfunctions_.index
-    reach, ax = np.abs(kernel).max() or 1.0, get_axes(ax, (5.5, 4.5))
-    image = ax.imshow(kernel.T, "RdBu_r", vmin=-reach, vmax=reach, origin="lower")
+    limit, ax = np.abs(kernel).max() or 1.0, get_axes(ax, (5.5, 4.5))
+    image = ax.imshow(kernel.T, "RdBu_r", vmin=-limit, vmax=limit, origin="lower")
     ax.figure.colorbar(image, ax=ax)
-    mark(ax.xaxis, bins, most=4)
-    mark(ax.yaxis, bins)
-    titled(ax, f"Kernel at lag {lag}")
-    return finish(ax, xlabel=f"bin of the curve {lag} earlier", ylabel="bin forecast")
+    set_tick_labels(ax.xaxis, bins, max_ticks=4)
+    set_tick_labels(ax.yaxis, bins)
+    labels = {"xlabel": "bin of the earlier curve", "ylabel": "bin of the forecast"}
+    return label_axes(ax, f"Kernel at lag {lag}", **labels)

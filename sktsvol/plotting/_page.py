@@ -7,23 +7,23 @@ from importlib import resources
 from typing import Any
 
 from .. import __version__
-from ._axes import need
+from ._axes import import_optional
 from ._backtests import plot_var_breaches
 
 
 def comparison_page(comparison: Any, title: str) -> str:
     """Return the page of a ``Comparison``; the template escapes every text."""
     source = resources.files(__package__).joinpath("_page.html").read_text("utf-8")
-    jinja = need("jinja2")
+    jinja = import_optional("jinja2")
     template = jinja.Template(source, autoescape=True, undefined=jinja.StrictUndefined)
     best = comparison.backtests[comparison.winner]
-    charts = {"losses": None, "breaches": None, "forecasts": _picture(best.plot)}
+    charts = {"losses": None, "breaches": None, "forecasts": _png_uri(best.plot)}
     if len(comparison.table) > 1:
-        charts["losses"] = _picture(comparison.plot)
+        charts["losses"] = _png_uri(comparison.plot)
     if best.risk_tests():
         rows = best.nearest.dropna(subset="value_at_risk")
         pair = rows["actual"], rows["value_at_risk"]
-        charts["breaches"] = _picture(lambda ax: plot_var_breaches(*pair, ax=ax))
+        charts["breaches"] = _png_uri(lambda ax: plot_var_breaches(*pair, ax=ax))
     failures = {k: run.failures.astype(str) for k, run in comparison.backtests.items()}
     return template.render(
         title=title,
@@ -43,9 +43,9 @@ def comparison_page(comparison: Any, title: str) -> str:
     )
 
 
-def _picture(draw: Callable[..., Any]) -> str:
-    """Draw outside pyplot, so that no window opens and no figure stays behind."""
-    figure = need("matplotlib.figure").Figure((9, 3.7), layout="constrained")
+def _png_uri(draw: Callable[..., Any]) -> str:
+    """Return a plot as a data URI. Without pyplot, no window or figure stays open."""
+    figure = import_optional("matplotlib.figure").Figure((9, 3.7), layout="constrained")
     draw(ax=figure.add_subplot()).spines[["top", "right"]].set_visible(False)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=180, metadata={"Software": None})

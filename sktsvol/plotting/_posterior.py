@@ -9,11 +9,10 @@ from ._axes import (
     ACTUAL,
     BAND,
     FORECAST,
-    finish,
     get_axes,
     get_model,
-    positions,
-    titled,
+    label_axes,
+    x_values,
 )
 
 if TYPE_CHECKING:
@@ -51,8 +50,8 @@ def plot_trace(model: Any, parameter: str, *, ax: "Axes | None" = None) -> "Axes
     ax, shown = get_axes(ax), []
     for i, draws in enumerate(chains, 1):
         shown += ax.plot(draws, linewidth=0.5, alpha=0.7, label=f"chain {i}")
-    finish(ax, legend=shown, xlabel="draw", ylabel=parameter)
-    return titled(ax, f"Chains of {parameter}")
+    title = f"Chains of {parameter}"
+    return label_axes(ax, title, legend=shown, xlabel="draw", ylabel=parameter)
 
 
 def plot_posterior(
@@ -102,8 +101,10 @@ def plot_posterior(
         ax.axvline(median, color=FORECAST, label="median", zorder=3),
         ax.axvspan(low, high, **BAND, label=f"{100 * coverage:g}% interval"),
     ]
-    finish(ax, legend=shown, xlabel=parameter, ylabel="posterior density")
-    return titled(ax, f"Posterior of {parameter}")
+    title = f"Posterior of {parameter}"
+    return label_axes(
+        ax, title, legend=shown, xlabel=parameter, ylabel="posterior density"
+    )
 
 
 def plot_factors(
@@ -136,12 +137,12 @@ def plot_factors(
     >>> ax = plot_factors(sv.MultiscaleSV(method="ml").fit(returns))
     """
     paths = get_model(model, "smoothed_paths").smoothed_paths(coverage)
-    x, ax, shown = positions(paths.index, len(paths)), get_axes(ax), []
+    x, ax, shown = x_values(paths.index, len(paths)), get_axes(ax), []
     names = [name for name in paths if name.startswith("factor") and name.endswith("]")]
     for i, name in enumerate(names):
         color, order = f"C{i}", 3 - i / len(names)  # the slow factors go on top
         ends = paths[f"{name}_lower"], paths[f"{name}_upper"]
         ax.fill_between(x, *ends, **BAND | {"color": color, "zorder": order})
         shown += ax.plot(x, paths[name], color, linewidth=0.8, zorder=order, label=name)
-    finish(ax, x, legend=shown, ylabel="log variance")
-    return titled(ax, "Factors of the log variance, given all rows")
+    title = "Factors of the log variance, given all rows"
+    return label_axes(ax, title, x=x, legend=shown, ylabel="log variance")

@@ -21,12 +21,11 @@ from ._axes import (
     ACTUAL,
     BAND,
     FORECAST,
-    as_percent,
-    finish,
     get_axes,
     get_model,
-    positions,
-    titled,
+    label_axes,
+    use_percent_axis,
+    x_values,
 )
 
 if TYPE_CHECKING:
@@ -72,18 +71,15 @@ def plot_forecast(
     >>> model = sv.GIGARCH(ar=2).fit(sunspots.load().data["SUNACTIVITY"])
     >>> ax = plot_forecast(model, 15)
     """
-    model, n = get_model(model), check_int("n_history", n_history, 0)
-    if model.fitted_.kind == "curve":
-        raise TypeError("model forecasts curves; draw them with plot_curves.")
-    levels = sorted(check_probabilities("coverage", coverage), reverse=True)
-    fans = [model.forecast(horizon, coverage=level, **options) for level in levels]
-
-    bands = [fan[["lower", "upper"]].to_numpy().T for fan in fans]
-    past, centre = _latest_rows(model.fitted_, n), fans[0]["mean"].rename("mean")
-    ax = _draw_fan(
-        get_axes(ax), model.fitted_, past, centre, dict(zip(levels, bands, strict=True))
-    )
-    return titled(ax, f"Forecast of {type(model).__name__}")
+    model = _get_series_model(model)
+    past = _latest_values(model.fitted_, check_int("n_history", n_history, 0))
+    bands = {}
+    for share in check_probabilities("coverage", coverage):
+        table = model.forecast(horizon, coverage=share, **options)
+        bands[share] = table[["lower", "upper"]].to_numpy().T
+    title = f"Forecast of {type(model).__name__}"
+    ylabel = "return" if model.fitted_.kind == "return" else ""
+    return _draw_fan(ax, model.fitted_, past, table["mean"], bands, title, ylabel)
 
 
 def plot_fan(
@@ -135,30 +131,36 @@ def plot_fan(
     >>> from sktsvol.plotting import plot_fan
     >>> ax = plot_fan(sv.IntervalMLE().fit(sv.datasets.load_sp500()), 10)
     """
-    model, n = get_model(model), check_int("n_history", n_history, 0)
+    model = _get_series_model(model)
     fit = model.fitted_
-    if fit.kind == "curve":
-        raise TypeError("model forecasts curves; draw them with plot_curves.")
-    levels = sorted(check_probabilities("coverage", coverage), reverse=True)
-    summed = (
-        fit.kind == "return"
-        if cumulative is None
-        else check_bool("cumulative", cumulative)
-    )
+    past = _latest_values(fit, check_int("n_history", n_history, 0))
+    shares = check_probabilities("coverage", coverage)
+    of_returns = fit.kind == "return"
+    summed = of_returns if cumulative is None else check_bool("cumulative", cumulative)
     paths = model.forecast_paths(horizon, n_paths, random_state=random_state, **options)
-    past, labels = _latest_rows(fit, n), model.forecast(horizon, **options).index
-    if summed:  # so that the last row seen stands at zero
+    ylabel = "return" if of_returns else ""
+    if summed:  # the past is shifted so that the last row seen stands at zero
         paths, past = paths.cumsum(axis=1), np.nancumsum(past) - np.nansum(past)
-    bands = {p: np.quantile(paths, [(1 - p) / 2, (1 + p) / 2], axis=0) for p in levels}
-    centre = pd.Series(np.median(paths, axis=0), labels, name="median")
-    ax = _draw_fan(get_axes(ax), fit, past, centre, bands)
-    what = "the summed return" if summed and fit.kind == "return" else "each row"
-    what = "the running total" if summed and fit.kind != "return" else what
-    return titled(ax, f"Simulated paths of {what}, from {type(model).__name__}")
+        ylabel = "summed return" if of_returns else "running total"
+    bands = {p: np.quantile(paths, [(1 - p) / 2, (1 + p) / 2], axis=0) for p in shares}
+    labels = model.forecast(horizon, **options).index
+    median = pd.Series(np.median(paths, axis=0), labels, name="median")
+    title = f"Simulated paths of {type(model).__name__}"
+    return _draw_fan(ax, fit, past, median, bands, title, ylabel)
 
 
-def _latest_rows(fit: Fitted, n: int) -> Array:
-    """Return what the model forecast in the last ``n`` rows; a stream keeps none."""
+def _get_series_model(model: Any) -> Any:
+    model = get_model(model)
+    if model.fitted_.kind == "curve":
+        raise TypeError("model forecasts curves; draw them with plot_curves.")
+    return model
+
+
+def _latest_values(fit: Fitted, n: int) -> Array:
+    """Return the last ``n`` actual values, which for bars are returns.
+
+    There are none after a stream, since it keeps no rows.
+    """
     history = fit.history
     if not n or not 0 < history.n_kept == history.n_seen:
         return np.empty(0)
@@ -168,7 +170,10 @@ def _latest_rows(fit: Fitted, n: int) -> Array:
 def _time_axis(fit: Fitted, n_past: int, ahead: pd.Index) -> tuple[Any, Any, str]:
     """Return where the past and the coming rows stand, and the label of that axis."""
     history, label = fit.history, ""
+    # Sixty rows show the usual step and the trading week, however few are drawn.
     times = history.head(history.n_kept)[-max(n_past, 60) :].times
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
     is_dated = isinstance(ahead, pd.DatetimeIndex | pd.PeriodIndex)
     if not is_dated and isinstance(times, pd.DatetimeIndex) and len(times) > 10:
         usual_gap = (times[1:] - times[:-1]).median()
@@ -177,37 +182,48 @@ def _time_axis(fit: Fitted, n_past: int, ahead: pd.Index) -> tuple[Any, Any, str
             week = [day in times.day_of_week for day in range(7)]
             step = pd.offsets.CustomBusinessDay(weekmask=week)
             ahead = pd.date_range(times[-1] + step, periods=len(ahead), freq=step)
-            is_dated, label = True, "trading days; coming holidays are not left out"
+            is_dated, label = True, "trading days, as if no holiday lay ahead"
     if times is None or not is_dated:
         rows = np.arange(1 - n_past, len(ahead) + 1)
         return rows[:n_past], rows[n_past:], "rows after the last one seen"
     return (
-        positions(times[len(times) - n_past :], n_past),
-        positions(ahead, len(ahead)),
+        x_values(times[len(times) - n_past :], n_past),
+        x_values(ahead, len(ahead)),
         label,
     )
 
 
 def _draw_fan(
-    ax: "Axes", fit: Fitted, past: Array, centre: pd.Series, bands: dict[float, Array]
+    ax: "Axes | None",
+    fit: Fitted,
+    past: Array,
+    centre: pd.Series,
+    bands: dict[float, Array],
+    title: str,
+    ylabel: str,
 ) -> "Axes":
+    """Draw the past, then ``centre`` within ``bands``: (2, horizon) by coverage."""
+    ax = get_axes(ax)
     before, after, xlabel = _time_axis(fit, len(past), centre.index)
     shown = ax.plot(before, past, color=ACTUAL, linewidth=1, label="actual")
     marker = "-" if len(centre) > 1 else "o"
     shown += ax.plot(
         after, centre.to_numpy(), marker, color=FORECAST, label=centre.name
     )
-    for i, (level, ends) in enumerate(bands.items()):
-        style = BAND | {"alpha": 0.12 + 0.3 * i / len(bands)}
+    for i, share in enumerate(sorted(bands, reverse=True)):  # the widest is palest
+        style = BAND | {"alpha": 0.15 + 0.3 * i / len(bands)}
         if len(centre) == 1:
-            band = ax.vlines(after, *ends, **style | {"linewidth": 12})
+            band = ax.vlines(after, *bands[share], **style | {"linewidth": 12})
         else:
-            band = ax.fill_between(after, *ends, **style)
-        band.set_label(f"{100 * level:g}%")
+            band = ax.fill_between(after, *bands[share], **style)
+        band.set_label(f"{100 * share:g}%")
         shown.append(band)
     if fit.kind == "return":
-        as_percent(ax, np.append(past, ends))
-    return finish(ax, after, legend=shown, xlabel=xlabel)
+        # What is drawn may be sums, so single returns decide the units: the latest
+        # ones, and the ends of the first row's band in case a stream kept none.
+        first_row = bands[max(bands)][:, 0]
+        use_percent_axis(ax, np.append(_latest_values(fit, 1000), first_row))
+    return label_axes(ax, title, x=after, legend=shown, xlabel=xlabel, ylabel=ylabel)
 
 
 def plot_residuals(
@@ -247,9 +263,9 @@ def plot_residuals(
     resid = model.results_.std_resid
     z, ax = np.asarray(resid), get_axes(ax)
     if kind == "series":
-        x = positions(getattr(resid, "index", None), len(z))
+        x = x_values(getattr(resid, "index", None), len(z))
         ax.plot(x, z, color=FORECAST, linewidth=0.5)
-        return titled(finish(ax, x), "Standardised residuals")
+        return label_axes(ax, "Standardised residuals", x=x)
     if kind == "qq":
         return _draw_quantiles(
             z[np.isfinite(z)], model.fitted_.estimate.distribution, ax
@@ -259,24 +275,27 @@ def plot_residuals(
     n = int(np.isfinite(z).sum())
     series = z if kind == "acf" else z**2
     found = acf(series, nlags=min(lags, n - 1), missing="conservative")[1:]
-    ax.axhspan(-1.96 / n**0.5, 1.96 / n**0.5, color=ACTUAL, alpha=0.25, linewidth=0)
+    bound = 1.96 / np.sqrt(n)  # white noise stays within it at 95% of the lags
+    ax.axhspan(-bound, bound, color=ACTUAL, alpha=0.25, linewidth=0)
     ax.bar(np.arange(1, len(found) + 1), found, 0.4, color=FORECAST, zorder=2)
-    what = "residuals" if kind == "acf" else "residuals squared"
-    finish(ax, xlabel="lag", ylabel="autocorrelation")
-    return titled(ax, f"Autocorrelation of the standardised {what}")
+    what = "standardised" if kind == "acf" else "squared standardised"
+    title = f"Autocorrelation of the {what} residuals"
+    return label_axes(ax, title, xlabel="lag", ylabel="autocorrelation")
 
 
-def _draw_quantiles(z: Array, law: Distribution, ax: "Axes") -> "Axes":
+def _draw_quantiles(z: Array, dist: Distribution, ax: "Axes") -> "Axes":
     p = (np.arange(len(z)) + 0.5) / len(z)
     x = special.ndtri(p)
     shown = ax.plot(x, np.sort(z), ".", color=FORECAST, markersize=3, label="residuals")
     shown += ax.plot(x, x, color=ACTUAL, linewidth=1, label="normal")
-    if not isinstance(law, Normal):
-        shape = ", ".join(f"{value:.3g}" for value in law.params.values())
-        label = f"{law.title} ({shape})" if shape else law.title
-        shown += ax.plot(x, law.ppf(p), color="C1", linewidth=1, label=label)
-    finish(ax, legend=shown, xlabel="normal quantile", ylabel="quantile")
-    return titled(ax, "Quantiles of the standardised residuals")
+    if not isinstance(dist, Normal):
+        shape = ", ".join(f"{value:.3g}" for value in dist.params.values())
+        label = f"{dist.title} ({shape})" if shape else dist.title
+        shown += ax.plot(x, dist.ppf(p), color="C1", linewidth=1, label=label)
+    title = "Quantiles of the standardised residuals"
+    return label_axes(
+        ax, title, legend=shown, xlabel="normal quantile", ylabel="quantile"
+    )
 
 
 def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -308,8 +327,8 @@ def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     values = model.fitted_.training_rows().fed.values
     n, seen = len(values), ~np.isnan(values[:, 0])
     known = values[seen] - values[seen].mean(axis=0)
-    y, others, series = known[:, 0], known[:, 1:], np.zeros(n)
-    series[seen] = y - others @ np.linalg.lstsq(others, y)[0] if others.size else y
+    y, exog, series = known[:, 0], known[:, 1:], np.zeros(n)
+    series[seen] = y - exog @ np.linalg.lstsq(exog, y)[0] if exog.size else y
     power = np.abs(np.fft.rfft(series)[1:]) ** 2 / (2 * np.pi * seen.sum())
     periods = n / np.arange(1, len(power) + 1)
     # Between the Fourier frequencies, where the poles of whole periods do not fall.
@@ -319,6 +338,11 @@ def plot_spectrum(model: Any, *, ax: "Axes | None" = None) -> "Axes":
     ax = get_axes(ax)
     shown = ax.loglog(periods, power, color=ACTUAL, linewidth=0.5, label="periodogram")
     shown += ax.loglog(between, density, color=FORECAST, lw=1, label="fitted spectrum")
-    ax.set_ylim(density.min() / 1e3, power.max() * 10)  # past zeros and poles
-    finish(ax, legend=shown, xlabel="period, in rows", ylabel="spectral density")
-    return titled(ax, "Spectrum")
+    ax.set_ylim(density.min() / 1e3, power.max() * 10)  # cut off zeros and poles
+    return label_axes(
+        ax,
+        "Spectrum",
+        legend=shown,
+        xlabel="period, in rows",
+        ylabel="spectral density",
+    )

@@ -74,7 +74,7 @@ def test_volatility_of_several_models(ax):
 def test_breaches_on_any_index(index, ax):
     assert plotting.plot_var_breaches(Y.set_axis(index), SD.to_numpy(), ax=ax) is ax
     hits = Y[-Y > SD]
-    assert_array_equal(lines(ax)[f"{len(hits)} breaches in 499 rows"], hits)
+    assert_array_equal(lines(ax)[f"breached in {len(hits)} of 499 rows"], hits)
 
 
 @pytest.mark.parametrize("n", [1, 40])
@@ -189,6 +189,11 @@ def test_without_axes_a_figure_is_made():
         (lambda: plotting.plot_kernel(garch()), TypeError, "GIGARCH has not"),
         (lambda: plotting.plot_kernel(functional(), 2), ValueError, r"lags, \[1, 3\]"),
         (lambda: plotting.plot_forecast(functional()), TypeError, "plot_curves"),
+        (
+            lambda: plotting.plot_fan(sv.Panel(sv.GIGARCH()).fit({"a": Y})),
+            TypeError,
+            "Pass one of its estimators_",
+        ),
         (lambda: plotting.plot_spectrum(sv.GIGARCH()), NotFittedError, "not fitted"),
         (lambda: plotting.plot_volatility(Y[1:], SD[:-1]), ValueError, "index"),
         (lambda: plotting.plot_volatility(Y, SD, ax=[]), TypeError, "ax must be one"),
@@ -216,6 +221,39 @@ def test_the_fan_of_paths_reaches_the_value_at_risk_on_trading_days(ax):
     assert -lowest == pytest.approx(model.forecast_risk(10)["value_at_risk"][10])
     assert lines(ax)["actual"][-1] == pytest.approx(0)
     assert ax.lines[1].get_xdata()[0] == BARS.index[-1] + pd.offsets.BDay()
+
+
+def test_the_fan_after_trading_days_as_periods_is_dated(ax):
+    y = np.log(BARS["close"]).diff()
+    plotting.plot_fan(sv.GIGARCH().fit(y.to_period("D")), n_paths=100, ax=ax)
+    assert ax.lines[1].get_xdata()[0] == y.index[-1] + pd.offsets.BDay()
+
+
+@pytest.mark.parametrize(("scale", "in_percent"), [(1, True), (100, False)])
+def test_long_sums_of_decimal_returns_keep_the_percent_axis(scale, in_percent, ax):
+    crash = np.log(sv.datasets.load_sp500()["close"]).diff()[:"2008"]
+    plotting.plot_fan(sv.GIGARCH().fit(scale * crash), 60, n_paths=100, ax=ax)
+    ax.figure.draw_without_rendering()
+    assert ax.get_yticklabels()[0].get_text().endswith("%") == in_percent
+
+
+def test_a_legend_of_long_names_fits_between_the_axes_and_the_title():
+    ax = figures.Figure((8, 3.6), layout="constrained").add_subplot()
+    names = [f"a model with a rather long name, {i}" for i in range(9)]
+    plotting.plot_loss_differences(pd.DataFrame(np.eye(9), columns=names), ax=ax)
+    ax.figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent()
+    (title,) = ax.findobj(lambda x: "Running loss" in getattr(x, "get_text", str)())
+    assert ax.bbox.x0 <= box.x0 < box.x1 <= ax.bbox.x1
+    assert ax.bbox.y1 <= box.y0 < box.y1 <= title.get_window_extent().y0
+    assert ax.bbox.width > 0.8 * ax.figure.bbox.width
+
+
+def test_the_columns_of_a_polars_frame_name_their_lines(ax):
+    pl = pytest.importorskip("polars")
+    both = pl.DataFrame({"a": SD.to_numpy(), "b": 2 * SD.to_numpy()})
+    plotting.plot_volatility(Y, both, ax=ax)
+    assert_allclose(lines(ax)["b"], 4 * SD)
 
 
 def test_quantiles_are_those_of_the_distribution_that_was_fitted(ax):
