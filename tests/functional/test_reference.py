@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
+from scipy import signal, special, stats
 from scipy.integrate import simpson
 from scipy.interpolate import make_lsq_spline, make_smoothing_spline
 from statsmodels.tsa.api import VAR, ExponentialSmoothing
@@ -156,8 +157,13 @@ def test_the_basis_is_orthonormal(basis, bins, size):
 
 @pytest.mark.slow
 def test_white_noise_tests_give_known_values_and_hold_their_size():
-    found = white_noise_tests(np.sin(np.arange(1, 21) ** 2.0))
-    assert_allclose(found, [2.895393, 0.393831, 0.482603, 0.030903], atol=1e-6)
+    x = np.sin(np.arange(1, 21) ** 2.0)
+    shares = (power := signal.periodogram(x)[1][1:-1]) / power.sum()  # nine of them
+    j = np.arange(1, 10)  # Fisher's (1929) exact distribution of the largest share
+    terms = special.comb(9, j) * np.maximum(1 - j * shares.max(), 0) ** 8
+    flat = stats.kstest(shares.cumsum()[:-1], "uniform")
+    expected = [9 * shares.max(), -terms @ (-1) ** j, flat.statistic, flat.pvalue]
+    assert_allclose(white_noise_tests(x), expected)
     noise = np.random.default_rng(0).standard_normal((400, 100))
     size = (np.array([white_noise_tests(x) for x in noise])[:, 1::2] < 0.05).mean(0)
     assert_allclose(size, 0.05, atol=3 * np.sqrt(0.05 * 0.95 / 400))

@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,10 @@ from sktsvol.datasets import make_bars
 from sktsvol.interval import _extremes, bar_log_density
 from sktsvol.interval._kernels import log_densities, mixture_log_densities
 
-# Computed in multiprecision arithmetic and rounded to 17 digits.
+# The densities of doc/interval.md, with the series of twins.log_density for the whole
+# bar, computed to at least 40 digits and rounded to 17. Rows with alpha and beta mix
+# them over that inverse-gamma variance. The score is the derivative of logf_ulc in the
+# log of sigma2, or of beta.
 REFERENCE = pd.read_csv(Path(__file__).parent / "data" / "interval_density.csv")
 
 
@@ -51,19 +55,24 @@ def test_bad_arguments():
 
 
 def test_moments_and_quantiles_of_the_high():
-    one = np.ones(1)
-    assert _extremes.expected_high(0.5, one) == pytest.approx(1.080721479949332)
-    assert _extremes.expected_high(-0.5, one) == pytest.approx(0.580721479949332)
+    def above(u, mu, v=1.0):
+        """P(high > u), by the reflection principle."""
+        reflected = 2 * mu * u / v + special.log_ndtr(-(u + mu) / v**0.5)
+        return special.ndtr((mu - u) / v**0.5) + np.exp(reflected)
+
+    def mean(mu, v=1.0):
+        return integrate.quad(above, 0, np.inf, (mu, v))[0]
+
+    one, variance = np.ones(1), stats.invgamma(5, scale=4)
+    for mu in (0.5, -0.5, 0):
+        assert _extremes.expected_high(mu, one) == pytest.approx(mean(mu))
+        assert above(_extremes.high_quantile(0.95, mu, one), mu) == pytest.approx(0.05)
     assert _extremes.expected_high(1e-12, one) == pytest.approx(np.sqrt(2 / np.pi))
-    assert _extremes.high_quantile(0.95, 0.5, one) == pytest.approx(2.3935660363)
-    assert _extremes.high_quantile(0.95, 0, one) == pytest.approx(
-        stats.halfnorm.ppf(0.95)
-    )
-    for mu, mean, quantile in [(0, 0.77339804, 1.9929080), (0.5, 1.05904549, 2.417060)]:
-        assert _extremes.mixture_expected_high(mu, 5, 4) == pytest.approx(mean)
-        assert _extremes.mixture_high_quantile(0.95, mu, 5, 4) == pytest.approx(
-            quantile
-        )
+    for mu in (0, 0.5):
+        expected = variance.expect(partial(mean, mu))
+        assert _extremes.mixture_expected_high(mu, 5, 4) == pytest.approx(expected)
+        quantile = _extremes.mixture_high_quantile(0.95, mu, 5, 4)
+        assert variance.expect(partial(above, quantile, mu)) == pytest.approx(0.05)
 
 
 def within(sample, expected):

@@ -12,6 +12,8 @@ from sktsvol.exceptions import DataWarning
 from sktsvol.metrics import root_mean_squared_relative_error as rms_error
 from sktsvol.metrics import theil_index
 
+from . import twins
+
 
 @pytest.fixture(scope="module")
 def log_price():
@@ -28,10 +30,11 @@ def test_check_values():
         clock="index",
     )
     path = [model.tick(value, time) for time, value in returns.items()]
-    expected = [0.15, 0.1494225, 0.1498764677659513, 0.1492966025930361]
-    assert_allclose(path, [*expected, 0.14824406784391864], rtol=1e-15)
+    expected = twins.paper(returns[1:], np.diff(returns.index), 0.15, 0.015, 0.04)
+    assert expected[1] == pytest.approx(0.15 * (1 - 0.04 * (0.085 + 0.15**2 / 2)))
+    assert_allclose(path, expected, rtol=1e-15)
     before = model.transform(returns, restart=True)["spot_volatility"]
-    assert_allclose(before, [0.15, *expected], rtol=1e-15)
+    assert_allclose(before, [0.15, *expected[:-1]], rtol=1e-15)
 
 
 def test_on_daily_prices_it_warns_and_follows_the_price(log_price):
