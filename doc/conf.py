@@ -17,7 +17,6 @@ release = sktsvol.__version__
 
 extensions = [
     "mathml",
-    "matplotlib.sphinxext.plot_directive",
     "myst_parser",
     "numpydoc",
     "shown_output",
@@ -36,11 +35,9 @@ html_css_files = ["manual.css"]
 
 myst_enable_extensions = ["deflist", "dollarmath"]
 myst_heading_anchors = 3
+smartquotes = False  # curly quotes would spoil the values in docstrings
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-plot_formats = [("png", 110)]
-plot_html_show_formats = False
-plot_html_show_source_link = False
 suppress_warnings = ["config.cache"]  # the gallery's settings hold a function
 
 sphinx_gallery_conf = {
@@ -59,9 +56,18 @@ sphinx_gallery_conf = {
 INHERITED = {"get_metadata_routing", "decision_function", "fit_predict"}
 INHERITED |= {"inverse_transform", "predict_log_proba", "predict_proba"}
 
+#: What the author of a model writes, and its user never calls.
+HOOKS = {"advance_state", "draw_paths", "estimate_params", "estimating_equations"}
+HOOKS |= {"filter_paths", "filter_rows", "forecast_rows", "future_times"}
+HOOKS |= {"measure_rows", "parameter_covariance", "parameter_ranges"}
+HOOKS |= {"posterior_draws", "predictive_density", "report_fit", "score_rows"}
+HOOKS |= {"simulate_rows", "traits"}
 
-def skip_inherited(app, what, name, member, skip, options):
-    """Leave out scikit-learn's methods for metadata routing and for classifiers."""
+
+def skip_member(app, what, name, member, skip, options):
+    """Show hooks in ``base`` only, and no scikit-learn method that does not apply."""
+    if name in HOOKS and not app.env.docname.startswith("generated/sktsvol.base."):
+        return True
     return skip or name.endswith("_request") or name in INHERITED
 
 
@@ -87,4 +93,4 @@ def read_source(app, module):
 def setup(app):
     app.connect("viewcode-find-source", read_source)
     app.connect("viewcode-follow-imported", find_source)
-    app.connect("autodoc-skip-member", skip_inherited)
+    app.connect("autodoc-skip-member", skip_member)
