@@ -33,7 +33,7 @@ def evening(path: Path, bar: pd.DataFrame) -> None:
 
 def main(quick: bool = False) -> None:
     bars = load_nasdaq()
-    days = bars["2018-12" if quick else "2015" :].index
+    days = bars["2018-10" if quick else "2015" :].index
     report = {}
     with tempfile.TemporaryDirectory() as folder:
         path, year = Path(folder) / "model.joblib", None
@@ -50,7 +50,7 @@ def main(quick: bool = False) -> None:
     print(table.tail().to_string(float_format="{:.2%}".format))
     test = value_at_risk_test(table["return"], table["value_at_risk"])
     print(
-        f"\n{test.breaches} breaches in {test.nobs} days ({test.rate:.1%}); "
+        f"\nBreached on {test.breaches} of {test.nobs} days ({test.rate:.1%}); "
         f"p = {test.coverage_pvalue:.3f} for a rate of 1%; Basel zone {test.zone}."
     )
     plot_var_breaches(table["return"], table["value_at_risk"])

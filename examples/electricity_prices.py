@@ -30,14 +30,14 @@ THREE_FACTORS = {"periods": [WEEK, DAY, 12], "ar": SEASONAL}
 
 MODELS = {
     "the day before": SeasonalNaive(DAY),
-    "preset": GIGARCH.hourly(),
+    "GIGARCH.hourly()": GIGARCH.hourly(),
     "DayAhead": DayAhead(),
     "the week before": SeasonalNaive(WEEK),
     "sparse AR": GIGARCH(
         ar=[1, 2, 3, 24, 25, 48, 168, 169], garch=(0, 0), dist="normal"
     ),
     "seasonal ARMA, no long memory": GIGARCH(ar=[[1, 2], *SEASONAL], ma=SEASONAL),
-    "preset by Whittle": GIGARCH.hourly(method="whittle"),
+    "GIGARCH.hourly() by Whittle": GIGARCH.hourly(method="whittle"),
     "paper, one factor": GIGARCH(**ONE_FACTOR, **PAPER, mean="zero"),
     "paper, one factor, by Whittle": GIGARCH(
         **ONE_FACTOR, **PAPER, mean="zero", method="whittle"
@@ -85,8 +85,8 @@ def main(quick: bool = False, path: str | None = None, tz: str | None = None) ->
     series = series.iloc[-(window + n_test) :]
     horizon = MONTH if n_test >= 2 * MONTH else WEEK
 
-    model = GIGARCH.hourly().fit(series.iloc[-window:])
-    print(model.summary(), model.forecast(DAY).round(1), sep="\n\n", end="\n\n")
+    ahead = GIGARCH.hourly().fit(series.iloc[-window:]).forecast(DAY)
+    print("The next day, every fourth hour", ahead[::4].round(1), sep="\n", end="\n\n")
 
     print(f"Each day from {series.index[window]}, after fitting to {window} hours:")
     names = list(MODELS)[: 3 if quick else None]
@@ -96,6 +96,7 @@ def main(quick: bool = False, path: str | None = None, tz: str | None = None) ->
     _, ax = plt.subplots(figsize=(7, 1.5 + 0.3 * len(errors)), layout="constrained")
     errors[f"{DAY} h MAE"].sort_values(ascending=False).plot.barh(ax=ax)
     ax.set_title("Mean absolute error a day ahead", loc="left")
+    ax.set_xlabel("MW" if path is None else "the units of the file")
 
 
 if __name__ == "__main__":

@@ -31,12 +31,12 @@ def departures() -> pd.Series:
 
 def main(quick: bool = False) -> None:
     times = departures()
-    day = pd.Timestamp("2013-04-11" if quick else "2013-11-14")
-    curves = to_curves(times, "1h", start="2013-01-01", end=day)
+    first, day = "2013-08-01" if quick else "2013-01-01", pd.Timestamp("2013-11-14")
+    curves = to_curves(times, "1h", start=first, end=day)
     print(f"{len(times):,} departures; {len(curves)} days of 24 hours before {day:%F}")
 
     train, test = curves[:-28], curves[-28:]
-    print("\nRMSE a day ahead over the last four weeks, in flights an hour")
+    print("\nRMSE a day ahead over the last four weeks, in flights per hour")
     for model in (SeasonalNaive(), FunctionalAR()):
         mise = mean_integrated_squared_error(test, model.fit(train).predict(test))
         print(f"  {type(model).__name__:14}{mise**0.5:.2f}")

@@ -48,9 +48,11 @@ def main(quick: bool = False) -> None:
     print(book.forecast_risk(10, n_paths=20_000).loc[[1, 10]].round(4))
 
     parts = book.risk_contributions(10, n_paths=20_000)["expected_shortfall"]
-    _, ax = plt.subplots(layout="constrained")
-    ax.barh(parts.index, 100 * parts)
-    ax.set(title="Where the ten-day expected shortfall comes from", xlabel="Loss (%)")
+    print(f"\nThe holdings' parts of that shortfall add up to {parts.sum():.4f}.")
+    _, ax = plt.subplots(figsize=(8, 1.5 + 0.3 * len(held)), layout="constrained")
+    ax.barh(parts.index, parts)
+    ax.xaxis.set_major_formatter("{x:.1%}")
+    ax.set(title="Where the ten-day expected shortfall comes from", xlabel="loss")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """
-The paper of FunctionalAR
-=========================
+FunctionalAR and its paper
+==========================
 
 Laukaitis and Račkauskas (2002), on departures from New York in place of payments.
 Their bank's data are not public and their units were disguised, so errors are set

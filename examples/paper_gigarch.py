@@ -79,7 +79,7 @@ def load(path: str | None) -> tuple[np.ndarray, np.ndarray]:
 
 def application(path: str | None) -> None:
     train, test = load(path)
-    _, ax = plt.subplots(figsize=(8, 3.2), layout="constrained")
+    _, ax = plt.subplots(figsize=(8, 3.6), layout="constrained")
     ax.plot(test[:336], "k", lw=0.8, label="actual")
     for title, (model, published) in PAPER.items():
         table = {"paper": pd.DataFrame(published, index=["estimate", "error"]).T}
@@ -95,7 +95,8 @@ def application(path: str | None) -> None:
         frame = pd.concat(table, axis=1)
         print(frame.to_string(float_format="{:.3g}".format, na_rep=""), end="\n\n")
     ax.set(title="The paper's two models, fitted by CSS", xlabel="hours ahead")
-    ax.legend(frameon=False)
+    ax.set_ylabel("log demand" if path is None else "asinh of the price")
+    ax.figure.legend(loc="outside lower center", ncols=3, fontsize="small")
     naive = np.sqrt(np.nanmean((np.resize(train[-168:], 720) - test) ** 2))
     print(f"Repeating the last week has an RMSE of {naive:.3g}.")
 

@@ -1,6 +1,6 @@
 """
-Lin and Sun: the likelihood of bars
-===================================
+IntervalMLE and its paper
+=========================
 
 Tables 1 to 3 of Lin and Sun (2019), and their forecasts of the S&P 500's low and high.
 
@@ -124,11 +124,12 @@ def main(quick: bool = False):
     print("\nS&P 500, refitted daily on 252 bars. The paper says that its model wins.")
     print("The first five methods see the day's open.")
     for year in (2008,) if quick else (2006, 2008, 2017):
-        show(str(year), scores := application(year, 60 if quick else 1))
+        days = f"every twentieth day of {year}" if quick else str(year)
+        show(days.capitalize(), scores := application(year, 20 if quick else 1))
     _, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
     scores["MDE"].sort_values(ascending=False).plot.barh(ax=ax)
-    ax.set_title(f"Forecasts of the S&P 500's low and high in {year}")
-    ax.set_xlabel("Mean distance error, %")
+    ax.set_title(f"The S&P 500's low and high, {days}")
+    ax.set_xlabel("mean distance error of the forecasts, %")
 
 
 if __name__ == "__main__":

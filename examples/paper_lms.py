@@ -1,6 +1,6 @@
 """
-Tracking volatility online
-==========================
+LMSVolatility and its paper
+===========================
 
 The experiments of Lahalle, Baili and Oksman (2008), for both LMS rules.
 The paper's two rivals run beside them: an unscented Kalman filter and the off-line
@@ -11,12 +11,12 @@ does so, with time in hours.
 import sys
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
 
 from sktsvol import LMSVolatility, datasets
-from sktsvol.baselines import ShapingFilter, UnscentedVolatility
+from sktsvol.baselines import ArchModel, ShapingFilter, UnscentedVolatility
 from sktsvol.exceptions import DataWarning
 from sktsvol.metrics import qlike, root_mean_squared_relative_error, theil_index
 
@@ -122,6 +122,8 @@ def daily_prices() -> None:
     print("\nDaily S&P 500, in place of the paper's Hang Seng; fitted to 2008")
     log_price = np.log(datasets.load_sp500()["close"])
     returns, table = log_price.diff().dropna(), {}
+    gjr = ArchModel(mean="zero", o=1, dist="t").fit(returns[:"2008"])
+    rival = qlike(returns["2009":], gjr.predict_volatility(returns["2009":]))
     for method, model in {
         "default": LMSVolatility(),
         "paper's rule": LMSVolatility(rule="paper", step_size=0.04),
@@ -130,9 +132,8 @@ def daily_prices() -> None:
     }.items():
         path = model.fit(returns[:"2008"]).predict(returns)
         table[method] = {
-            "QLIKE 2009-2018, percent": qlike(
-                100 * returns["2009":], 100 * path["2009":]
-            ),
+            "QLIKE gap to GJR from 2009": qlike(returns["2009":], path["2009":])
+            - rival,
             "correlation with log price": np.log(path).corr(log_price),
             "highest volatility on": path.idxmax().date(),
         }
@@ -156,7 +157,7 @@ def electricity() -> None:
 
 def draw(n: int) -> None:
     returns, truth = simulate("step", n, 0)
-    _, ax = pyplot.subplots(figsize=(8, 3.6), layout="constrained")
+    _, ax = plt.subplots(figsize=(8, 3.6), layout="constrained")
     ax.plot(returns.index, truth, color="0.55", label="true")
     ax.plot(returns.index, lms(returns, truth[0]), label="default rule")
     paper = lms(returns, truth[0], rule="paper", step_size=0.04)
@@ -166,18 +167,17 @@ def draw(n: int) -> None:
 
 
 def main(quick: bool = False) -> None:
-    n = 400 if quick else ROWS
     with warnings.catch_warnings():
         # The paper's rule and the unscented filter rightly warn that they cannot track,
         # and a step to 29 times the volatility looks like a change of units.
         warnings.simplefilter("ignore", DataWarning)
-        single_paths(n, runs=1 if quick else 5)
-        tables(n, most_runs=1 if quick else 100)
+        single_paths(ROWS, runs=1 if quick else 5)
+        tables(ROWS, most_runs=1 if quick else 100)
         daily_prices()
-        draw(n)
+        draw(ROWS)
     electricity()
 
 
 if __name__ == "__main__":
     main(quick="--quick" in sys.argv)
-    pyplot.show()
+    plt.show()

@@ -1,8 +1,8 @@
 """
-Multiscale stochastic volatility
-================================
+MultiscaleSV and its paper
+==========================
 
-Molina, Han and Fouque's simulations and their study of the pound, with MultiscaleSV.
+The simulations of Molina, Han and Fouque (2010), and their study of the pound.
 Run ``python examples/paper_multiscale.py``, or add ``--quick`` for a short version.
 """
 
@@ -113,8 +113,7 @@ def pound(n_draws: int) -> None:
         table["paper, 1986-1996"] = printed
         table = table.rename(lambda name: name + "^2" * name.startswith("sigma"))
         print(table.T.round(3).to_string(), end="\n\n")
-    ax = plot_factors(MultiscaleSV(method="ml").fit(y))
-    ax.set_title("The slow and the fast factor of the pound", loc="left", pad=24)
+    plot_factors(MultiscaleSV(method="ml").fit(y)).set_xlabel("trading days from 1980")
 
 
 def main(quick: bool = False) -> None:

@@ -35,7 +35,7 @@ def classifier(*forecasters):
 
 
 def main(quick: bool = False) -> None:
-    bars = load_sp500()["2013" if quick else "1999" :]
+    bars = load_sp500()["2011" if quick else "1999" :]
     big_move = np.log(bars["close"]).diff().abs() > 0.01
     garch = make_pipeline(LogReturns(), sv.GIGARCH(leverage=True))
     models = {

@@ -1,10 +1,16 @@
-"""The examples at reduced size, and the code in the README."""
+"""What the examples of common jobs and the README's code are meant to show.
+
+The build of the manual runs every example, those of the papers' studies too.
+"""
 
 import re
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import sktsvol as sv
 
 pytestmark = pytest.mark.slow
 
@@ -21,16 +27,59 @@ def scratch(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("examples/*.py")), ids=lambda p: p.name
-)
-def test_example(path, capsys):
+@pytest.fixture
+def run(capsys):
+    """Run an example, and return a function that reads numbers from its output."""
     from matplotlib import pyplot
 
-    runpy.run_path(str(path))["main"](quick=True)
-    assert len(re.findall(r"\d\.\d", capsys.readouterr().out)) >= 3
-    (ax, *_) = pyplot.figure(pyplot.get_fignums()[0]).axes
-    assert ax.has_data(), "the gallery shows a picture of each example"
+    def run_example(name):
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"](quick=True)
+        assert pyplot.figure(pyplot.get_fignums()[0]).axes[0].has_data()
+        printed = capsys.readouterr().out
+
+        def numbers_after(text):
+            line = printed[printed.index(text) + len(text) :].partition("\n")[0]
+            return [float(x) for x in re.findall(r"-?\d+\.?\d*", line)]
+
+        return numbers_after
+
+    return run_example
+
+
+def test_the_daily_job_counts_the_breaches_of_one_fit(run):
+    breaches, days, *_ = run("daily_var")("Breached on")
+    bars = sv.datasets.load_nasdaq()
+    model = sv.IntervalMLE(dist="empirical").fit(bars[:"2018-09"][-2500:])
+    losses = -np.log(bars["close"]).diff()["2018-10":]
+    assert days == len(losses)
+    assert breaches == (losses > model.value_at_risk(bars["2018-10":])).sum() > 0
+
+
+def test_both_models_of_demand_beat_the_day_before(run):
+    row = run("electricity_prices")
+    for name in ("GIGARCH.hourly()", "DayAhead"):
+        assert np.less(row(name), row("the day before"))[:4].all()
+
+
+def test_the_curves_of_flights_beat_the_week_before(run):
+    row = run("flights")
+    assert row("FunctionalAR")[0] < row("SeasonalNaive")[0]
+
+
+def test_the_parts_of_a_book_add_up_to_its_shortfall(run):
+    row = run("many_series")
+    assert row("add up to")[0] == row("\n10 ")[-1] > 0
+    assert row("suspended ValueError: X must vary, but is constant at") == [0]
+
+
+def test_the_choice_of_the_grid_beats_garch_on_later_years(run):
+    chosen, garch = run("model_grid")("Log score on 2015-2018:")
+    assert chosen > garch
+
+
+def test_each_forecast_as_a_feature_lowers_the_log_loss(run):
+    row = run("pipeline_features")
+    assert row("and IntervalMLE")[0] < row("GJR-GARCH")[0] < row("no features")[0]
 
 
 def test_the_readme_prints_the_kind_of_figure_that_it_quotes(capsys):
