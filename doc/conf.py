@@ -4,6 +4,7 @@ import operator
 import sys
 from pathlib import Path
 
+from sphinx.ext.autosummary import autosummary_toc
 from sphinx.pycode import ModuleAnalyzer
 
 import sktsvol
@@ -61,12 +62,16 @@ HOOKS = {"advance_state", "draw_paths", "estimate_params", "estimating_equations
 HOOKS |= {"filter_paths", "filter_rows", "forecast_rows", "future_times"}
 HOOKS |= {"measure_rows", "parameter_covariance", "parameter_ranges"}
 HOOKS |= {"posterior_draws", "predictive_density", "report_fit", "score_rows"}
-HOOKS |= {"simulate_rows", "traits"}
+HOOKS |= {"simulate_rows", "traits", "fit_rule", "place_centers"}
 
 
 def skip_member(app, what, name, member, skip, options):
     """Show hooks in ``base`` only, and no scikit-learn method that does not apply."""
-    if name in HOOKS and not app.env.docname.startswith("generated/sktsvol.base."):
+    page = app.env.docname.removeprefix("generated/sktsvol.")
+    if name in HOOKS and not page.startswith("base."):
+        return True
+    is_shared = inspect.isfunction(member) and "sktsvol.base." in member.__module__
+    if is_shared and page.startswith("baselines."):  # their pages link to the base's
         return True
     return skip or name.endswith("_request") or name in INHERITED
 
@@ -90,7 +95,14 @@ def read_source(app, module):
     return analyzer.code, analyzer.tags
 
 
+def unlist_api_pages(app, doctree):
+    """Keep them out of the sidebar, which is built anew for every page of the site."""
+    for node in list(doctree.findall(autosummary_toc)):
+        node.parent.remove(node)
+
+
 def setup(app):
+    app.connect("doctree-read", unlist_api_pages, priority=400)  # before it is listed
     app.connect("viewcode-find-source", read_source)
     app.connect("viewcode-follow-imported", find_source)
     app.connect("autodoc-skip-member", skip_member)
