@@ -212,7 +212,7 @@ def _run(
         warn_of_filled_regressors(new)
         warn_of_extreme_regressors(model.extras, state, new)
         # A row without any value only holds the place of a closed hour.
-        has_value = ~np.isnan(new.values).all(axis=1)
+        has_value = np.asarray(~np.isnan(new.values).all(axis=1))
         warn_of_unknown_times(model.extras, new, wall[n_known:], has_value)
     return model.run(stamps, rows.values, state, forecast)
 
