@@ -53,6 +53,11 @@ class ParsedTimes:
         return ParsedTimes(self.wall[which], self.offset[which], self.zone)
 
 
+def all_midnights(wall: Times) -> bool:
+    """Tell dates from times of day; the first rows spare most intraday files a pass."""
+    return all((part == part.astype("M8[D]")).all() for part in (wall[:100], wall))
+
+
 def read_text_dates(column: Column, dayfirst: bool | None) -> ParsedTimes:
     """Read dates in any mix of formats; day and month keep one order throughout."""
     patterns = [date_pattern(shape) for shape in column.cells.distinct_shapes()]

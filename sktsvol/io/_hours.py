@@ -13,7 +13,13 @@ from ..exceptions import DataWarning
 from . import _words
 from ._cells import Cells, Column, Integers
 from ._date_patterns import DUMMY_DATE, is_time_of_day
-from ._dates import ParsedTimes, Times, read_numeric_dates, read_text_dates
+from ._dates import (
+    ParsedTimes,
+    Times,
+    all_midnights,
+    read_numeric_dates,
+    read_text_dates,
+)
 from ._grid import NUMBER, TEXT, TIME_OF_DAY
 from ._numbers import read_integers, read_numbers
 from ._table import TextTable
@@ -29,7 +35,7 @@ def with_time_of_day(
     table: TextTable, stamps: ParsedTimes, used: list[int], tz: Any
 ) -> tuple[ParsedTimes, list[int]]:
     """Return when each row starts, and the columns that say so, ``used`` first."""
-    if (stamps.wall != stamps.wall.astype("M8[D]")).any():
+    if not all_midnights(stamps.wall):
         return _to_starts(stamps, table, used[0]), used
     if time_columns := table.of_kind(TIME_OF_DAY):
         j = min(time_columns, key=lambda j: table.has_word(j, _words.END))

@@ -12,7 +12,7 @@ from .._utils import Mask, warn
 from ..exceptions import DataWarning
 from ._cells import Column
 from ._date_patterns import ZONES
-from ._dates import ParsedTimes, Times
+from ._dates import ParsedTimes, Times, all_midnights
 from ._words import words
 
 _HOUR = np.timedelta64(1, "h")
@@ -47,25 +47,22 @@ def build_index(
     """
     wall, offset = stamps.wall, stamps.offset
     column.refuse(np.abs(offset) > 18 * 60, "hold offsets from UTC that exist")
-    days, known = wall.astype("M8[D]"), ~np.isnan(offset)
-    if (wall == days).all():
+    if all_midnights(wall):
         return _date_index(wall, tz)
-    nearest = (wall + 12 * _HOUR).astype("M8[D]")
-    if (
-        (wall == days).any()
-        and _is_daily(wall)
-        and (abs(wall - nearest) <= _HOUR).all()
-    ):
-        return _date_index(
-            nearest.astype(wall.dtype), tz
-        )  # midnight, but for summer time
+    is_daily, known = _is_daily(wall), ~np.isnan(offset)
+    if is_daily:
+        nearest = (wall + 12 * _HOUR).astype("M8[D]").astype(wall.dtype)
+        if (wall == nearest).any() and (abs(wall - nearest) <= _HOUR).all():
+            return _date_index(nearest, tz)  # midnight, but for summer time
     zone = header_zone or check_zone(stamps.zone) or tz
     if zone is None and not known.any():
-        if _is_daily(wall):
+        if is_daily:
             return _date_index(wall, None)
         _check_clock_changes(wall, column, filled)
         return pd.DatetimeIndex(wall)
-    instants = wall - np.nan_to_num(offset).astype("m8[m]")
+    is_constant = (offset == offset[0]).all()  # never so if an offset is NaN
+    minutes = offset[:1] if is_constant else np.nan_to_num(offset)
+    instants = wall - minutes.astype("m8[m]")
     if not known.all():
         if zone is None:
             column.refuse(~known, "give every time an offset or none", f"; {_ADVICE}")
@@ -75,11 +72,10 @@ def build_index(
             f"hold times that exist in {zone}",
             "; the clocks skipped it, so the file keeps another time",
         )
-    is_constant = known.all() and (offset == offset[0]).all()
     index_zone = tz or zone or (_fixed_offset(offset[0]) if is_constant else "UTC")
     index = pd.DatetimeIndex(instants).tz_localize("UTC").tz_convert(index_zone)
     # What is left is to index a daily series by its local date, if that is known.
-    if not _is_daily(wall) or index.hasnans:
+    if not is_daily or index.hasnans:
         return index
     if str(zone or "UTC") != "UTC" or offset[known].any() or tz is not None:
         is_utc = str(header_zone) == "UTC" or (known.all() and not offset.any())
