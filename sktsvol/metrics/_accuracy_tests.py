@@ -161,7 +161,8 @@ def model_confidence_set(
                 test.compute()
                 pvalues[distinct] = test.pvalues["Pvalue"].sort_index()
     pvalues = pvalues[first_equal]
-    labels = Table(losses).labels or range(k)
+    table = Table(losses)
+    labels = table.names(table.others(())) if table.labels else range(k)
     names = pd.Index(labels, name="model", tupleize_cols=False)
     return pd.DataFrame({"pvalue": pvalues, "included": pvalues >= size}, names)
 

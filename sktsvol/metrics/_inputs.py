@@ -2,11 +2,19 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._utils import Array, Data, Mask, Table, check_bool, describe_rows
+
+
+class Selection(NamedTuple):
+    """Some columns of a table, by position, to be aligned with their rows' labels."""
+
+    table: Table
+    positions: list[int]
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,12 +72,14 @@ def align(ndim: int = 1, /, **named: Data) -> Aligned:
     indexes: dict[str, pd.Index] = {}
     dates: dict[str, pd.Index] = {}
     for name, data in named.items():
-        table = Table(data, name)
-        if ndim == 1 and table.n_columns != 1:
-            raise ValueError(
-                f"{name} must be one series; got {table.n_columns} columns."
-            )
-        values = table.take(range(table.n_columns))
+        if isinstance(data, Selection):
+            table, taken = data
+        else:
+            table = Table(data, name)
+            taken = table.others(())
+        if ndim == 1 and len(taken) != 1:
+            raise ValueError(f"{name} must be one series; got {len(taken)} columns.")
+        values = table.take(taken)
         values = values[:, 0] if ndim == 1 else values
         if arrays and values.shape != arrays[0].shape:
             raise ValueError(

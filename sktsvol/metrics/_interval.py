@@ -7,10 +7,9 @@ Each takes frames with ``low`` and ``high`` columns, such as bars and the output
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from .._utils import Array, Data, Table
-from ._inputs import align
+from ._inputs import Selection, align
 
 
 def mean_distance_error(y_true: Data, y_pred: Data) -> float:
@@ -144,16 +143,15 @@ def _score(rows: Callable[[Array, Array], Array], y_true: Data, y_pred: Data) ->
     return data.report(rows(*data.arrays), "score")
 
 
-def low_and_high(data: Data, name: str) -> Data:
+def low_and_high(data: Data, name: str) -> Selection:
     """Return the low and high columns: by name if they have those, else in order."""
     table = Table(data, name)
     found = [*table.named("low"), *table.named("high")]
     if len(found) != 2:
-        if table.n_columns != 2:
-            raise ValueError(
-                f"{name} must have one 'low' and one 'high' column, or just those two "
-                f"in that order; got {table.n_columns} column(s)."
-            )
-        found = [0, 1]
-    values = table.take(found)
-    return values if table.index is None else pd.DataFrame(values, table.index)
+        found = table.others(())
+    if len(found) != 2:
+        raise ValueError(
+            f"{name} must have one 'low' and one 'high' column, or just those two in "
+            f"that order; got {len(found)} column(s)."
+        )
+    return Selection(table, found)

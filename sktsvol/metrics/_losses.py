@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._utils import Array, Data, Table, check_level, check_probabilities, check_real
-from ._inputs import Aligned, align
+from ._inputs import Aligned, Selection, align
 
 
 def qlike(
@@ -200,14 +199,15 @@ def crps(y_true: Data, y_pred: Data, q: Any, *, average: bool = True) -> Data:
     probabilities = np.array(check_probabilities("q", q))
     if (np.diff(probabilities) <= 0).any():
         raise ValueError(f"q must rise from each entry to the next; got {q!r}.")
-    table = align(2, y_pred=y_pred)
-    (values,) = table.arrays
+    table = Table(y_pred, "y_pred")
+    taken = table.others(())
+    values = table.take(taken)
     if values.shape[1] != len(probabilities):
         raise ValueError(
             f"y_pred must have a column for each of the {len(probabilities)} entries "
             f"of q; got {values.shape[1]}."
         )
-    labels = Table(y_pred).labels or []
+    labels = table.names(taken) if table.labels else []
     are_probabilities = labels and all(
         isinstance(x, float) and 0 < x < 1 for x in labels
     )
@@ -216,9 +216,7 @@ def crps(y_true: Data, y_pred: Data, q: Any, *, average: bool = True) -> Data:
             f"q must be the probabilities that label the columns of y_pred, {labels}; "
             f"got {probabilities.tolist()}."
         )
-    first = values[:, 0]
-    first = first if table.index is None else pd.Series(first, table.index)
-    data = align(y_true=y_true, y_pred=first)
+    data = align(y_true=y_true, y_pred=Selection(table, taken[:1]))
     return data.report(
         crps_rows(data.arrays[0], values, probabilities), "crps", average
     )

@@ -10,6 +10,8 @@ from sklearn.metrics import mean_pinball_loss, mean_squared_error
 from sktsvol.metrics import (
     crps,
     joint_loss,
+    mean_distance_error,
+    model_confidence_set,
     qlike,
     quantile_loss,
     variance_squared_error,
@@ -115,3 +117,20 @@ def test_dates_in_a_column_are_compared_as_those_of_an_index_are():
     assert qlike(returns, volatility) == qlike(Y, SD)
     with pytest.raises(ValueError, match="volatility must have the dates of returns"):
         qlike(returns[1:].reset_index(drop=True), volatility[:-1])
+
+
+@pytest.mark.parametrize("dtype", ["M8[us]", str])
+def test_tables_of_forecasts_may_have_a_column_of_dates_too(dtype):
+    y, ends = Y.to_frame("r"), pd.DataFrame({"low": -SD, "high": SD})
+
+    def with_column(frame):
+        return frame.rename_axis("date").reset_index().astype({"date": dtype})
+
+    def quantile_score(y_true, y_pred):
+        return crps(y_true, y_pred, [0.25, 0.75])
+
+    for score, actual in [(quantile_score, y), (mean_distance_error, 2 * ends)]:
+        assert score(with_column(actual), with_column(ends)) == score(actual, ends)
+        with pytest.raises(ValueError, match="y_pred must have the dates of y_true"):
+            score(with_column(actual[1:]), with_column(ends[:-1]))
+    assert list(model_confidence_set(with_column(ends)).index) == ["low", "high"]
