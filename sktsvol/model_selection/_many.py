@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .._steps import check_estimator, require_model, split_steps, take_rows
+from .._steps import check_estimator, overrides, require_model, split_steps, take_rows
 from .._utils import Data, Table, check_int, check_real, public
 from .._utils._each import (
     failure_table,
@@ -159,8 +159,12 @@ def _forecast_one(
     gap = count_trailing(observed_rows(with_dates(data), column))
     if LONGEST_GAP < gap < len(data):
         data = take_rows(data, 0, len(data) - gap)
-    model = require_model(split_steps(clone(template).fit(data))[1])
-    frame = model.forecast(horizon, coverage=coverage)
+    estimator = clone(template).fit(data)
+    model = require_model(split_steps(estimator)[1])
+    # A pipeline's own forecast is the model's, unless a subclass has replaced it.
+    outer = getattr(estimator, "best_estimator_", estimator)
+    deployed = outer if "forecast" in overrides(outer) else model
+    frame = deployed.forecast(horizon, coverage=coverage)
     if not np.isfinite(np.asarray(frame.get("volatility", frame))).any():
         raise ArithmeticError("the fitted model's forecast is not finite.")
     times = Table(data).times

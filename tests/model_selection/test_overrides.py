@@ -11,7 +11,7 @@ from sklearn import pipeline
 
 from sktsvol import GIGARCH, compose, metrics
 from sktsvol.baselines import Naive
-from sktsvol.model_selection import rolling_forecast
+from sktsvol.model_selection import forecast_many, rolling_forecast
 from sktsvol.preprocessing import LogReturns
 
 from .. import samples
@@ -131,6 +131,15 @@ def test_overrides_are_honoured_in_and_of_pipelines(steps):
         for pipe in (steps, compose.make_pipeline(LogReturns(), Smoother()))
     )
     assert_allclose(found, 2 * parent, 1e-6)
+
+
+def test_many_series_get_the_forecast_of_a_pipelines_subclass():
+    steps, X = [("r", LogReturns()), ("m", Smoother())], {"a": samples.prices(210)}
+    found, parent = (
+        forecast_many(kind(steps), X).forecasts["volatility"]
+        for kind in (doubling(compose.Pipeline, "forecast"), compose.Pipeline)
+    )
+    assert_allclose(found, 2 * parent)
 
 
 def test_the_names_of_a_models_own_columns_mean_nothing():
