@@ -5,7 +5,6 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._utils import (
     Seed,
@@ -18,7 +17,7 @@ from .._utils import (
 )
 from ..base._paths import check_paths
 from ..metrics._outcomes import ForecastRequest, Positions
-from ._spans import check_length
+from ._spans import check_length, is_whole_days
 from ._time_axis import TimeAxis
 
 #: Paths at each origin, for quantiles of single rows and for the tails of sums.
@@ -44,7 +43,8 @@ def check_request(
     tail = 1 - max(level, es_level) if check_bool("cumulative", cumulative) else 1
     n_paths = check_paths(n_paths, 1, "path steps", tail)
     rng = copy.deepcopy(check_rng(random_state))  # leave the user's generator as it is
-    seed = random_state if isinstance(random_state, int) else int(rng.integers(2**63))
+    is_number = isinstance(random_state, int | np.integer)
+    seed: Any = random_state if is_number else rng.integers(2**63)
     return ForecastRequest(
         check_real("coverage", coverage, 0, 1),
         level,
@@ -52,7 +52,7 @@ def check_request(
         tuple(q),
         bool(cumulative),
         n_paths,
-        seed,
+        int(seed),
     )
 
 
@@ -124,7 +124,8 @@ class Schedule:
         stride = check_length("step", step)
         if isinstance(ahead, int):
             check_limit("horizon", ahead, "horizon")
-        first = axis.first_cutoff(length, _in_days(ahead) and _in_days(stride))
+        at_midnight = is_whole_days(ahead) and is_whole_days(stride)
+        first = axis.first_cutoff(length, at_midnight)
         cutoffs, edges = axis.cutoffs("step", *first, stride)
         if refit_every is None:
             refits = np.zeros(1, dtype=np.intp)
@@ -171,14 +172,6 @@ class Schedule:
             blocks.append(self.windows[done : done + size])
             done += size
         return blocks
-
-
-def _in_days(length: Any) -> bool:
-    """Tell a span of whole days, weeks or months."""
-    if isinstance(length, pd.Timedelta):
-        return False
-    units = getattr(length, "kwds", {})
-    return isinstance(length, pd.DateOffset) and not {"hours", "minutes"} & {*units}
 
 
 def _describe_length(length: Any, unit: str = "row") -> str:

@@ -11,7 +11,8 @@ from pandas.tseries.frequencies import to_offset
 from pandas.tseries.offsets import BaseOffset
 
 from .._time._day_grid import localize
-from .._utils import check_int
+from .._utils import check_int, warn
+from ..exceptions import DataWarning
 
 #: A count of rows, or a time span such as ``"730D"`` or ``pd.DateOffset(years=4)``.
 Length: TypeAlias = int | str | datetime.timedelta | np.timedelta64 | BaseOffset
@@ -21,6 +22,9 @@ ANY_DATE = pd.Timestamp("2001-01-01")
 
 _MONTHS = {"Y": 12, "Q": 3, "M": 1}
 _IN_MONTHS = re.compile(r"\s*(\d*)\s*(Y|y|Q|M|(?i:years?|quarters?|months?))\s*")
+_IN_DAYS = re.compile(r"\s*(\d*)\s*(day|week)s?\s*", re.IGNORECASE)
+_CLOCK_UNITS = ("hours", "minutes", "seconds")
+_PERIOD_ENDS = re.compile(r"(Month|Quarter|Year)End")
 
 
 def check_length(name: str, value: Any) -> int | Span:
@@ -41,6 +45,14 @@ def check_length(name: str, value: Any) -> int | Span:
     fields = {*span.kwds} if type(span) is pd.DateOffset else set()
     if fields & {"year", "month", "day"} or not ANY_DATE + span > ANY_DATE:
         raise ValueError(rule)
+    sets_targets = name in ("step", "horizon", "test_size")
+    if sets_targets and _PERIOD_ENDS.search(type(span).__name__):
+        warn(
+            f"{name}={value!r} splits the rows before the last day of each period, so "
+            "that day falls in the next one. For whole months, quarters or years, use "
+            "'MS', 'QS' or 'YS'.",
+            DataWarning,
+        )
     return span
 
 
@@ -56,6 +68,8 @@ def _read_span(value: Any) -> Span:
             return pd.DateOffset(
                 months=int(found[1] or 1) * _MONTHS[found[2][0].upper()]
             )
+        if found := _IN_DAYS.fullmatch(value):
+            return pd.DateOffset(**{f"{found[2].lower()}s": int(found[1] or 1)})
         try:
             value = pd.Timedelta(value) if "day" in value else to_offset(value)
         except ValueError:
@@ -72,6 +86,14 @@ def _read_span(value: Any) -> Span:
 def is_anchored(span: Span) -> bool:
     """Tell offsets such as "MS", which go to a date, from those that add a length."""
     return isinstance(span, BaseOffset) and type(span) is not pd.DateOffset
+
+
+def is_whole_days(length: Any) -> bool:
+    """Tell a step of the calendar in days, weeks or months from any other length."""
+    if type(length) is pd.DateOffset:
+        return not any(unit.endswith(_CLOCK_UNITS) for unit in length.kwds)
+    by_hours = isinstance(length, pd.offsets.BusinessHour)
+    return isinstance(length, BaseOffset) and not by_hours
 
 
 def plain_length(span: Span) -> Span:

@@ -153,3 +153,12 @@ def test_windows_of_one_row_have_the_models_own_risk(dist):
 def test_bad_requests_are_named(model, options, message):
     with pytest.raises(ValueError, match=message):
         rolling_forecast(model, Y, window=250, **options)
+
+
+def test_a_numpy_integer_seeds_the_paths_as_an_int_does():
+    options = {"window": 255, "horizon": 2, "cumulative": True, "n_paths": 100}
+    found, expected = (
+        rolling_forecast(fixed(), Y, random_state=seed, **options).forecasts
+        for seed in (np.int64(3), 3)
+    )
+    pd.testing.assert_frame_equal(found, expected)

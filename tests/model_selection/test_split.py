@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal, assert_equal
 from sklearn.model_selection import TimeSeriesSplit
 
+from sktsvol.exceptions import DataWarning
 from sktsvol.model_selection import RollingWindowSplit
 
 from .. import samples
@@ -165,3 +166,16 @@ def test_a_years_window_is_a_year_wherever_it_ends(year):
 def test_an_offset_that_sets_a_field_is_no_length():
     with pytest.raises(ValueError, match="window must be a count of rows"):
         RollingWindowSplit(pd.DateOffset(month=6), 1)
+
+
+@pytest.mark.parametrize(("words", "code"), [("1 day", "1D"), ("1 Week", "1W")])
+def test_days_in_words_follow_the_local_clock_too(words, code):
+    X = dated(pd.date_range("2021-03-20", "2021-04-10", freq="h", tz="Europe/Berlin"))
+    assert_equal(splits(X, "5 days", words), splits(X, "5D", code))
+
+
+def test_month_ends_are_warned_of_since_they_split_off_the_last_day():
+    X = dated(pd.date_range("2021-01-01", "2021-04-15"))
+    with pytest.warns(DataWarning, match="test_size='ME' splits the rows before"):
+        found = splits(X, 31, "ME")
+    assert X.index[found[-1][1][0]] == pd.Timestamp("2021-02-28")
