@@ -125,7 +125,11 @@ class Backtest:
         with np.errstate(all="ignore"):
             return pd.DataFrame(
                 {
-                    name: np.where(self._scored, loss.rows(self._columns, self), np.nan)
+                    name: np.where(
+                        self._risk_rows if loss.one_step else self._scored,
+                        loss.rows(self._columns, self),
+                        np.nan,
+                    )
                     for name, loss in LOSSES.items()
                     if loss.applies(self._columns, self)
                 }
@@ -159,6 +163,14 @@ class Backtest:
             The same columns, on the dates that have any figure.
         """
         by_target = check_choice("by", by, ["target", "origin"]) == "target"
+        if len(losses) != len(self.forecasts):
+            raise ValueError(
+                f"losses must have a row for each of the {len(self.forecasts)} "
+                f"forecasts; got {len(losses)}."
+            )
+        index = losses.index
+        if index.dtype.kind == "i" and index.sort_values().equals(self.forecasts.index):
+            losses = losses.sort_index()  # the rows of forecasts, in any order
         rows = self._targets if by_target else self._origins
         means = losses.groupby(rows).mean().dropna(how="all")
         return means.set_axis(self._labels[means.index.to_numpy()].rename(by))
@@ -180,12 +192,18 @@ class Backtest:
             What ``value_at_risk_test`` finds, each name after ``var_``, and
             ``es_pvalue``. It is empty if there is nothing to test.
         """
+        keep = np.asarray(keep)
+        if keep.dtype != bool or keep.shape not in ((), self._scored.shape):
+            raise ValueError(
+                f"keep must hold True or False for each of the {len(self._scored)} "
+                f"forecasts; got {keep.dtype} of shape {keep.shape}."
+            )
         if self.kind != "return" or "value_at_risk" not in self._columns:
             return {}
         missing = np.full(len(self._scored), np.nan)
         values = np.array([self._columns.get(name, missing) for name in _RISK_INPUTS])
         known = np.isfinite(values[:2]).all(axis=0)
-        rows = np.flatnonzero(np.asarray(keep) & self._scored & known)
+        rows = np.flatnonzero(keep & self._risk_rows & known)
         y, var, threshold, es = values[:, self._without_overlap(rows)]
         if len(y) < 2:
             return {}
@@ -304,6 +322,11 @@ class Backtest:
     @property
     def _targets(self) -> Positions:
         return self._origins + self._horizons
+
+    @property
+    def _risk_rows(self) -> Mask:
+        """Flag the forecasts whose density is scored: whole sums, or else one step."""
+        return self._scored if self.cumulative else self._horizons == 1
 
     def _without_overlap(self, rows: Positions) -> Positions:
         """Keep those of these forecasts whose sums share no row with an earlier one."""

@@ -24,15 +24,9 @@ from ..metrics._outcomes import ForecastRequest
 from ._backtest import Backtest
 from ._comparison import Comparison
 from ._engine import FinishedRun, Run, execute, start_run, time_source, week_before
-from ._outside import (
-    check_variance_units,
-    drop_proxy,
-    is_forecasts,
-    read_forecasts,
-    read_outcomes,
-    read_proxy,
-)
+from ._outside import is_forecasts, read_forecasts, read_outcomes
 from ._panel_comparison import compare_each, is_panel
+from ._proxy import check_variance_units, drop_proxy, read_proxy
 from ._ranking import check_same_series, choose_loss, common_kind, gather_outcomes
 from ._schedule import Schedule, check_request, check_used
 from ._spans import Length
@@ -74,6 +68,8 @@ def compare(
         the volatility if returns are forecast, and otherwise the mean. A DataFrame has
         any of the columns of a backtest's ``forecasts``, and probabilities as the names
         of quantiles. It needs ``horizon`` if a row is forecast from several origins.
+        Risk figures are positive losses. With ``cumulative=True``, each figure is that
+        of the sum that ends at the target.
     X : array-like, Series, DataFrame or mapping
         Rows in time order. It may also be many series, in any form that
         ``forecast_many`` takes, and the models are then compared on each. Forecasts
@@ -132,7 +128,9 @@ def compare(
     )
     if is_panel(entries, X, proxy):
         return compare_each(compare_one, entries, X, proxy, rival, n_jobs, progress)
-    return compare_one(entries, X, proxy, n_jobs=n_jobs, progress=progress)
+    return compare_one(
+        entries, X, proxy, in_panel=False, n_jobs=n_jobs, progress=progress
+    )
 
 
 def _compare_one(
@@ -146,6 +144,7 @@ def _compare_one(
     warm_start: bool,
     random_state: Seed,
     rival: Any,
+    in_panel: bool = True,
     n_jobs: int | None = None,
     progress: bool | str = False,
 ) -> Comparison:
@@ -174,11 +173,13 @@ def _compare_one(
                 outcomes |= week_before(schedule, outcomes["actual"], None)
         if variance is not None:
             outcomes["proxy"] = variance
+        fits = [run.fit for run in finished.values() if run.fit]
+        bins = fits[0].model.fitted_.history.layout.bins if fits else None
         for name, entry in entries.items():
             if name not in runs:
                 label = f"estimators[{name!r}]"
                 columns = read_forecasts(
-                    entry, label, schedule, request, outcomes, kind
+                    entry, label, schedule, request, outcomes, kind, bins
                 )
                 finished[name] = FinishedRun(
                     str(name), kind, schedule, request, columns
@@ -190,6 +191,13 @@ def _compare_one(
         check_same_series(finished, schedule)
         columns = {name for run in finished.values() for name in run.columns}
         check_used(request, columns, variance is not None)
+        # A panel measures every loss from the rival, and one series only QLIKE.
+        has_no_gap = rival in finished and "volatility" not in finished[rival].columns
+        if has_no_gap and not in_panel:
+            raise ValueError(
+                f"rival={rival!r} has no effect, as it forecasts no volatility and so "
+                "has no QLIKE; leave it out."
+            )
         return chosen
 
     def check_early() -> None:
@@ -228,6 +236,12 @@ def by_name(estimators: Any) -> dict[Any, Any]:
         )
     if not estimators:
         raise ValueError("estimators must hold at least one estimator; got none.")
+    given = estimators.values() if isinstance(estimators, Mapping) else estimators
+    if wrong := [entry for entry in given if isinstance(entry, np.ndarray | Backtest)]:
+        raise TypeError(
+            "Forecasts in estimators must be a Series or a DataFrame indexed by "
+            f"target, or a backtest's .forecasts; got a {type(wrong[0]).__name__}."
+        )
     if isinstance(estimators, Mapping):
         return dict(estimators)
     names = [

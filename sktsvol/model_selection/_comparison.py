@@ -81,7 +81,8 @@ class Comparison:
         if len(self.losses) < 2:
             raise ValueError(
                 "A comparison needs at least 2 observed rows that every model "
-                f"forecasts; got {len(self.losses)}. Shorten window."
+                f"forecasts; got {len(self.losses)}. Shorten window, or look for "
+                "missing values in the data, the proxy and the forecasts."
             )
         order = np.argsort(self.losses.mean().to_numpy(), kind="stable")
         self.winner = list(backtests)[order[0]]

@@ -1,4 +1,4 @@
-"""What comes from outside the models: realised variance, and ready-made forecasts."""
+"""Forecasts made elsewhere, read into the columns of a backtest."""
 
 from numbers import Real
 from typing import Any
@@ -9,14 +9,21 @@ import pandas as pd
 from .._time import Layout, Rows
 from .._utils import OHLC, Array, Columns, Data, Table, describe_rows, warn
 from ..exceptions import DataWarning
-from ..metrics._catalogue import spread
 from ..metrics._losses import crps_rows
 from ..metrics._outcomes import ForecastRequest, Positions, quantile_column
+from ._proxy import WRONG_UNITS, check_variance_units, refuse_repeats, running_sums
 from ._schedule import Schedule
 
+_RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "es_threshold")
 _COLUMNS = (
     *("mean", "volatility", "std_error", "lower", "upper", "low", "high", "score"),
-    *("value_at_risk", "expected_shortfall", "es_threshold", "crps"),
+    *_RISK_COLUMNS,
+    "crps",
+)
+_ORDERED_COLUMNS = (
+    ("lower", "upper"),
+    ("low", "high"),
+    ("es_threshold", "expected_shortfall"),
 )
 #: The columns of a backtest's frame that are not forecasts.
 _KEYS = ("origin", "target", "horizon", "actual", "actual_low", "actual_high", "proxy")
@@ -24,82 +31,15 @@ _KEYS = ("origin", "target", "horizon", "actual", "actual_low", "actual_high", "
 #: With fewer quantiles, a CRPS made from them is over 1% too high.
 _CRPS_QUANTILES = 19
 
-#: A variance that is off by this factor is in other units, or is a volatility.
-_WRONG_UNITS = 10
+#: Outcomes that differ by this share of their standard deviation are another series.
+#: Rounding, or simple returns in place of log returns, makes far less of a difference.
+_OTHER_SERIES = 0.1
 
 
 def is_forecasts(entry: Any) -> bool:
     """Tell forecasts made elsewhere from an estimator."""
     is_polars = type(entry).__module__.startswith("polars")
     return is_polars or isinstance(entry, pd.Series | pd.DataFrame)
-
-
-def drop_proxy(X: Data, proxy: Any) -> Data:
-    """Return ``X`` without the column that ``proxy`` names; None if it names none."""
-    if proxy is None or np.ndim(proxy) or not hasattr(X, "columns"):
-        return None
-    table = Table(X)
-    label = table.names([table.locate(proxy, "proxy")])[0]
-    return X.drop(columns=label) if hasattr(X, "iloc") else X.drop(label)
-
-
-def read_proxy(
-    proxy: Any, X: Data, schedule: Schedule, cumulative: bool
-) -> Array | None:
-    """Return the realised variance of each forecast; NaN where there is none."""
-    if proxy is None:
-        return None
-    axis = schedule.axis
-    if np.ndim(proxy) == 0:
-        table = Table(X)
-        values = table.take([table.locate(proxy, "proxy")])[:, 0]
-    else:
-        table = Table(proxy, "proxy")
-        if len(taken := table.others(())) != 1:
-            raise ValueError(f"proxy must be one series; got {len(taken)} columns.")
-        values = table.take(taken)[:, 0]
-        if table.times is not None:
-            rows, given = axis.locate(table.times, "proxy"), values
-            _refuse_repeats(rows, table.times, "proxy must not repeat a label")
-            values = np.full(axis.n, np.nan)
-            values[rows[rows >= 0]] = given[rows >= 0]
-    if len(values) != axis.n:
-        raise ValueError(
-            f"proxy must have an index, or a value for each of the {axis.n} rows of X; "
-            f"got {len(values)}."
-        )
-    if (negative := values < 0).any():
-        raise ValueError(
-            "proxy must be a variance, but is negative in "
-            f"{describe_rows(axis.labels, negative)}."
-        )
-    found = values[schedule.targets]
-    if np.isnan(found).all():
-        raise ValueError(
-            "proxy must have a value for a row that is forecast; it has none."
-        )
-    return _running_sums(found, schedule) if cumulative else found
-
-
-def _running_sums(values: Array, schedule: Schedule) -> Array:
-    """Sum the values of each origin's forecasts up to each horizon."""
-    starts = np.flatnonzero(schedule.horizons == 1)[1:]
-    return np.concatenate([np.cumsum(part) for part in np.split(values, starts)])
-
-
-def check_variance_units(variance: Array, columns: Columns, name: str) -> None:
-    """Warn if a model's variance forecasts are not on the scale of ``variance``."""
-    with np.errstate(all="ignore"):
-        ratios = variance / spread(columns) ** 2
-    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
-    # This quantile is near 1 both for squared normal errors (1.07) and for a proxy.
-    ratio = float(np.quantile(ratios, 0.7)) if len(ratios) else 1.0
-    if not 1 / _WRONG_UNITS < ratio < _WRONG_UNITS:
-        warn(
-            f"{name} is typically {ratio:.3g} times the forecast variance. Is one a "
-            "variance and the other a volatility, or is one annual or in percent?",
-            DataWarning,
-        )
 
 
 def read_outcomes(X: Data, schedule: Schedule, cumulative: bool) -> tuple[Columns, str]:
@@ -119,7 +59,7 @@ def read_outcomes(X: Data, schedule: Schedule, cumulative: bool) -> tuple[Column
     # A level is closer to its last value than to its mean, and a return is not.
     is_level = np.nanvar(np.diff(series)) < np.nanvar(series)
     actual = series[schedule.targets]
-    actual = _running_sums(actual, schedule) if cumulative else actual
+    actual = running_sums(actual, schedule) if cumulative else actual
     return {"actual": actual}, "level" if is_level else "return"
 
 
@@ -130,8 +70,12 @@ def read_forecasts(
     request: ForecastRequest,
     outcomes: Columns,
     kind: str,
+    bins: pd.Index | None,
 ) -> Columns:
-    """Return forecasts made elsewhere as the columns of a backtest."""
+    """Return forecasts made elsewhere as the columns of a backtest.
+
+    ``bins`` labels the columns of curves, if a model has given them labels.
+    """
     if isinstance(entry, pd.DataFrame) and "target" in entry.columns:
         entry = entry.set_index("target").drop(columns="origin", errors="ignore")
     elif hasattr(entry, "iloc") and "horizon" in entry.index.names:
@@ -139,14 +83,21 @@ def read_forecasts(
     table, actual = Table(entry, name), outcomes["actual"]
     rows = _match_targets(table, schedule, request)
     taken = [i for i in table.others(()) if table.names([i])[0] not in _KEYS]
-    values = np.vstack([table.take(taken), np.full(len(taken), np.nan)])[rows]
+    values = _take_rows(table, taken, rows)
     if actual.ndim == 2:
         if values.shape != actual.shape:
             raise ValueError(
                 f"{name} must have a column for each of the {actual.shape[1]} bins; "
                 f"got {len(taken)}."
             )
+        labels = [str(label) for label in table.names(taken)]
+        wanted = labels if bins is None else [str(label) for label in bins]
+        if wanted != labels and sorted(wanted) == sorted(labels):
+            values = values[:, [labels.index(label) for label in wanted]]
         return outcomes | {"mean": values}
+    if "actual" in (table.labels or ()) and taken:
+        stated = _take_rows(table, [table.locate("actual")], rows)[:, 0]
+        _check_same_actual(stated, actual, name)
 
     found, quantiles = {}, {}
     for label, column in zip(table.names(taken), values.T, strict=True):
@@ -173,13 +124,16 @@ def read_forecasts(
         )
     if "mean" not in found:
         raise ValueError(f"{name} must have a 'mean' or a 'volatility' column.")
-    for column in ("volatility", "std_error"):
-        if column in found and (bad := found[column] <= 0).any():
-            targets = schedule.labels[schedule.targets]
-            raise ValueError(
-                f"{name} is taken as forecasts of {column}, which must be positive, "
-                f"but is not in {describe_rows(targets, bad)}. If it forecasts the "
-                "series itself, name it 'mean'."
+    _check_signs_and_order(found, name, schedule.labels[schedule.targets], kind)
+    if "expected_shortfall" in found and "es_threshold" not in found:
+        if request.level == request.es_level and "value_at_risk" in found:
+            found["es_threshold"] = found["value_at_risk"]
+        else:
+            warn(
+                f"The expected_shortfall of {name} is not scored. That needs the "
+                "column 'es_threshold', the value at risk at "
+                f"es_level={request.es_level:g}.",
+                DataWarning,
             )
     if len(quantiles) >= _CRPS_QUANTILES and request.quantiles:
         qs = np.array(sorted(quantiles))
@@ -194,6 +148,56 @@ def read_forecasts(
     return columns
 
 
+def _take_rows(table: Table, columns: list[int], rows: Positions) -> Array:
+    """Return the values in these rows and columns; NaN for the row -1."""
+    return np.vstack([table.take(columns), np.full(len(columns), np.nan)])[rows]
+
+
+def _check_signs_and_order(
+    found: Columns, name: str, targets: pd.Index, kind: str
+) -> None:
+    """Refuse forecasts that no distribution has, or that follow another convention."""
+    for column in ("volatility", "std_error"):
+        if column in found and (bad := found[column] <= 0).any():
+            raise ValueError(
+                f"{name} is taken as forecasts of {column}, which must be positive, "
+                f"but is not in {describe_rows(targets, bad)}. If it forecasts the "
+                "series itself, name it 'mean'."
+            )
+    for column in _RISK_COLUMNS if kind == "return" else ():
+        # A high mean can make a few of these negative, but not most.
+        if (
+            column in found
+            and (bad := found[column] < 0).sum() > (found[column] > 0).sum()
+        ):
+            raise ValueError(
+                f"{name} must give {column} as a positive loss, but it is negative in "
+                f"{describe_rows(targets, bad)}; change its sign."
+            )
+    for below, above in _ORDERED_COLUMNS:
+        if {below, above} <= found.keys() and (
+            bad := found[below] > found[above]
+        ).any():
+            raise ValueError(
+                f"{name} must have {below} <= {above}; it fails in "
+                f"{describe_rows(targets, bad)}."
+            )
+
+
+def _check_same_actual(stated: Array, actual: Array, name: str) -> None:
+    """Warn if a table's own outcomes are not those that it will be scored against."""
+    known = np.isfinite(stated + actual)
+    errors = np.abs(stated - actual)[known]
+    if known.any() and errors.mean() > _OTHER_SERIES * actual[known].std() > 0:
+        i = np.flatnonzero(known)[errors.argmax()]
+        warn(
+            f"The 'actual' column of {name} is not what it is scored against: it has "
+            f"{stated[i]:.6g} where X gives {actual[i]:.6g}. Are these forecasts of "
+            "another series, of other rows, or in other units?",
+            DataWarning,
+        )
+
+
 def _check_level_units(mean: Array, actual: Array, name: str) -> None:
     """Warn if forecasts are far from the size of a series that stays clear of zero."""
     known = np.isfinite(mean + actual)
@@ -202,7 +206,7 @@ def _check_level_units(mean: Array, actual: Array, name: str) -> None:
     size = np.median(actual[known])
     if abs(size) > actual[known].std():
         ratio = np.median(mean[known]) / size
-        if not 1 / _WRONG_UNITS < ratio < _WRONG_UNITS:
+        if not 1 / WRONG_UNITS < ratio < WRONG_UNITS:
             warn(
                 f"{name} is taken as forecasts of the series itself, but is typically "
                 f"{ratio:.3g} times its size. Is it in other units, or a volatility? "
@@ -239,7 +243,7 @@ def _match_targets(
             f"{name} must have a 'horizon' column, since each row is forecast from "
             f"{schedule.overlap} origins; or else make step as long as horizon."
         )
-    _refuse_repeats(given, labels, f"{name} must forecast each target once")
+    refuse_repeats(given, labels, f"{name} must forecast each target once")
     kept = np.flatnonzero(given >= 0)
     rows = np.append(kept, -1)[pd.Index(given[kept]).get_indexer(wanted)]
     if (rows < 0).all():
@@ -249,8 +253,3 @@ def _match_targets(
             "but has none of them."
         )
     return rows
-
-
-def _refuse_repeats(keys: Positions, labels: pd.Index, rule: str) -> None:
-    if (twice := pd.Index(keys).duplicated() & (keys >= 0)).any():
-        raise ValueError(f"{rule}; it fails in {describe_rows(labels, twice)}.")

@@ -5,7 +5,7 @@ from typing import Any
 from .._utils import Data, Seed
 from ._backtest import Backtest
 from ._engine import execute, start_run, time_source
-from ._outside import check_variance_units, drop_proxy, read_proxy
+from ._proxy import check_variance_units, drop_proxy, read_proxy
 from ._schedule import Schedule, check_request, check_used
 from ._spans import Length
 from ._time_axis import TimeAxis

@@ -11,6 +11,7 @@ from sktsvol.baselines import Naive, SeasonalNaive
 from sktsvol.compose import make_pipeline
 from sktsvol.datasets import make_power_prices
 from sktsvol.exceptions import DataWarning
+from sktsvol.metrics import joint_loss
 from sktsvol.model_selection import compare, rolling_forecast
 from sktsvol.preprocessing import LogReturns
 
@@ -209,3 +210,80 @@ def test_the_median_is_the_mean_of_levels_that_have_a_volatility_too():
 def test_no_entry_of_a_list_is_lost_to_a_name():
     given = [(VARIANCE.shift() ** 0.5).rename(name) for name in ("a", "a", "a-1")]
     assert len(compare(given, Y, **ONCE).table) == 3
+
+
+@pytest.mark.parametrize(
+    ("span", "hour"), [("1 day", 23), ("B", 23), (pd.DateOffset(seconds=7200), 4)]
+)
+@pytest.mark.filterwarnings("error")
+def test_only_spans_of_days_move_the_first_origin_to_midnight(span, hour):
+    y = pd.Series(Y[:80].to_numpy(), pd.date_range("2021-03-01", periods=80, freq="h"))
+    run = rolling_forecast(Naive(), y, window=53, horizon=span, step=span)
+    assert run.forecasts["origin"][0].hour == hour
+
+
+SD = VARIANCE.shift(2) ** 0.5 + 0.005
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"value_at_risk": -2 * SD}, "value_at_risk as a positive loss"),
+        ({"es_threshold": SD, "expected_shortfall": -SD}, "shortfall as a positive"),
+        ({"es_threshold": 2 * SD, "expected_shortfall": SD}, "es_threshold <= expec"),
+        ({"lower": SD, "upper": -SD}, "lower <= upper; it fails in 60 rows"),
+    ],
+)
+def test_forecasts_with_the_wrong_sign_or_order_are_refused(columns, message):
+    with pytest.raises(ValueError, match=message):
+        compare([pd.DataFrame({"volatility": SD, **columns})], Y, **ONCE)
+
+
+def test_a_shortfall_needs_the_value_at_risk_of_its_own_level():
+    var, es = 2 * SD, 2.4 * SD
+    frame = pd.DataFrame({"volatility": SD, "value_at_risk": var})
+    entries = [frame.assign(expected_shortfall=es)]
+    with pytest.warns(DataWarning, match="is not scored.*'es_threshold'"):
+        compare(entries, Y, **ONCE)
+    table = compare(entries, Y, level=0.975, **ONCE).table
+    assert_allclose(table["joint_loss"], joint_loss(Y[200:], var[200:], es[200:]))
+
+
+def test_risk_made_elsewhere_is_tested_once_for_each_row():
+    frame = pd.DataFrame({"volatility": SD, "value_at_risk": 2 * SD})
+    both = pd.concat([frame.assign(horizon=1), (2 * frame).assign(horizon=2)])
+    found = compare([both], Y, horizon=2, **ONCE).table
+    expected = compare([frame], Y, **ONCE).table
+    risk = ["quantile_loss", "var_nobs", "var_coverage_pvalue"]
+    assert_frame_equal(found[risk], expected[risk])
+
+
+def test_forecasts_of_another_series_are_warned_of():
+    frame = pd.DataFrame({"volatility": SD, "actual": np.expm1(Y).round(4)})
+    assert compare([frame], Y, **ONCE).losses.size == 60
+    with pytest.warns(DataWarning, match="'actual' column of .* is not what"):
+        compare([frame.assign(actual=Y.shift())], Y, **ONCE)
+
+
+def test_the_bins_of_curves_are_matched_by_name():
+    curves = pd.DataFrame(Y[:240].to_numpy().reshape(80, 3), columns=[*"abc"])
+    entries = {"here": Naive(), "there": curves.shift()[[*"cab"]]}
+    losses = compare(entries, curves, window=70, refit_every=None).losses
+    assert_allclose(losses["there"], losses["here"])
+
+
+def test_what_a_comparison_cannot_use_is_refused():
+    with pytest.raises(TypeError, match=r"indexed by target.*got a ndarray"):
+        compare([fixed(), SD.to_numpy()], Y, **ONCE)
+    with pytest.raises(ValueError, match="rival='a' has no effect"):
+        compare({"a": Naive(), "b": SeasonalNaive(5)}, Y, rival="a", **ONCE)
+
+
+def test_a_backtest_matches_the_rows_that_it_is_given_to_its_forecasts():
+    run = rolling_forecast(fixed(), Y, horizon=2, **ONCE)
+    each = run.forecast_losses
+    assert_frame_equal(run.average(each.sort_values("qlike")), run.average(each))
+    with pytest.raises(ValueError, match="losses must have a row for each of the 119"):
+        run.average(each[:5])
+    with pytest.raises(ValueError, match="keep must hold True or False"):
+        run.risk_tests(np.arange(119))
