@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
@@ -18,6 +19,8 @@ from ._fitted import Fitted, prepare
 from ._mistakes import warn_of_training_rows
 from ._reading import check_values, choose_columns
 from ._records import Estimate, Prediction, Traits
+
+_MUTABLE = frozenset({set, np.ndarray, pd.Series, pd.DataFrame})
 
 
 class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
@@ -279,8 +282,9 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
     # The steps of a fit
 
     def _unfitted_copy(self) -> Self:
+        """Copy the settings, so that no later change to them reaches a fit."""
         model = object.__new__(type(self))
-        model.__dict__.update(self.__dict__)
+        model.__dict__.update(_copy_containers(self.__dict__))
         model.__dict__.pop("_fit", None)
         return model
 
@@ -360,3 +364,13 @@ class CausalEstimator(TransformerMixin, BaseEstimator, ABC):
 
     def __setstate__(self, saved: State) -> None:
         _saving.load(self, saved)
+
+
+def _copy_containers(value: Any) -> Any:
+    """Copy dicts, lists, arrays and tables, but not other objects in them."""
+    kind = type(value)
+    if kind is dict:
+        return {key: _copy_containers(item) for key, item in value.items()}
+    if kind is list:
+        return [_copy_containers(item) for item in value]
+    return value.copy() if kind in _MUTABLE else value

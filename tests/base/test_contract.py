@@ -21,6 +21,7 @@ from statsmodels.base.model import LikelihoodModelResults
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
 
+import sktsvol as sv
 from sktsvol._utils import collect_warnings
 from sktsvol.base import Forecaster, VolatilityForecaster
 from sktsvol.exceptions import DataWarning
@@ -63,6 +64,15 @@ def trial(case):
 def test_check_forecaster(case, check):
     with collect_warnings():
         check(trial(case))
+
+
+def test_editing_a_setting_in_place_does_not_reach_the_fit():
+    X = samples.returns()
+    prior = sv.HAR().fit(X).params_[1:-3].to_dict()
+    expected = sv.HAR(prior=dict(prior)).fit(X).results_.bse
+    model = sv.HAR(prior=prior).fit(X)
+    prior.update(dict.fromkeys(prior, 0.5))
+    assert_series_equal(model.results_.bse, expected)
 
 
 @every_estimator
