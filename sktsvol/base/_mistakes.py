@@ -13,7 +13,7 @@ from .._time import Rows, local_times
 from .._utils import Array, Mask, warn
 from ..exceptions import DataWarning
 from ._records import Traits
-from ._scan import describe_moves, find_beyond
+from ._scan import describe_moves, find_beyond, find_range
 from ._stale import looks_like_levels
 
 #: Percent is 100 times decimals, and a crisis moves about 10 times as much as a calm.
@@ -32,6 +32,10 @@ _SD_PER_SIZE, _SD_PER_MAD = 1.25, 1.48
 #: Only this many of the first jumps are examined; one is enough for a warning.
 _MOST_SUSPECTS = 100
 
+#: A level is suspect this many usual ranges outside that range, which runs from the 5%
+#: to the 95% quantile. The worst spike of the panel's power prices is at 116.
+_WILD_LEVEL = 200.0
+
 _DAY = np.timedelta64(1, "D")
 
 #: Rows on each side of a jump from which its local standard deviation is taken.
@@ -41,7 +45,11 @@ _NEIGHBOURS = 30
 def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
     """Look for levels, a change of units, jumps and a daily pattern."""
     is_volatility, holds = hasattr(model, "value_at_risk"), rows.layout.holds
-    if holds == "many" or (holds == "values" and not is_volatility):
+    if holds == "many":
+        return
+    if holds == "values" and not is_volatility:
+        if hasattr(model, "forecast"):
+            _warn_of_wild_levels(rows, _level_limits(rows))
         return
     returns, name = rows.returns()[0], type(model).__name__
     n, lowest, mean_size, largest, autocorrelation, block_ratio = describe_moves(
@@ -51,6 +59,7 @@ def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
         return
     if holds == "values" and (traits.seasons or rows.layout.categories):
         if looks_like_levels(returns[~np.isnan(returns)]):  # which this model may take
+            _warn_of_wild_levels(rows, _level_limits(rows))
             return
     elif holds == "values" and (
         autocorrelation > 0.8 or (lowest > 0 and "mean" not in traits.predicts)
@@ -84,9 +93,11 @@ def warn_of_training_rows(model: Any, traits: Traits, rows: Rows) -> None:
 def warn_of_new_rows(fit: Any, rows: Rows) -> None:
     """Look for other units than those of the rows seen, and for jumps."""
     history, holds = fit.history, rows.layout.holds
-    if fit.traits.ticks or (
-        holds == "values" and not hasattr(fit.model, "value_at_risk")
-    ):
+    if fit.traits.ticks:
+        return
+    if holds == "values" and not hasattr(fit.model, "value_at_risk"):
+        if hasattr(fit.model, "forecast"):
+            _warn_of_new_levels(fit, rows)
         return
     if "typical_move" not in fit.cache:
         sizes = np.abs(history.training().returns()[0][-5000:])
@@ -115,7 +126,10 @@ def warn_of_new_rows(fit: Any, rows: Rows) -> None:
         ordinary |= largest < _JUMP * _SD_PER_SIZE * mean_size
     ordinary &= block_ratio <= _UNIT_CHANGE / 2
     ordinary = ordinary and not np.count_nonzero(_wild_extremes(rows, typical))
-    if ordinary or fit.kind != "return":
+    if ordinary:
+        return
+    if fit.kind != "return":  # only asked now, since it filters the training rows
+        _warn_of_new_levels(fit, rows)
         return
     earlier = history.head(history.n_kept)[recent_rows].returns()[0]
     sizes = np.abs(returns[np.abs(returns) > 0])
@@ -149,6 +163,37 @@ def warn_of_target(name: str, rows: Rows, y: Any) -> None:
         "regressors, put them all in one frame, and name them by column= and exog=.",
         DataWarning,
     )
+
+
+def _level_limits(rows: Rows) -> tuple[float, float]:
+    """Return the lowest and the highest level that these rows make believable."""
+    # Some of a long series are enough; an odd step meets many times of day.
+    levels = rows.endog[:: rows.endog.size // 20_000 | 1]
+    levels = levels[~np.isnan(levels)]
+    if len(levels) >= 100:  # fewer say little of the range
+        low, high = np.quantile(levels, [0.05, 0.95], method="nearest")
+        if high > low:
+            margin = _WILD_LEVEL * (high - low)
+            return low - margin, high + margin
+    return -np.inf, np.inf
+
+
+def _warn_of_new_levels(fit: Any, rows: Rows) -> None:
+    if "level_limits" not in fit.cache:
+        fit.cache["level_limits"] = _level_limits(fit.history.training())
+    _warn_of_wild_levels(rows, fit.cache["level_limits"])
+
+
+def _warn_of_wild_levels(rows: Rows, limits: tuple[float, float]) -> None:
+    lowest, highest, _ = find_range(rows.endog)
+    if lowest < limits[0] or highest > limits[1]:
+        is_wild = (rows.endog < limits[0]) | (rows.endog > limits[1])
+        warn(
+            f"X is far outside its usual range in {rows.describe(is_wild.any(axis=1))}"
+            f": {rows.endog[is_wild][0]:g}. That distorts the forecasts and their "
+            "bands. If it is a bad tick or a code for a missing value, set it to NaN.",
+            DataWarning,
+        )
 
 
 def _find_unit_change(y: Array) -> tuple[int, float] | None:

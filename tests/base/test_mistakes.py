@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 import sktsvol as sv
 from sktsvol._utils import collect_warnings
 from sktsvol.base import CausalEstimator
+from sktsvol.datasets import make_power_prices
 from sktsvol.exceptions import DataWarning
-from sktsvol.preprocessing import LogReturns
+from sktsvol.preprocessing import LogReturns, to_curves
 from sktsvol.testing._trial import assert_close
 
 from .. import samples
@@ -232,3 +233,28 @@ def test_damage_gives_the_clean_answer_a_warning_or_a_refusal(case, kind, t):
     if not caught and not (kind == "halt" and not hasattr(model, "predict")):
         clean = getattr(fitted(case), method.__name__)(data.iloc[-60:])
         assert_close(found, clean, tolerance)
+
+
+HOURLY = make_power_prices(60, random_state=0)["price"]
+
+
+@pytest.mark.parametrize("code", [99999, -99999])
+@pytest.mark.parametrize(
+    ("model", "X"),
+    [
+        (sv.DayAhead(), HOURLY),
+        (sv.GIGARCH(ar=[1, 24]), HOURLY),
+        (sv.GIGARCH(periods=[24]), HOURLY),
+        (sv.FunctionalAR(), to_curves(HOURLY)),
+    ],
+)
+def test_a_wild_level_is_named(model, X, code):
+    row, cut = len(X) - 3, len(X) * 5 // 6
+    wild, message = X.copy(), f"{X.index[row].date()}.*bad tick"
+    wild.iloc[row] = code
+    with pytest.raises(DataWarning, match=message):
+        model.fit(wild)
+    with pytest.raises(DataWarning, match=message):
+        model.fit(X[:cut]).update(wild[cut:])
+    wild.iloc[row] = 3000  # Belgian prices have been as high
+    model.update(wild[cut:])
