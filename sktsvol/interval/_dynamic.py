@@ -19,8 +19,19 @@ _NAMES = ("omega", "rho", "kappa", "gamma", "mu")
 #: The running means in the state, in the order that the kernels take them.
 _MEANS = ("c", "mean_square", "thin_share")
 
-#: (rho, kappa, gamma); the later ones are for a search that fails, or for thin trading.
-_STARTS = ((0.97, 0.025, 0.05), (0.9, 0.01, 0.0), (0.5, 0.05, 0.0))
+#: (rho, kappa, gamma). The later ones are for a search that fails, for thin trading
+#: and for a small kappa.
+_STARTS = (
+    (0.97, 0.025, 0.05),
+    (0.9, 0.01, 0.0),
+    (0.5, 0.05, 0.0),
+    (0.97, 0.06, 0.05),
+    (0.3, 0.1, 0.0),
+)
+
+#: Below this kappa the variance hardly answers a bar. A few wild bars can cause that,
+#: and the likelihood may then be higher where it answers strongly but briefly.
+_SMALL_KAPPA = 0.005
 
 #: Further starts of kappa, for a search that leaves omega on a bound.
 _KAPPAS = (0.005, 0.01, 0.02, 0.04)
@@ -78,6 +89,7 @@ class DynamicVariance(VarianceLaw):
 
         for theta in [to_theta(start), *starts] if start else starts:
             found.append(search(theta))
+            multimodal |= "kappa" not in fixed and found[-1].x[2] < _SMALL_KAPPA
             if found[-1].converged and not multimodal:
                 break
         best = best_of(found)

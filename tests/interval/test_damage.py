@@ -153,3 +153,17 @@ def test_no_held_kappa_beats_the_fit_where_omega_ends_on_its_bound():
     for kappa in (0.003, 0.007, 0.015, 0.03):
         held = IntervalMLE(zeros="keep", fixed_params={"kappa": kappa}).fit(bars)
         assert held.results_.llf < best
+
+
+@pytest.mark.filterwarnings("ignore::sktsvol.exceptions.DataWarning")
+@pytest.mark.parametrize(
+    ("name", "start", "rho"), [("in_INFY", 1500, 0.1), ("ussmall_AAME", 1500, 0.98)]
+)
+def test_no_held_rho_beats_the_fit_where_the_likelihood_has_two_modes(name, start, rho):
+    bars = shared_csv(f"bars/{name}.csv", index_col="date", parse_dates=True)
+    bars = bars[["open", "high", "low", "close"]]
+    bars = bars[(bars > 0).all(axis=1)][-5000:][start : start + 1500]
+    bars = bars.assign(high=bars.max(axis=1), low=bars.min(axis=1))
+    best = IntervalMLE(likelihood="high").fit(bars)
+    held = IntervalMLE(likelihood="high", fixed_params={"rho": rho}).fit(bars)
+    assert held.results_.llf < best.results_.llf
