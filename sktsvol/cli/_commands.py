@@ -86,8 +86,9 @@ def _future_rows(
     step = pd.Timedelta(days=1) / per_day
     if arguments.choices[0].key == "day-ahead" and not arguments.horizon_given:
         # Forecast to the end of the last day that has regressors, or of the next day.
-        has_future = future is not None and len(future)
-        last = future.index[-1] if has_future else seen[-1] + step
+        last = seen[-1] + step
+        if future is not None and len(future):
+            last = future.index[-1]
         horizon = int((last.normalize() + pd.DateOffset(days=1) - seen[-1]) / step) - 1
     if future is None:
         return horizon, None

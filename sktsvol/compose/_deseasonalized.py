@@ -205,7 +205,7 @@ class Deseasonalized(Wrapper, Composed):
         if self.fixed_params is not None:
             model = copy_settings(candidate.model)
             fixed_params, own = self.fixed_params, getattr(model, "fixed_params", None)
-            if hasattr(own, "keys") and hasattr(fixed_params, "keys"):
+            if own is not None and all(hasattr(x, "keys") for x in (own, fixed_params)):
                 fixed_params = {**own, **fixed_params}
             model.set_params(fixed_params=fixed_params)
             candidate = candidate._replace(model=model)

@@ -204,10 +204,12 @@ def _differ_in_time_of_day(parts: Mapping[Any, Rows]) -> bool:
     first, *others = parts.values()
     if not all(map(_has_datetimes, parts.values())):
         return False
+    first_stamps = np.asarray(first.stamps)
     others = [
         rows
         for rows in others
-        if rows.clock != first.clock or not np.array_equal(rows.stamps, first.stamps)
+        if rows.clock != first.clock
+        or not np.array_equal(np.asarray(rows.stamps), first_stamps)
     ]
     if not others or not all(map(_is_daily, [first, *others])):
         return False
