@@ -269,8 +269,10 @@ class Member(NamedTuple):
         return {"close": close, "fit": fit.advance(fit.read(own), state["fit"])}
 
     def future(self, future: Future) -> Future:
-        """Return its part of the rows to come."""
-        return Future(self.feed(future.rows, np.nan)[0], self.model.fitted_)
+        """Return its part of the rows to come, which have no prices to difference."""
+        fit, rows = self.model.fitted_, future.rows
+        values, layout = rows.values.take(self.columns, axis=1), fit.history.layout
+        return Future(Rows(values, layout, rows.stamps, rows.clock, rows.index), fit)
 
     def forecast(self, state: State, future: Future) -> Prediction:
         """Forecast the rows to come."""
