@@ -57,7 +57,7 @@ def laws(folder: str, cache: str | None = None) -> None:
     for dist in ("t", "skewt"):
         print(dist, headline(race(GIGARCH(dist=dist), folder, cache=cache)), sep="\n")
     for first in ("normal", "t", "skewt"):
-        with mock.patch.multiple(_settings, _FIRST_STAGE=first, _RESULTS={}):
+        with mock.patch.multiple(_settings, _FIRST_STAGE=first, _CACHE={}):
             table = race(GIGARCH(dist="empirical"), folder, cache=cache)
         print(f"empirical after {first}", headline(table), sep="\n")
 

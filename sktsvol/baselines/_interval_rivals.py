@@ -220,9 +220,10 @@ class CenterRadiusSETAR(IntervalRule):
         x, y, fits = np.array(before), np.array(after), []
         for threshold in np.unique(np.percentile(variable, range(15, 86))).tolist():
             above = variable > threshold
-            low, low_error = _fit_var(x[:, ~above], y[:, ~above], "below.")
-            high, high_error = _fit_var(x[:, above], y[:, above], "above.")
-            fits.append((low_error + high_error, threshold, low | high))
+            below_params, below_error = _fit_var(x[:, ~above], y[:, ~above], "below.")
+            above_params, above_error = _fit_var(x[:, above], y[:, above], "above.")
+            error = below_error + above_error
+            fits.append((error, threshold, below_params | above_params))
         _, threshold, params = min(fits, key=lambda fit: fit[0])
         return Estimate(params, {}, {"threshold": threshold})
 
@@ -295,7 +296,10 @@ class IntervalSTAR(IntervalRule):
 
 
 def _fit_var(x: Array, y: Array, regime: str = "") -> tuple[dict[str, float], float]:
-    """Regress both rows of ``y`` on those of ``x``; return also the squared error."""
+    """Regress ``y`` on ``x``, both (move and radius, n), by least squares.
+
+    Return the weights, with ``regime`` before each label, and the squared error.
+    """
     design = np.column_stack([np.ones(x.shape[1]), *x])
     weights = np.linalg.lstsq(design, y.T)[0]
     labels = [f"{regime}{name}[{term}]" for name in _TERMS[1:] for term in _TERMS]
@@ -304,6 +308,7 @@ def _fit_var(x: Array, y: Array, regime: str = "") -> tuple[dict[str, float], fl
 
 
 def _apply_var(estimate: Estimate, last: CenterRadius, regime: str = "") -> list[Array]:
+    """Return the next move and radius under the weights of ``regime``."""
     p = estimate.params
     return [
         p[f"{name}[const]"]

@@ -130,7 +130,8 @@ def _update(params: Mapping[str, float], s: Any, p: Any, r: Any) -> tuple[Any, A
     The price is seen exactly, so only the volatility's sigma points, ``s`` and
     ``s +- sqrt(3 p)``, matter. Their moments have closed forms, used here.
     """
-    if not isinstance(r, float) or r == r:
+    is_missing = isinstance(r, float) and r != r  # an array of paths has no NaN
+    if not is_missing:
         share = p / (s * s + p)  # terms are over the return's variance: none overflows
         gain = -s * share / (1 + s * s * share + p * share / 2)
         s, p = s + gain * (r - params["drift"] + (s * s + p) / 2), p * (1 + gain * s)

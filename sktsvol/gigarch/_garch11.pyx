@@ -1,4 +1,8 @@
-"""GJR-GARCH(1,1) about a constant mean: its loss, and the choice among its starts."""
+"""GJR-GARCH(1,1) about a constant mean: its loss, and the choice among its starts.
+
+A point is (mu, omega, alpha, gamma, beta, 1 / nu), for a series scaled to about unit
+variance. ``_garch11.pyi`` describes the methods that Python calls.
+"""
 
 from libc.math cimport INFINITY, NAN, fabs, fmax, isfinite, log
 from libc.string cimport memcpy
@@ -29,8 +33,11 @@ cdef enum:
     BETA = 4
 
 
-cdef inline double distance(double beta, double other) noexcept nogil:
-    """Return the log ratio of two variances' memories, about 1 / (1 - beta) rows."""
+cdef inline double memory_distance(double beta, double other) noexcept nogil:
+    """Return the log ratio of two variances' memories, about 1 / (1 - beta) rows.
+
+    The 0.002 caps a memory at 500 rows, so that it is finite at a beta of 1.
+    """
     return fabs(log((1.002 - beta) / (1.002 - other)))
 
 
@@ -39,7 +46,7 @@ cdef class Garch11(Objective):
     cdef Data data
     cdef double hessian[SIZE * SIZE]
     cdef double known_loss, known_beta  # of the best minimum so far
-    cdef double avoided_beta
+    cdef double avoided_beta  # of a minimum that the caller already has
 
     def __init__(self, const double[::1] y, bint student, double initial_variance=NAN):
         cdef Py_ssize_t t, count = 0
@@ -69,10 +76,11 @@ cdef class Garch11(Objective):
     cdef double step_length(
         self, const double *x, const double *step, double value, double decrement
     ) noexcept nogil:
-        if distance(x[BETA], self.avoided_beta) < 0.5:
+        """Return the share of Newton's step to try first, or 0 to give up."""
+        if memory_distance(x[BETA], self.avoided_beta) < 0.5:
             return 0
         if decrement < 1 and value - 2 * decrement > self.known_loss:
-            if distance(x[BETA], self.known_beta) < 0.2:
+            if memory_distance(x[BETA], self.known_beta) < 0.2:
                 return 0  # the search is closing in on the minimum that is known
         if decrement > 4 and step[OMEGA] < -0.5 * x[OMEGA]:
             return -0.5 * x[OMEGA] / step[OMEGA]  # far away, Newton's step overshoots
@@ -123,7 +131,7 @@ cdef class Garch11(Objective):
         cdef bint promising[STARTS]
         cdef double x[SIZE]
         cdef double highest = -1e300, value, lead, loss
-        cdef bint arrived
+        cdef bint has_converged
         cdef Py_ssize_t k, pick, _
         g11_scan_lanes(tier(), &self.data, starts, values)
         for k in range(STARTS):
@@ -146,14 +154,14 @@ cdef class Garch11(Objective):
                 or value > -least[0]
                 or lead < fmax(10, -least[0] - highest)
                 or self.data.largest > 0.1 * self.data.n_observed
-                or (promising[pick] and distance(x[BETA], best[BETA]) > 0.8)
+                or (promising[pick] and memory_distance(x[BETA], best[BETA]) > 0.8)
             ):
                 self.known_loss = least[0] if converged else INFINITY
                 self.known_beta = best[BETA]
-                arrived = solver.descend(x, &loss)
-                if improves(loss, arrived, least[0], converged, 1e-3):
+                has_converged = solver.descend(x, &loss)
+                if improves(loss, has_converged, least[0], converged, 1e-3):
                     memcpy(best, x, SIZE * sizeof(double))
-                    least[0], converged = loss, arrived
+                    least[0], converged = loss, has_converged
         return converged
 
     def last_row(self, const double[::1] x, double jump, double surprise):
@@ -170,6 +178,6 @@ cdef class Garch11(Objective):
                 square, downside = e * e, 0.5 * e * (e - fabs(e))
                 if square > jump * jump * usual:
                     jumps += square > surprise * surprise * h
-            else:
+            else:  # a missing row counts as its expectation
                 square, downside = h, h / 2
         return usual, (square, downside, h), jumps

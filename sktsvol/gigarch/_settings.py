@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 _SEQUENCES: Any = (tuple, list, range, np.ndarray, pd.Index)
 
 _Result = TypeVar("_Result")
-_RESULTS: dict[tuple[Callable[..., Any], str], Any] = {}
-_shaping_settings = attrgetter(
+_CACHE: dict[tuple[Callable[..., Any], str], Any] = {}
+_cache_key_settings = attrgetter(
     "periods", "n_factors", "ar", "ma", "seasonal_diff", "garch", "leverage", "dist",
     "mean", "method", "max_persistence", "cov_type", "initial_variance",
 )  # fmt: skip
@@ -43,7 +43,7 @@ class GigarchSettings(NamedTuple):
 
 def read_settings(model: "GIGARCH", rows: Rows) -> GigarchSettings:
     """Check each setting, and that they fit together."""
-    return _remembered(_check_settings, model, rows.layout.regressors)
+    return _cached(_check_settings, model, rows.layout.regressors)
 
 
 def read_seasons(model: "GIGARCH") -> tuple[float, ...]:
@@ -51,21 +51,21 @@ def read_seasons(model: "GIGARCH") -> tuple[float, ...]:
 
     ``inf`` stands for those that are yet to be detected.
     """
-    return _remembered(_find_seasons, model)
+    return _cached(_find_seasons, model)
 
 
-def _remembered(read: Callable[..., _Result], model: "GIGARCH", *more: Any) -> _Result:
+def _cached(read: Callable[..., _Result], model: "GIGARCH", *more: Any) -> _Result:
     """Read settings once for a rolling run, in which they cost a tenth of each fit.
 
     The key is their text, which tells 1 from 1.0 and True, and follows a changed list.
     """
-    key = read, repr((_shaping_settings(model), more))
-    if (result := _RESULTS.get(key)) is None:
+    key = read, repr((_cache_key_settings(model), more))
+    if (result := _CACHE.get(key)) is None:
         result = read(model, *more)
-        if len(_RESULTS) > 256:
-            _RESULTS.clear()
+        if len(_CACHE) > 256:
+            _CACHE.clear()
         if "array" not in key[1] and "Index" not in key[1]:  # their text is rounded
-            _RESULTS[key] = result
+            _CACHE[key] = result
     return result
 
 
