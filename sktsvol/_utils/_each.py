@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..exceptions import ConvergenceWarning
 from ._checks import collect_warnings, warn
-from ._parallel import explain, map_in_order, progress_bar
+from ._parallel import describe_error, map_in_order, progress_bar
 
 #: A task holds at most this many series, and ends at the one that passes these rows.
 _BATCH_SERIES, _BATCH_ROWS = 64, 1_000_000
@@ -111,7 +111,7 @@ def _batches(names: Sequence[Any], load: Callable[[Any], Any]) -> Iterator[list[
         except MemoryError:
             raise
         except Exception as error:
-            data = SeriesOutcome(error=explain(error))
+            data = SeriesOutcome(error=describe_error(error))
         batch.append(data)
         is_full = len(batch) >= min(i / 8, _BATCH_SERIES) or rows > _BATCH_ROWS
         if is_full or i == len(names) - 1:
@@ -132,6 +132,6 @@ def _run_one(job: Callable[[Any], Any], data: Any) -> SeriesOutcome:
         except MemoryError:
             raise
         except Exception as error:
-            outcome.error = explain(error)
+            outcome.error = describe_error(error)
     outcome.warnings = [w for w in caught if not isinstance(w, ConvergenceWarning)]
     return outcome

@@ -12,11 +12,11 @@ import sklearn
 from ._checks import check_bool, check_int
 
 #: Seconds before ``progress="auto"`` shows a bar.
-PATIENCE = 2.0
+PROGRESS_DELAY = 2.0
 
 
 @dataclass(frozen=True, slots=True)
-class _Parcel:
+class _Job:
     """A task that carries its own data.
 
     joblib hands Dask any large argument that can be weakly referenced as scattered
@@ -29,9 +29,9 @@ class _Parcel:
     config: dict[str, Any]
 
 
-def _open(parcel: _Parcel) -> Any:
-    with sklearn.config_context(**parcel.config):
-        return parcel.work(parcel.argument)
+def _run_job(job: _Job) -> Any:
+    with sklearn.config_context(**job.config):
+        return job.work(job.argument)
 
 
 def map_in_order(
@@ -43,7 +43,7 @@ def map_in_order(
     backend, _ = joblib.parallel.get_active_backend()
     streams = getattr(backend, "supports_return_generator", False)
     config = sklearn.get_config()
-    tasks = (joblib.delayed(_open)(_Parcel(work, a, config)) for a in arguments)
+    tasks = (joblib.delayed(_run_job)(_Job(work, a, config)) for a in arguments)
     return_as = "generator" if streams else "list"
     yield from joblib.Parallel(n_jobs, batch_size=1, return_as=return_as)(tasks)
 
@@ -63,10 +63,12 @@ def progress_bar(progress: Any, total: int, unit: str) -> Iterator[Callable[...,
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, unit=unit, delay=PATIENCE * auto, leave=not auto) as bar:
+    with tqdm(
+        total=total, unit=unit, delay=PROGRESS_DELAY * auto, leave=not auto
+    ) as bar:
         yield bar.update
 
 
-def explain(error: Exception) -> str:
+def describe_error(error: Exception) -> str:
     """Write an exception as text, which unlike some exceptions always pickles."""
     return f"{type(error).__name__}: {error}"

@@ -188,10 +188,11 @@ def _warn_of_wild_levels(rows: Rows, limits: tuple[float, float]) -> None:
     lowest, highest, _ = find_range(rows.endog)
     if lowest < limits[0] or highest > limits[1]:
         is_wild = (rows.endog < limits[0]) | (rows.endog > limits[1])
+        where = rows.describe(np.count_nonzero(is_wild, axis=1) > 0)
         warn(
-            f"X is far outside its usual range in {rows.describe(is_wild.any(axis=1))}"
-            f": {rows.endog[is_wild][0]:g}. That distorts the forecasts and their "
-            "bands. If it is a bad tick or a code for a missing value, set it to NaN.",
+            f"X is far outside its usual range in {where}: "
+            f"{rows.endog[is_wild][0]:g}. That distorts the forecasts and their bands. "
+            "If it is a bad tick or a code for a missing value, set it to NaN.",
             DataWarning,
         )
 

@@ -39,7 +39,7 @@ class TrainingShocks(NamedTuple):
         measures = measures[complete][np.argsort(z[complete], kind="stable")]
         return cls(law.ppf(np.arange(1, len(measures)) / len(measures)), measures)
 
-    def beside(self, z: Array, volatility: Any, shift: Any = 0) -> Array:
+    def match_measures(self, z: Array, volatility: Any, shift: Any = 0) -> Array:
         """Return the measures of the rows ranked as ``z`` is, or ``shift`` higher."""
         rows = find_ranks(self.thresholds, np.ascontiguousarray(z))
         rows += shift
@@ -58,7 +58,7 @@ def draw_steps(
     mean, volatility = next(model)
     while True:
         values = law.draw(n_paths, rng)
-        measures = None if shocks is None else shocks.beside(values, volatility)
+        measures = None if shocks is None else shocks.match_measures(values, volatility)
         values *= volatility
         values += mean
         step = PathStep(values, volatility, measures)

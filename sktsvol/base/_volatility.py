@@ -425,7 +425,7 @@ class VolatilityForecaster(Forecaster):
         mean, volatility = next(model)
         measures = None
         if training is not None:
-            measures = training.beside(
+            measures = training.match_measures(
                 errors / size, size, np.tile(shifts, len(shocks))
             )
         after = model.send(PathStep(mean + errors, volatility, measures))[1]

@@ -14,7 +14,7 @@ from .._steps import join_rows, split_steps, take_rows
 from .._time import read_clock, to_index
 from .._utils import Data, Mask, State, Table
 from .._utils._many import LONGEST_GAP, count_trailing, observed_rows, with_dates
-from .._utils._parallel import explain
+from .._utils._parallel import describe_error
 from ..base import CausalEstimator
 from ..base._reading import choose_columns
 from ._pipeline import Pipeline
@@ -125,7 +125,7 @@ def fit_series(template: Any, data: Data) -> PanelSeries:
         pending = None
         if 0 < observed.sum() < _MIN_NEW_ROWS and _is_in_order(data):
             pending = take_rows(data, int(observed.argmax()))
-        return PanelSeries(None, pending, explain(error))
+        return PanelSeries(None, pending, describe_error(error))
 
 
 def update_series(

@@ -96,7 +96,9 @@ class PathBlock:
     def step(self, i: int) -> PathStep:
         """Return the row that was drawn for series ``i``, with the rest of its bar."""
         shocks, volatility = self._margins[i].shocks, self._volatilities[i]
-        measures = None if shocks is None else shocks.beside(self.z[i], volatility)
+        measures = (
+            None if shocks is None else shocks.match_measures(self.z[i], volatility)
+        )
         return PathStep(self.returns[i], volatility, measures)
 
 

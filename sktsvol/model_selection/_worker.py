@@ -10,7 +10,7 @@ import numpy as np
 
 from .._steps import PipelineError
 from .._utils import Columns, collect_warnings
-from .._utils._parallel import explain
+from .._utils._parallel import describe_error
 from ..base import Rows
 from ..base._refit import Refitter
 from ..exceptions import ConvergenceWarning
@@ -161,7 +161,7 @@ class _Worker:
         except (PipelineError, MemoryError):
             raise
         except Exception as error:
-            report.error = explain(error)
+            report.error = describe_error(error)
             use_fallback(report, last, self.source, window, self.request)
             return report
         fitted = fit.model.fitted_

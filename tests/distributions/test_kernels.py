@@ -98,7 +98,7 @@ def test_measures_are_those_of_the_row_of_the_same_rank(width, volatility):
     z, shift = rng.normal(size=200), rng.integers(-9, 9, 200)
     rows = (np.searchsorted(shocks.thresholds, z) + shift).clip(0, 49)
     expected = shocks.measures[rows] * np.reshape(volatility, (-1, 1))
-    assert_array_equal(shocks.beside(z, volatility, shift), expected)
+    assert_array_equal(shocks.match_measures(z, volatility, shift), expected)
 
 
 @pytest.mark.parametrize("k", [1, 500, 5000])

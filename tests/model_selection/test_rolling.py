@@ -187,7 +187,7 @@ def test_progress_shows_on_long_runs_for_people(
     progress, terminal, notebook, patience, shows, capsys, monkeypatch
 ):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
-    monkeypatch.setattr(_parallel, "PATIENCE", patience)
+    monkeypatch.setattr(_parallel, "PROGRESS_DELAY", patience)
     if notebook:
         monkeypatch.setitem(sys.modules, "ipykernel", object())
     rolling_forecast(fixed(), Y, window=295, progress=progress)
