@@ -1,8 +1,10 @@
 """Any array, through the public methods: a clear refusal or a usable model."""
 
+import re
+
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sktsvol._utils import collect_warnings
@@ -22,6 +24,7 @@ FORMS = {
     "tiny": lambda X: X * 1e-90,
     "too tiny": lambda X: X * 1e-300,
 }
+REFUSABLE = ("too huge", "too tiny", "integers")
 RUNS = st.lists(
     st.tuples(st.integers(0, 120), st.integers(1, 60), st.sampled_from([0.0, np.nan])),
     max_size=2,
@@ -36,6 +39,7 @@ RUNS = st.lists(
 )
 @settings(max_examples=25)
 @given(st.sampled_from([0, 1, 11, 40, 120]), RUNS, st.sampled_from(list(FORMS)))
+@example(120, [], "plain")
 def test_refused_or_usable(case, n, runs, form):
     X = case.data.to_numpy()[:n].copy()
     priced = case.make in (samples.bars, samples.prices)
@@ -47,11 +51,9 @@ def test_refused_or_usable(case, n, runs, form):
         try:
             model.fit(X)
         except ValueError as error:
-            assert "X" in str(error)
+            assert re.search(r"\bX\b", str(error))
             # Whole, ordinary rows in an ordinary form must be taken.
-            assert n < 120 or runs or form in ("too huge", "too tiny", "integers"), (
-                error
-            )
+            assert n < 120 or runs or form in REFUSABLE, error
             assert not hasattr(model, "n_missing_")
             return
         assert len(model.transform(X)) == n

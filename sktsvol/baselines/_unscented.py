@@ -82,11 +82,14 @@ class UnscentedVolatility(VolatilityForecaster):
         self, rows: Rows, fixed: Mapping[str, float], start: Estimate | None
     ) -> Estimate:
         y = rows.values[~np.isnan(rows.values)]
-        first = y.std() if self.initial_volatility is None else self.initial_volatility
+        if self.initial_volatility is None:
+            first = float(y.std())
+        else:
+            first = check_real("initial_volatility", self.initial_volatility, 0, 1e50)
         params = {
             "drift": check_real("drift", self.drift, -1e50, 1e50),
             "diffusion": check_real("diffusion", self.diffusion, 0, 1, "[]"),
-            "initial_volatility": check_real("initial_volatility", first, 0, 1e50),
+            "initial_volatility": first,
         }
         implied = 2 * (params["drift"] - y.mean())
         if abs(implied - y.var()) > max(8 * y.std() / len(y) ** 0.5, y.var() / 2):
