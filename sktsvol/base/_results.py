@@ -280,6 +280,9 @@ class Results(LikelihoodModelResults):
             blocks.append(Block(cells, list(tests), headers, title))
         return TextSummary(blocks, [*self._notes(), *report.notes])
 
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
     @cached_property
     def _residual_tests(self) -> dict[str, tuple[float, float]]:
         return residual_tests(np.asarray(self._report.std_resid))

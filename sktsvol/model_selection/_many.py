@@ -1,5 +1,6 @@
 """One estimator over many series."""
 
+import html
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -65,6 +66,11 @@ class ManyForecasts:
             f"<ManyForecasts: {len(self.params):,} series forecast, "
             f"{len(self.failures):,} failures>"
         )
+
+    def _repr_html_(self) -> str:
+        tables = [self.forecasts, *[self.failures] * (len(self.failures) > 0)]
+        heading = f"<p>{html.escape(repr(self)[1:-1])}</p>"
+        return "\n".join([heading, *(table.to_html(max_rows=30) for table in tables)])
 
 
 def forecast_many(

@@ -79,7 +79,9 @@ def test_a_fixed_parameter_spoils_only_its_own_tests():
 
 def test_names_stay_text_in_every_format():
     name = r'=1+1,"<script>\input{x}_%'
-    summary = Smoother().fit(samples.returns().rename(name)).summary()
+    model = Smoother().fit(samples.returns().rename(name))
+    summary = model.summary()
+    assert model.results_._repr_html_() == summary.as_html()
     assert name in summary.as_text()
     assert "<script>" not in summary.as_html()
     assert "&lt;script&gt;" in summary._repr_html_()

@@ -34,6 +34,14 @@ def test_each_column_gets_its_own_fit():
     assert (result.forecasts["origin"] == X.index[-1]).all()
 
 
+def test_a_notebook_shows_the_forecasts_and_the_failures_as_tables():
+    with pytest.warns(DataWarning, match="flat"):
+        result = forecast_many(GIGARCH(), {"<b>": PANEL["z"], "flat": 0 * PANEL["z"]})
+    page = result._repr_html_()
+    assert page.count("<table") == 2
+    assert "&lt;b&gt;" in page and "must vary" in page
+
+
 def test_containers_agree():
     expected = forecast_many(fixed(), PANEL).forecasts
     for X in (PANEL.reset_index(), dict(PANEL.items())):
