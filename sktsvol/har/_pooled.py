@@ -5,14 +5,16 @@ The slopes are medians over 39 daily series of prices and 8 of realised variance
 were left out.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._utils import Array
 
 
-class Pooled(NamedTuple):
+@dataclass(frozen=True)
+class Pooled:
     """The constants for one source of the measure.
 
     Attributes
@@ -34,14 +36,14 @@ class Pooled(NamedTuple):
     penalty: float
     share: float
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """The names of the slopes."""
         names = [*["measure"] * 4, "squares", *["leverage"] * 2, *["trend"] * 2]
         spans = [*self.half_lives, *self.half_lives[-2:]]
         return [f"{name}[{span:g}]" for name, span in zip(names, spans, strict=True)]
 
-    @property
+    @cached_property
     def rates(self) -> Array:
         """The weight of the newest row in each mean."""
         return 1 - 0.5 ** (1 / np.array(self.half_lives))
