@@ -212,6 +212,10 @@ class Naive(_Repeater):
     params_ : Series
         ``sigma2``, the mean squared change over one row.
 
+    See Also
+    --------
+    SeasonalNaive : Repeats the last season.
+
     Examples
     --------
     >>> from sktsvol.baselines import Naive
@@ -243,6 +247,11 @@ class SeasonalNaive(_Repeater):
     ----------
     params_ : Series
         ``sigma2``, the mean squared change over one season.
+
+    See Also
+    --------
+    Naive : Repeats the last value.
+    sktsvol.DayAhead : A model of hourly prices or load.
 
     Examples
     --------

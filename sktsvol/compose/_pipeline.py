@@ -556,6 +556,10 @@ def make_pipeline(
     Pipeline
         Not yet fitted.
 
+    See Also
+    --------
+    Pipeline : The same, with names that you choose.
+
     Examples
     --------
     >>> import sktsvol as sv

@@ -47,6 +47,10 @@ def diebold_mariano_test(
     pvalue : float
         Two-sided.
 
+    See Also
+    --------
+    model_confidence_set : Compares more than two models.
+
     Examples
     --------
     >>> import numpy as np
@@ -125,6 +129,10 @@ def model_confidence_set(
     -------
     DataFrame
         One row per model: its ``pvalue``, and whether it is ``included``.
+
+    See Also
+    --------
+    diebold_mariano_test : Compares two models.
 
     Examples
     --------

@@ -58,6 +58,10 @@ def value_at_risk_test(
     zone : {"green", "yellow", "red"}
         The Basel traffic light of the last 250 rows, or of all if there are fewer.
 
+    See Also
+    --------
+    expected_shortfall_test : Tests the size of the losses beyond it.
+
     Examples
     --------
     >>> import numpy as np
@@ -109,6 +113,10 @@ def expected_shortfall_test(
         Standard normal for a right model; positive when risk is understated.
     pvalue : float
         One-sided. With no breach the statistic is minus infinity and this is 1.
+
+    See Also
+    --------
+    value_at_risk_test : Tests the rate of breaches, and their runs.
 
     Examples
     --------

@@ -39,6 +39,10 @@ class Scorer:
     quantiles : sequence of float, default=(0.05, 0.5, 0.95)
         Probabilities of the quantiles that ``"pinball"`` scores.
 
+    See Also
+    --------
+    sktsvol.model_selection.RollingWindowSplit : The splits to score on.
+
     Examples
     --------
     >>> import sktsvol as sv

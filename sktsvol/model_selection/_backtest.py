@@ -68,6 +68,11 @@ class Backtest:
     overlap : int
         The number of origins from which a typical row is forecast.
 
+    See Also
+    --------
+    rolling_forecast : Makes a backtest.
+    sktsvol.plotting.plot_var_breaches : Draws its value at risk and the breaches.
+
     Examples
     --------
     >>> import sktsvol as sv

@@ -97,6 +97,12 @@ def compare(
         ``to_html()``. Many series give a :class:`PanelComparison`, unless the models
         take them together, as a ``Portfolio`` does.
 
+    See Also
+    --------
+    rolling_forecast : The backtest of one model.
+    Comparison : The result for one series.
+    PanelComparison : The result for many.
+
     Examples
     --------
     >>> import sktsvol as sv

@@ -54,6 +54,11 @@ class Comparison:
     left_out : dict
         For each model that could not run on these data, the reason.
 
+    See Also
+    --------
+    compare : Makes a comparison.
+    sktsvol.plotting.plot_loss_differences : Shows when each model gained.
+
     Examples
     --------
     >>> import sktsvol as sv

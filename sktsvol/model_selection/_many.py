@@ -47,6 +47,11 @@ class ManyForecasts:
         One row per ``series`` that raised or did not converge, with the ``reason``.
         One that did not converge still has forecasts.
 
+    See Also
+    --------
+    forecast_many : Makes these forecasts.
+    sktsvol.Panel : Keeps the fitted models, so that they can be updated.
+
     Examples
     --------
     >>> import numpy as np

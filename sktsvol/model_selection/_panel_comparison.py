@@ -52,6 +52,11 @@ class PanelComparison:
     failures : DataFrame
         Each ``series`` that could not be compared, with the ``reason``.
 
+    See Also
+    --------
+    compare : Makes one, given many series.
+    Comparison : The result for one series.
+
     Examples
     --------
     >>> import sktsvol as sv

@@ -89,6 +89,11 @@ def rolling_forecast(
     Backtest
         With ``forecasts``, ``losses``, ``failures``, ``params`` and ``summary()``.
 
+    See Also
+    --------
+    compare : The same backtest for several models, with a ranking.
+    Backtest : The result, with its scores and tests.
+
     Examples
     --------
     >>> import sktsvol as sv

@@ -33,6 +33,11 @@ class RollingWindowSplit(BaseCrossValidator):
         Also test on the last rows, which do not fill ``test_size``. A search weighs
         each split alike, however short.
 
+    See Also
+    --------
+    rolling_forecast : A backtest that keeps each forecast.
+    sktsvol.metrics.Scorer : Scores a model on these splits.
+
     Examples
     --------
     >>> import numpy as np

@@ -122,6 +122,11 @@ def check_bars(X: Data, *, repair: bool | str = False) -> BarReport:
     BarReport
         The ``faults``, and after a repair the new ``bars`` and the ``changes``.
 
+    See Also
+    --------
+    BarReport : The result.
+    sktsvol.io.read_prices : Reads bars from a file.
+
     Examples
     --------
     >>> import pandas as pd

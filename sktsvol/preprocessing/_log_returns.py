@@ -30,6 +30,10 @@ class LogReturns(CausalEstimator):
         With ``"index"``, stamps may repeat and a numeric index counts as time, as for
         the :class:`~sktsvol.LMSVolatility` that takes the returns of such ticks.
 
+    See Also
+    --------
+    sktsvol.compose.make_pipeline : Puts this step before a model of returns.
+
     Examples
     --------
     >>> from sktsvol.preprocessing import LogReturns

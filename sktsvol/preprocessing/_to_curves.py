@@ -101,6 +101,10 @@ def to_curves(
         ``"09:30"`` or ``"Mon 09:30"``. Several series give (series, bin) columns, which
         is how :class:`~sktsvol.FunctionalAR` takes its regressors.
 
+    See Also
+    --------
+    sktsvol.FunctionalAR : Forecasts these curves.
+
     Examples
     --------
     >>> from sktsvol.preprocessing import to_curves

@@ -46,6 +46,10 @@ def check_forecaster(estimator: Any, X: Data) -> None:
     AssertionError
         Says which promises are broken, and how.
 
+    See Also
+    --------
+    sktsvol.base.VolatilityForecaster : The base of a model of your own.
+
     Examples
     --------
     >>> import sktsvol as sv
