@@ -1,12 +1,14 @@
 """Backtests: against a loop over arch, on two workers, and over 5,000 series."""
 
 import time
+import warnings
 from collections.abc import Mapping
 
 import joblib
 import numpy as np
 import psutil
 from arch import arch_model
+from arch.utility.exceptions import StartingValueWarning
 from threadpoolctl import threadpool_limits
 
 import sktsvol as sv
@@ -23,7 +25,8 @@ def arch_loop(y, dist="normal"):
     volatility, params = [], None
     for cut in range(WINDOW, len(y)):
         model = arch_model(y.iloc[cut - WINDOW : cut], dist=dist)
-        fit = model.fit(disp="off", starting_values=params)
+        with warnings.catch_warnings(action="ignore", category=StartingValueWarning):
+            fit = model.fit(disp="off", starting_values=params)
         volatility.append(fit.forecast().variance.iloc[-1, 0] ** 0.5)
         params = fit.params
     return np.array(volatility)
@@ -59,7 +62,7 @@ def on_two_workers(bars):
         print("skip  two workers: this machine has one core")
         return
     first, _ = run(2, bars[: WINDOW + 16])
-    print(f"      starting two workers, once a process: {first:.1f} s")
+    print(f"      starting two workers, once per process: {first:.1f} s")
     with threadpool_limits(1):
         (one, serial), (two, parallel) = run(1), run(2)
     ratio(f"{len(serial):,} IntervalMLE refits, two workers against one", two, one, 1.6)

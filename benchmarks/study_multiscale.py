@@ -99,7 +99,10 @@ def losses(y):
             scores.append(model.score_samples(new))
             qlike.append(np.log(variance) + new**2 / variance)
         table["log density", name] = np.concatenate(scores).mean()
-        table["QLIKE", name] = np.concatenate(qlike).mean()
+        table["QLIKE gap", name] = np.concatenate(qlike).mean()
+    rival = table["QLIKE gap", "GJR-t"]
+    for name in MODELS:
+        table["QLIKE gap", name] -= rival
     return pd.Series(table).sort_index()
 
 

@@ -30,7 +30,7 @@ class Experiment(NamedTuple):
     leverage: bool
     student: bool
     thin: int  # also a quarter of the burn-in
-    most_fresh: float = 1.0  # below 1, the move that a long series with leverage gets
+    max_refresh: float = 1.0  # below 1, the move that a long series with leverage gets
 
 
 EXPERIMENTS = [
@@ -72,12 +72,12 @@ def draw_returns(mu, phi, sigma, rho, nu, n, rng):
 
 def ranks(experiment, n_series, n_rows, seed=0):
     """Return the ranks of the true values, by label."""
-    sampler, n_factors, leverage, student, thin, most_fresh = Experiment(*experiment)
+    sampler, n_factors, leverage, student, thin, max_refresh = Experiment(*experiment)
     rng, found = np.random.default_rng(seed), []
     names = labels(n_factors, leverage, student)
     priors = Priors.read(None, names, log_mean_square=0.0, fixed=[])
     run = SamplerSettings(
-        sampler, N_DRAWS, 4 * thin, 1, "omori", True, 0, 1, False, thin, most_fresh
+        sampler, N_DRAWS, 4 * thin, 1, "omori", True, 0, 1, False, thin, max_refresh
     )
     for _ in range(n_series):
         truth = draw_truth(n_factors, leverage, student, rng)
@@ -100,7 +100,7 @@ def main(n_series=300, n_rows=60):
         figure = ", ".join(f"{name} {value:.3f}" for name, value in p.items())
         name = f"{experiment.sampler}, {experiment.n_factors} factor(s)"
         name += ", leverage" * experiment.leverage + ", t" * experiment.student
-        name += ", partial refresh" * (experiment.most_fresh < 1)
+        name += ", partial refresh" * (experiment.max_refresh < 1)
         # A level of 5% over all of the study's tests
         verdict(name, figure, min(p.values()) > 0.05 / n_tests)
 
