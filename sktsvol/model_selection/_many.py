@@ -3,14 +3,15 @@
 import html
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from .._steps import check_estimator, overrides, require_model, split_steps, take_rows
-from .._utils import Data, Table, check_int, check_real, public
+from .._utils import Array, Data, Table, check_int, check_real, public
 from .._utils._each import (
     failure_table,
     pass_on_warnings,
@@ -139,9 +140,9 @@ def forecast_many(
     outcomes = run_each(job, list(many), load, n_jobs, progress)
     done = {name: x.value for name, x in outcomes.items() if not x.error}
     reasons = {
-        name: x.error or f"The fit did not converge: {x.value[2]}."
+        name: x.error or f"The fit did not converge: {x.value.failure}."
         for name, x in outcomes.items()
-        if x.error or x.value[2]
+        if x.error or x.value.failure
     }
     if not done:
         name = next(iter(reasons))
@@ -151,21 +152,44 @@ def forecast_many(
     category = DataWarning if len(done) < len(many) else ConvergenceWarning
     warn_of_failures(reasons, len(many), "failures", category)
     pass_on_warnings(outcomes)
-    frames, params, _ = zip(*done.values(), strict=True)
     labels, ahead = series_index(done), pd.RangeIndex(1, horizon + 1, name="horizon")
     return ManyForecasts(
-        pd.concat(frames, ignore_index=True).set_axis(
+        _stack(list(done.values()), horizon).set_axis(
             pd.MultiIndex.from_product([labels, ahead])
         ),
-        pd.DataFrame(list(params), labels, dtype=float),
+        pd.DataFrame([one.params for one in done.values()], labels, dtype=float),
         failure_table(reasons),
     )
 
 
+class _SeriesForecast(NamedTuple):
+    """One series' forecast, kept as an array: a frame of it takes ten times the room.
+
+    ``failure`` says why the fit did not converge, if it did not.
+    """
+
+    origin: Any
+    columns: pd.Index
+    values: Array
+    params: dict[str, float]
+    failure: str
+
+
+def _stack(forecasts: list[_SeriesForecast], horizon: int) -> pd.DataFrame:
+    """Return the forecasts one below another, each with its origin."""
+    frames = []
+    for _, alike in groupby(forecasts, lambda one: tuple(one.columns)):
+        _, columns, values, _, _ = zip(*alike, strict=True)
+        frames.append(pd.DataFrame(np.vstack(values), columns=columns[0]))
+    table = pd.concat(frames, ignore_index=True).infer_objects()
+    origins = pd.Series([one.origin for one in forecasts]).repeat(horizon)
+    table.insert(0, "origin", origins.set_axis(table.index))
+    return table
+
+
 def _forecast_one(
     template: Any, horizon: int, coverage: float, data: Data
-) -> tuple[pd.DataFrame, dict[str, float], str]:
-    """Return the forecast, the parameters, and why the fit did not converge."""
+) -> _SeriesForecast:
     column = getattr(split_steps(template)[1], "column", None)
     gap = count_trailing(observed_rows(with_dates(data), column))
     if LONGEST_GAP < gap < len(data):
@@ -178,7 +202,8 @@ def _forecast_one(
     frame = deployed.forecast(horizon, coverage=coverage)
     if not np.isfinite(np.asarray(frame.get("volatility", frame))).any():
         raise ArithmeticError("the fitted model's forecast is not finite.")
-    times = Table(data).times
-    frame.insert(0, "origin", len(data) - 1 if times is None else times[-1])
-    estimate = model.fitted_.estimate
-    return frame, estimate.params, estimate.failure
+    times, estimate = Table(data).times, model.fitted_.estimate
+    origin = len(data) - 1 if times is None else times[-1]
+    return _SeriesForecast(
+        origin, frame.columns, frame.to_numpy(), estimate.params, estimate.failure
+    )

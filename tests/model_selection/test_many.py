@@ -159,3 +159,17 @@ def test_a_series_that_ended_keeps_its_own_origin():
     for name, y in {"z": X["z"][:200], "y": X["y"]}.items():
         expected = fixed().fit(y).forecast()["volatility"].item()
         assert found.loc[name, "volatility"] == pytest.approx(expected)
+
+
+def test_series_keep_their_own_columns_and_time_zones():
+    curves = samples.curves()
+    cities = {
+        "oslo": curves.tz_localize("Europe/Oslo"),
+        "lima": curves.iloc[:, :12].tz_localize("America/Lima"),
+        "bonn": curves.iloc[:-3].tz_localize("Europe/Berlin"),
+    }
+    found = forecast_many(FunctionalAR(), cities, horizon=2).forecasts
+    for name, X in cities.items():
+        assert_allclose(found.loc[name, X.columns], FunctionalAR().fit(X).forecast(2))
+        assert [str(t) for t in found.loc[name, "origin"]] == [str(X.index[-1])] * 2
+    assert found.loc["lima", curves.columns[12:]].isna().all(axis=None)
