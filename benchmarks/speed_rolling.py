@@ -1,12 +1,12 @@
 """Backtests: against a loop over arch, on two workers, and over 5,000 series."""
 
 import time
+import tracemalloc
 import warnings
 from collections.abc import Mapping
 
 import joblib
 import numpy as np
-import psutil
 from arch import arch_model
 from arch.utility.exceptions import StartingValueWarning
 from threadpoolctl import threadpool_limits
@@ -42,7 +42,7 @@ def against_arch(returns, dist, refits=2000, sampled=100):
 
     theirs, tail = [], y.iloc[-WINDOW - sampled :]
     mine, peer = median_times(
-        ours, lambda: theirs.append(arch_loop(tail, dist)), repeats=3
+        ours, lambda: theirs.append(arch_loop(tail, dist)), repeats=7
     )
     ratio(f"rolling GARCH(1,1), {dist}, per refit", mine / refits, peer / sampled, 100)
     # The two start their variance recursions differently, so they do not agree exactly.
@@ -74,11 +74,10 @@ def on_two_workers(bars):
 
 
 class Simulated(Mapping):
-    """Series that are made on demand, as files would be read; it notes peak memory."""
+    """Series that are made on demand, as files would be read."""
 
     def __init__(self, model, n_series, n_rows):
         self.model, self.n_series, self.n_rows = model, n_series, n_rows
-        self.process, self.peak = psutil.Process(), 0
 
     def __len__(self):
         return self.n_series
@@ -87,20 +86,20 @@ class Simulated(Mapping):
         return iter(range(self.n_series))
 
     def __getitem__(self, i):
-        self.peak = max(self.peak, self.process.memory_info().rss)
         return self.model.simulate(self.n_rows, random_state=i)
 
 
 def many_series(returns, n_series=5000, n_rows=2500):
     model = sv.GIGARCH(dist="normal")
     series = Simulated(sv.GIGARCH(dist="normal").fit(returns), n_series, n_rows)
-    before = series.process.memory_info().rss
+    tracemalloc.start()
     result = forecast_many(model, series, horizon=10, progress=False)
+    peak, size = tracemalloc.get_traced_memory()[1] / 1e6, 8 * n_series * n_rows / 1e6
+    tracemalloc.stop()
     last = series[n_series - 1]
-    peak, size = (series.peak - before) / 1e6, 8 * n_series * n_rows / 1e6
     verdict(
         f"{n_series:,} series of {n_rows:,} rows in bounded memory",
-        f"grew {peak:.0f} MB on {size:.0f} MB of data (target a quarter)",
+        f"a peak of {peak:.0f} MB on {size:.0f} MB of data (target a quarter)",
         peak < size / 4,
     )
     alone = model.fit(last).forecast(10)["volatility"]
@@ -112,7 +111,6 @@ def many_series(returns, n_series=5000, n_rows=2500):
 def main():
     bars = load_sp500()
     returns = 100 * np.log(bars["close"]).diff().dropna()
-    # First, or memory that the others freed would hide its own.
     many_series(returns.to_numpy())
     against_arch(returns, "normal")
     against_arch(returns, "t")
