@@ -54,7 +54,7 @@ def previous_prices(prices: Array, before: float) -> tuple[Array, float]:
     A missing price is stepped over, so the next return spans the gap.
     """
     known = np.concatenate([[before], prices])
-    if np.isnan(prices).any():
+    if np.count_nonzero(np.isnan(prices)):
         position = np.where(np.isnan(known), 0, np.arange(len(known)))
         known = known[np.maximum.accumulate(position)]
     return known[:-1], float(known[-1])

@@ -124,7 +124,7 @@ def _scale_measures(
     Those rows get the absolute return over its own mean.
     """
     scaled = measured_volatility(returns, measures) / extras["measure_mean"]
-    if measures is None or not (missing := np.isnan(scaled)).any():
+    if measures is None or not np.count_nonzero(missing := np.isnan(scaled)):
         return scaled, None
     scaled[missing] = np.abs(returns[missing]) / extras["return_mean"]
     return scaled, missing

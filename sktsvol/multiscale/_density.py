@@ -60,21 +60,25 @@ class LogNormalMixture:
         tail = np.minimum(p, 1 - p) + np.zeros(len(spread))
         # The quadrature cannot tell the middle from the median.
         middle, end = tail > 0.5 - 1e-9, tail <= 0
-        inner, logs = ~(middle | end), np.empty((2, len(spread)))
-        if self.nu is None:
-            normal = -special.ndtri(tail[inner])
-            logs[:, inner] = _kernels.lower_tail(spread[inner], tail[inner], normal)
-        elif inner.any():
-            logs[:, inner] = _t_tail(StudentT(self.nu), spread[inner], tail[inner])
-        if middle.any():
+        if np.count_nonzero(outer := middle | end):
+            inner, logs = ~outer, np.empty((2, len(spread)))
+            logs[:, inner] = self._log_tail(spread[inner], tail[inner])
             half = math.sqrt(0.5 / math.pi)
             if self.nu is not None:
                 half = -0.5 * StudentT(self.nu).tail_mean(0.5)
             logs[0, middle] = -np.inf
             logs[1, middle] = math.log(half) + spread[middle] ** 2 / 2
-        logs[0, end], logs[1, end] = np.inf, -np.inf
+            logs[0, end], logs[1, end] = np.inf, -np.inf
+        else:
+            logs = self._log_tail(spread, tail)
         with np.errstate(over="ignore"):
             return np.exp(logs + self.centre / 2)
+
+    def _log_tail(self, spread: Array, p: Array) -> Array:
+        """Return the logs of those sizes at a centre of 0, for 0 < ``p`` < 1/2."""
+        if self.nu is None:
+            return _kernels.lower_tail(spread, p, -special.ndtri(p))
+        return _t_tail(StudentT(self.nu), spread, p) if len(p) else np.empty((2, 0))
 
 
 def _t_tail(law: StudentT, spread: Array, p: Array) -> Array:
