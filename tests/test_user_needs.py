@@ -114,6 +114,7 @@ def test_global_random_state_is_untouched(case):
 
 # These two have no stationary law to draw a long series from.
 @cases_of(VolatilityForecaster, lambda case: case.name not in ("minimal", "lms-paper"))
+@pytest.mark.slow
 def test_value_at_risk_covers_the_models_own_simulations(case):
     model = fitted(case)
     X = model.simulate(4000, random_state=0)

@@ -133,6 +133,7 @@ def test_a_categorical_regressor_becomes_dummies(kind):
 @pytest.mark.parametrize(
     "path", sorted(samples.SHARED.glob("bars/*.csv")), ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_no_real_series_is_taken_for_a_mistake(path):
     bars = pd.read_csv(path, index_col=0, parse_dates=True)[list(BARS)].dropna()
     bars = bars[(bars > 0).all(axis=1)][-5000:]

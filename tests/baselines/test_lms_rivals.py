@@ -48,6 +48,7 @@ def test_the_shaping_filter_is_the_kalman_filter_once_that_has_settled():
     assert_allclose(model.predict(RETURNS)[200:] ** 2, expected[200:], rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_shaping_filter_recovers_a_variance_process():
     rng, keep, n = np.random.default_rng(0), np.exp(-0.05), 200_000
     swing = lfilter([0.25 * np.sqrt(1 - keep**2)], [1, -keep], rng.standard_normal(n))

@@ -1,3 +1,5 @@
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,7 +91,9 @@ def test_the_true_pair_has_the_lowest_joint_loss():
         loss([-2, -3])
 
 
-def test_crps_is_that_of_scoringrules():
+def test_crps_is_that_of_scoringrules(monkeypatch):
+    # Where it finds Numba, it compiles for many seconds what this test does not use.
+    monkeypatch.setitem(sys.modules, "numba", None)
     peer = pytest.importorskip("scoringrules")
     y, q = np.linspace(-4, 4, 9), (np.arange(400) + 0.5) / 400
     quantiles = np.tile(stats.norm.ppf(q, 1, 2), (9, 1))
