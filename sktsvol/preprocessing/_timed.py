@@ -136,7 +136,9 @@ def _as_times(given: Any, name: str, tz: Any) -> pd.DatetimeIndex:
             f"{type(given).__name__}."
         )
     polars = type(given).__module__.startswith("polars")
-    index = pd.Index(given.to_numpy() if polars else given)
+    # pandas 2 would infer another type for a column of objects, and warn that it did.
+    dtype = given.dtype if isinstance(given, pd.Series | pd.Index) else None
+    index = pd.Index(given.to_numpy() if polars else given, dtype)
     if polars and (zone := getattr(given.dtype, "time_zone", None)):
         index = index.tz_localize("UTC").tz_convert(zone)
     if not len(index):
