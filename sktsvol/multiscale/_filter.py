@@ -74,10 +74,13 @@ def predict(
     mixture, so they carry the uncertainty about the parameters.
     """
     centres, variances, last = [], [], state
-    single = len(param_sets) == 1  # averaging one set costs more than filtering a row
     for (m, s, _), after in _chunks(returns, param_sets, state):
-        centres.append(m[:, 0] if single else m.mean(axis=1))
-        variances.append(s[:, 0] if single else s.mean(axis=1) + m.var(axis=1))
+        if len(param_sets) == 1:  # averaging would cost more than filtering a row
+            centres.append(m.flatten())  # a copy, which lets the chunk go
+            variances.append(s.flatten())
+        else:
+            centres.append(m.mean(axis=1))
+            variances.append(s.mean(axis=1) + m.var(axis=1))
         last = after
     return np.concatenate(centres), np.concatenate(variances), last
 
