@@ -12,21 +12,31 @@ def count_zeros(const double[:] values, bint prices, double close, Py_ssize_t ru
     With ``prices``, a zero is a price that equals the one before. Returns the numbers
     of zeros and of returns, the longest and the last run of zeros, and the last close.
     """
-    cdef Py_ssize_t t, n_zeros = 0, n = values.shape[0], longest = 0
+    cdef Py_ssize_t first, t, n_zeros = 0, n = values.shape[0], longest = 0
+    cdef Py_ssize_t size = n
     cdef double x, change
     with nogil:
-        for t in range(values.shape[0]):
-            x = change = values[t]
-            if prices and x == x:
-                change, close = x - close, x
-            if fabs(change) > 0:
-                run = 0
-            elif change == 0:
-                n_zeros += 1
-                run += 1
-                longest = max(longest, run)
-            else:
-                n -= 1
+        for first in range(0, size, 8):
+            if not prices and first + 8 <= size:
+                # Most stretches have no zero and no gap, as one product shows.
+                x = 1
+                for t in range(8):
+                    x *= values[first + t]
+                if fabs(x) > 0:
+                    run = 0
+                    continue
+            for t in range(first, min(first + 8, size)):
+                x = change = values[t]
+                if prices and x == x:
+                    change, close = x - close, x
+                if fabs(change) > 0:
+                    run = 0
+                elif change == 0:
+                    n_zeros += 1
+                    run += 1
+                    longest = max(longest, run)
+                else:
+                    n -= 1
     return n_zeros, n, longest, run, close
 
 

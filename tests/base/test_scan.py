@@ -38,6 +38,17 @@ def test_count_zeros(seed, n, prices):
     assert found[:4] == (is_zero.sum(), len(is_zero), max(runs), runs[-1])
 
 
+@pytest.mark.parametrize("size", [1e-90, 1.0, 1e90])  # products vanish or overflow
+@pytest.mark.parametrize("at", range(18))
+def test_count_zeros_finds_a_lone_run_and_a_lone_gap(at, size):
+    y = np.full(20, size)
+    y[at : at + 3] = 0.0
+    longest, run = 5 if at == 0 else 3, 3 if at == 17 else 0
+    assert count_zeros(y, False, np.nan, 2)[:4] == (3, 20, longest, run)
+    y[at : at + 3] = np.nan
+    assert count_zeros(y, False, np.nan, 2)[:4] == (0, 17, 0, 0)
+
+
 @given(st.integers(0, 999), st.integers(40, 200), st.sampled_from([0, 1e8]))
 def test_describe_moves(seed, n, level):
     y = series(seed, n)
